@@ -1,0 +1,121 @@
+"""Bare kernels along the last axis of an array of traces. Gaps (NaN) stay and never spread."""
+
+from collections.abc import Callable
+
+import numba
+import numpy as np
+import scipy.fft
+
+from sondage.model import Floats
+
+_SINC_TAPS = 8
+_SINC_STEPS = 512
+
+
+def as_rows(values: Floats) -> Floats:
+    """Traces of any layout as contiguous float32 rows."""
+    return np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[-1])
+
+
+def filtered(values: Floats, response: Callable[[Floats], Floats], *, pad: int) -> Floats:
+    """Traces multiplied in frequency by `response(cycles per sample)`.
+
+    The traces count as silent in their gaps, and for `pad` samples beyond their end.
+    """
+    samples = values.shape[-1]
+    length = scipy.fft.next_fast_len(samples + pad, real=True)
+    gaps = np.isnan(values)
+    gappy = bool(gaps.any())
+    spectrum = scipy.fft.rfft(np.where(gaps, np.float32(0), values) if gappy else values, length)
+    spectrum *= response(scipy.fft.rfftfreq(length)).astype(spectrum.dtype)
+    result: Floats = scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., :samples]
+    if gappy:
+        result[gaps] = np.nan
+    return result
+
+
+def quadrature(values: Floats) -> Floats:
+    """The Hilbert transform, padded so that a strong start does not wrap round to the end."""
+    return filtered(values, lambda f: -1j * ((f > 0) & (f < 0.5)), pad=values.shape[-1] // 2)
+
+
+def envelope_of(values: Floats) -> Floats:
+    """The modulus of the analytic trace."""
+    return np.hypot(values, quadrature(values))
+
+
+def running_mean(values: Floats, samples: int) -> Floats:
+    """The mean in a centred window of an odd number of samples, cut short at ends and gaps."""
+    rows = as_rows(values)
+    result = np.empty_like(rows)
+    _running_mean(rows, samples // 2, result)
+    return result.reshape(values.shape)
+
+
+@numba.njit(cache=True, nogil=True)
+def _running_mean(rows: Floats, half: int, result: Floats) -> None:
+    samples = rows.shape[1]
+    # Summed in float64 from the end, where the signal is weak, so that the direct wave's
+    # rounding error never reaches late windows.
+    total = np.zeros(samples + 1)
+    count = np.zeros(samples + 1, np.int32)
+    for row in range(rows.shape[0]):
+        for i in range(samples - 1, -1, -1):
+            known = not np.isnan(rows[row, i])
+            total[i] = total[i + 1] + (rows[row, i] if known else 0.0)
+            count[i] = count[i + 1] + known
+        for i in range(samples):
+            if np.isnan(rows[row, i]):
+                result[row, i] = np.nan
+            else:
+                start, stop = max(i - half, 0), min(i + half + 1, samples)
+                result[row, i] = (total[start] - total[stop]) / (count[start] - count[stop])
+
+
+def _sinc_table() -> Floats:
+    half = _SINC_TAPS // 2
+    offset = np.arange(1 - half, half + 1) - np.linspace(0, 1, _SINC_STEPS + 1)[:, None]
+    table = np.sinc(offset) * np.i0(6 * np.sqrt(1 - (offset / half) ** 2))
+    return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+_SINC = _sinc_table()
+
+
+def sampled_at(values: Floats, positions: Floats, shifts: Floats | float = 0.0) -> Floats:
+    """Traces read at the fractional sample numbers `positions`, plus a shift for each trace.
+
+    Interpolation is by a windowed sinc. Positions off the trace or in a gap give NaN.
+    """
+    rows = as_rows(values)
+    each = np.broadcast_to(np.asarray(shifts, np.float64), values.shape[:-1]).flatten()
+    result = np.empty((len(rows), len(positions)), np.float32)
+    _sample(rows, np.array(positions, np.float64), each, _SINC, result)
+    return result.reshape(*values.shape[:-1], len(positions))
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _sample(rows: Floats, positions: Floats, shifts: Floats, table: Floats, result: Floats) -> None:
+    last = rows.shape[1] - 1
+    for row in range(rows.shape[0]):
+        trace = rows[row]
+        for i in range(len(positions)):
+            at = positions[i] + shifts[row]
+            if not -0.5 <= at <= last + 0.5:
+                result[row, i] = np.nan
+                continue
+            at = min(max(at, 0.0), last)
+            weights = table[int((at - int(at)) * _SINC_STEPS + 0.5)]
+            first = int(at) + 1 - _SINC_TAPS // 2
+            value = np.float32(np.nan)
+            if first >= 0 and first + _SINC_TAPS <= last + 1:
+                value = np.float32(0)
+                for tap in range(_SINC_TAPS):
+                    value += weights[tap] * trace[np.uint64(first + tap)]
+            if np.isnan(value):  # beside an end or a gap: the nearest sample stands in
+                nearest = trace[int(at + 0.5)]
+                value = nearest * np.float32(0)
+                for tap in range(_SINC_TAPS):
+                    sample = trace[min(max(first + tap, 0), last)]
+                    value += weights[tap] * (nearest if np.isnan(sample) else sample)
+            result[row, i] = value

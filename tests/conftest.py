@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=25,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def field_data():
+    """The folder of real field files."""
+    folder = os.environ.get("SONDAGE_FIELD_DATA")
+    if not folder:
+        pytest.skip("SONDAGE_FIELD_DATA does not name a folder of field files")
+    assert Path(folder).is_dir(), f"SONDAGE_FIELD_DATA is not a folder: {folder}"
+    return Path(folder).resolve()
+
+
+def pytest_sessionfinish(session):
+    """With SONDAGE_NO_SKIPS set, a skipped test fails the run."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("SONDAGE_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nTests were skipped although SONDAGE_NO_SKIPS is set.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
