@@ -1,0 +1,194 @@
+"""Linear and natural-neighbour (Sibson 1981) weights on a Delaunay triangulation.
+
+A natural neighbour's weight is the area that a new Voronoi cell at the target would take from it.
+The areas are summed edge by edge round the cavity of triangles whose circumcircles hold the target.
+Only the cavity's rim needs new circumcentres, so a target on an inner edge, which is the rule on a
+taped grid, is no special case.
+"""
+
+import numba
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import Delaunay
+
+from sondage.model import Floats
+from sondage.tiling import in_threads
+
+_ON_EDGE = 1e-6  # a target this far outside the hull, in cells, counts as on it
+_LARGEST_CAVITY = 256
+_BATCH = 50_000
+
+
+def triangle_weights(
+    mesh: Delaunay, targets: Floats, nearest: Floats, *, natural: bool
+) -> list[csr_array]:
+    """Rows of weights (target, point), in batches. A row is empty outside the hull.
+
+    Coordinates are in cells. `nearest` is the point nearest to each target, where the search starts.
+    """
+    points, corners, neighbours = mesh.points, mesh.simplices, mesh.neighbors
+    some_triangle = np.zeros(len(points), np.int64)
+    some_triangle[corners] = np.arange(len(corners))[:, None]
+    starts = some_triangle[nearest]
+
+    def batch(first: int) -> csr_array:
+        part = slice(first, first + _BATCH)
+        parts = _weights(points, corners, neighbours, targets[part], starts[part], natural)
+        return csr_array(parts, shape=(len(starts[part]), len(points)))
+
+    return in_threads(batch, range(0, len(targets), _BATCH), "Finding neighbours")
+
+
+@numba.njit(cache=True, nogil=True)
+def _weights(
+    points: Floats,
+    corners: Floats,
+    neighbours: Floats,
+    targets: Floats,
+    starts: Floats,
+    natural: bool,
+) -> tuple[Floats, Floats, Floats]:
+    ends = np.zeros(len(targets) + 1, np.int64)
+    columns = np.empty(8 * len(targets) + 2 * _LARGEST_CAVITY, np.int64)
+    weights = np.empty(len(columns))
+    cavity = np.empty(_LARGEST_CAVITY, np.int64)
+    for target in range(len(targets)):
+        used = ends[target]
+        if used + _LARGEST_CAVITY + 3 > len(columns):
+            columns = np.concatenate((columns, columns))
+            weights = np.concatenate((weights, weights))
+        x, y = targets[target]
+        count = 0
+        cavity[0] = _locate(points, corners, neighbours, starts[target], x, y)
+        if cavity[0] >= 0:
+            if natural:
+                count = _sibson(
+                    points, corners, neighbours, cavity, x, y, columns[used:], weights[used:]
+                )
+            if not count:  # on the hull or on a point, where Sibson's weights are the linear ones
+                count = _linear(points, corners[cavity[0]], x, y, columns[used:], weights[used:])
+        ends[target + 1] = used + count
+    return weights[: ends[-1]].copy(), columns[: ends[-1]].copy(), ends
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _edge(points: Floats, triangle: Floats, side: int, x: float, y: float) -> tuple[float, ...]:
+    """The ends of the edge opposite a corner, anticlockwise, as seen from (x, y)."""
+    a, b = triangle[(side + 1) % 3], triangle[(side + 2) % 3]
+    return points[a, 0] - x, points[a, 1] - y, points[b, 0] - x, points[b, 1] - y
+
+
+@numba.njit(cache=True, nogil=True)
+def _locate(
+    points: Floats, corners: Floats, neighbours: Floats, triangle: int, x: float, y: float
+) -> int:
+    """Walk to the triangle that holds (x, y). Gives -1 outside the hull."""
+    for _ in range(len(corners)):
+        worst, leave = -_ON_EDGE, -1
+        for side in range(3):
+            ax, ay, bx, by = _edge(points, corners[triangle], side, x, y)
+            inside = (ax * by - ay * bx) / np.hypot(bx - ax, by - ay)
+            if inside < worst:
+                worst, leave = inside, side
+        if leave < 0:
+            return triangle
+        triangle = neighbours[triangle, leave]
+        if triangle < 0:
+            break
+    return -1
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _linear(
+    points: Floats, triangle: Floats, x: float, y: float, columns: Floats, weights: Floats
+) -> int:
+    for side in range(3):
+        ax, ay, bx, by = _edge(points, triangle, side, x, y)
+        columns[side], weights[side] = triangle[side], max(ax * by - ay * bx, 0.0)
+    if weights[:3].sum() < 10 * _ON_EDGE:  # a sliver between collinear points: go along it
+        shortest = np.inf
+        for side in range(3):
+            ax, ay, bx, by = _edge(points, triangle, side, x, y)
+            to_a, to_b = np.hypot(ax, ay), np.hypot(bx, by)
+            if to_a + to_b < shortest and ax * bx + ay * by <= _ON_EDGE:
+                shortest = to_a + to_b
+                weights[side], weights[(side + 1) % 3], weights[(side + 2) % 3] = 0.0, to_b, to_a
+    total = weights[:3].sum()
+    weights[:3] /= total
+    return 3 if total > 0 else 0
+
+
+@numba.njit(cache=True, nogil=True, inline="always", error_model="numpy")
+def _centre(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """The centre of the circle through the origin, a and b."""
+    twice = 2 * (ax * by - ay * bx)
+    a, b = ax * ax + ay * ay, bx * bx + by * by
+    return (a * by - b * ay) / twice, (b * ax - a * bx) / twice
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _circle(points: Floats, triangle: Floats, x: float, y: float) -> tuple[float, float, bool]:
+    """A triangle's circumcentre as seen from (x, y), and whether the circle holds that point."""
+    ox, oy = points[triangle[0], 0], points[triangle[0], 1]
+    ax, ay, bx, by = _edge(points, triangle, 0, ox, oy)
+    cx, cy = _centre(ax, ay, bx, by)
+    px, py = x - ox, y - oy
+    return cx - px, cy - py, px * px + py * py < 2 * (px * cx + py * cy) - 1e-9
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _position(items: Floats, count: int, item: int) -> int:
+    for index in range(count):
+        if items[index] == item:
+            return index
+    return count
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _sibson(
+    points: Floats,
+    corners: Floats,
+    neighbours: Floats,
+    cavity: Floats,
+    x: float,
+    y: float,
+    columns: Floats,
+    weights: Floats,
+) -> int:
+    """Fill in the target's natural neighbours and give their number, or 0 if they are unsound."""
+    size, done = 1, 0
+    while done < size:
+        for other in neighbours[cavity[done]]:
+            new = other >= 0 and _position(cavity, size, other) == size
+            if new and _circle(points, corners[other], x, y)[2]:
+                if size == _LARGEST_CAVITY:
+                    return 0
+                cavity[size] = other
+                size += 1
+        done += 1
+
+    count = 0
+    for triangle in cavity[:size]:
+        cx, cy, _ = _circle(points, corners[triangle], x, y)
+        for side in range(3):
+            ax, ay, bx, by = _edge(points, corners[triangle], side, x, y)
+            if _position(cavity, size, neighbours[triangle, side]) < size:
+                px, py = (ax + bx) / 2, (ay + by) / 2  # any point on the edge's bisector will do
+            else:
+                px, py = _centre(ax, ay, bx, by)
+            # Shoelace terms about the midpoint to the target, where the closing side adds nothing.
+            for turn, sign, ox, oy in ((1, 1.0, ax / 2, ay / 2), (2, -1.0, bx / 2, by / 2)):
+                point = corners[triangle, (side + turn) % 3]
+                index = _position(columns, count, point)
+                if index == count:
+                    columns[index], weights[index] = point, 0.0
+                    count += 1
+                weights[index] += sign * ((px - ox) * (cy - oy) - (py - oy) * (cx - ox))
+
+    weights[:count] /= weights[:count].sum()
+    miss_x = miss_y = 0.0
+    for index in range(count):
+        miss_x += weights[index] * (points[columns[index], 0] - x)
+        miss_y += weights[index] * (points[columns[index], 1] - y)
+    sound = abs(miss_x) + abs(miss_y) < 1e-7 and weights[:count].min() > -1e-9
+    return count if sound else 0

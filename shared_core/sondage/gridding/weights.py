@@ -1,0 +1,195 @@
+"""Interpolation as a sparse matrix: found once from the positions, applied to every sample."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, get_args
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from sondage.errors import InputError, suggest
+from sondage.gridding.cells import Grid
+from sondage.gridding.triangles import triangle_weights
+from sondage.model import Floats
+from sondage.tiling import cores
+
+Method = Literal["natural", "linear", "inverse_distance", "nearest"]
+
+_INVERSE_DISTANCE_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How each cell of a grid is made from readings.
+
+    `averages` (point, reading) first merges the readings that share a cell, so that none is wasted
+    and an antenna that stood still counts once. `spread` (cell, point) then interpolates.
+    """
+
+    shape: tuple[int, int]
+    averages: sparse.csr_array
+    spread: sparse.csr_array
+
+    @classmethod
+    def between(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        grid: Grid,
+        *,
+        method: Method = "natural",
+        max_distance: float | None = None,
+    ) -> Self:
+        """The weights for readings at (x, y). Readings with no position get none."""
+        if method not in get_args(Method):
+            raise InputError(
+                f"There is no gridding by '{method}'. {suggest(method, get_args(Method))}"
+            )
+        places = np.column_stack([np.asarray(x) - grid.x[0], np.asarray(y) - grid.y[0]]) / grid.cell
+        averages = _cell_averages(places)
+        points = averages @ np.nan_to_num(places)
+        try:
+            mesh = Delaunay(points)
+        except (QhullError, ValueError):
+            raise InputError(
+                "The positions all lie on one line, or in one cell, so they make no map. Check the "
+                "line spacing and the cell size."
+            ) from None
+        reach = 1.25 * _typical_gap(mesh) if max_distance is None else max_distance / grid.cell
+
+        cells = np.indices(grid.shape, np.float64).reshape(2, -1).T[:, ::-1]
+        tree = KDTree(points)
+        _, nearest = tree.query(cells, distance_upper_bound=reach + 1e-6, workers=cores())
+        near = np.flatnonzero(nearest < len(points))
+        targets = np.ascontiguousarray(cells[near])
+        if not len(near):
+            rows = sparse.csr_array((0, len(points)))
+        elif method in ("natural", "linear"):
+            batches = triangle_weights(mesh, targets, nearest[near], natural=method == "natural")
+            rows = sparse.vstack(batches, format="csr")
+        else:
+            count = 1 if method == "nearest" else min(_INVERSE_DISTANCE_POINTS, len(points))
+            rows = _inverse_distance(tree, targets, count)
+        rows.eliminate_zeros()
+        ends = np.zeros(len(cells) + 1, np.int64)
+        ends[near + 1] = np.diff(rows.indptr)
+        spread = sparse.csr_array(
+            (rows.data, rows.indices, np.cumsum(ends)), shape=(len(cells), len(points))
+        )
+        return cls(grid.shape, averages, spread)
+
+    def tile(self, rows: slice, columns: slice) -> tuple[Self, Floats]:
+        """The weights of a part of the grid, and which readings they are to be applied to."""
+        down, across = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
+        spread = self.spread[(down[:, None] * self.shape[1] + across).ravel()]
+        points, spread = _used_columns(spread)
+        readings, averages = _used_columns(self.averages[points])
+        return type(self)((len(down), len(across)), averages, spread), readings
+
+    def apply(self, values: ArrayLike) -> Floats:
+        """Grid values (reading, ...) to (y, x, ...). float32 stays so; the rest becomes float64.
+
+        A reading that is NaN is left out, and a cell that rested mostly on such is a gap.
+        """
+        values = np.asarray(values)
+        dtype = np.float32 if values.dtype == np.float32 else np.float64
+        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).astype(
+            dtype, copy=False
+        )
+        averages, spread = self.averages.astype(dtype), self.spread.astype(dtype)
+        points = averages @ columns
+        gappy = np.flatnonzero(np.isnan(points).any(axis=0))
+        if len(gappy):
+            share = averages @ np.isfinite(columns[:, gappy]).astype(dtype)
+            known = averages @ np.nan_to_num(columns[:, gappy])
+            points[:, gappy] = known / np.where(share > 0, share, 1)
+        cells = spread @ points
+        if len(gappy):
+            share = spread @ (share > 0).astype(dtype)
+            cells[:, gappy] /= np.where(share >= 0.499, share, np.nan)
+        cells[np.diff(spread.indptr) == 0] = np.nan
+        return np.asarray(cells).reshape(*self.shape, *values.shape[1:])
+
+
+def _cell_averages(places: Floats) -> sparse.csr_array:
+    placed = np.flatnonzero(np.isfinite(places).all(axis=1))
+    # The nudge keeps a line that runs along the border of two cells from being split at random.
+    column, row = np.floor(places[placed] + 0.5 + 1e-6).astype(np.int64).T
+    _, point, count = np.unique(row * 2**32 + column, return_inverse=True, return_counts=True)
+    return sparse.csr_array((1 / count[point], (point, placed)), shape=(len(count), len(places)))
+
+
+def _typical_gap(mesh: Delaunay) -> float:
+    """The longest side of the median triangle: on a survey, about the line spacing."""
+    corners = mesh.points[mesh.simplices]
+    sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+    return float(np.median(sides.max(axis=1)))
+
+
+def _inverse_distance(tree: KDTree, targets: Floats, count: int) -> sparse.csr_array:
+    distance, point = tree.query(targets, k=list(range(1, count + 1)), workers=cores())
+    weight = 1 / np.maximum(distance, 1e-6) ** 2
+    weight /= weight.sum(axis=1, keepdims=True)
+    ends = np.arange(len(targets) + 1) * count
+    return sparse.csr_array((weight.ravel(), point.ravel(), ends), shape=(len(targets), tree.n))
+
+
+def _used_columns(matrix: sparse.csr_array) -> tuple[Floats, sparse.csr_array]:
+    used, renumbered = np.unique(matrix.indices, return_inverse=True)
+    shape = (matrix.shape[0], len(used))
+    return used, sparse.csr_array((matrix.data, renumbered, matrix.indptr), shape=shape)
+
+
+def grid(
+    x: ArrayLike,
+    y: ArrayLike,
+    values: ArrayLike,
+    *,
+    cell: float,
+    method: Method = "natural",
+    max_distance: float | None = None,
+) -> xr.DataArray:
+    """Scattered readings as a map, or the traces of a line as a cube.
+
+    Readings in one cell are averaged first. "natural" and "linear" reproduce a plane exactly and
+    leave cells outside the readings' hull blank.
+
+    Parameters
+    ----------
+    x, y
+        Position of each reading, in metres.
+    values
+        One value for each reading, or a line with one trace for each.
+    cell
+        Size of a cell, in metres.
+    method
+        "natural" (Sibson's natural neighbours), "linear", "inverse_distance" or "nearest".
+    max_distance
+        Cells farther than this from any reading are blank, in metres. By default a little more
+        than the usual space between lines.
+    """
+    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+    labelled = values if isinstance(values, xr.DataArray) else xr.DataArray(np.asarray(values))
+    if labelled.ndim > 1 and labelled is not values:
+        raise InputError("Give one value for each reading, or a line: a DataArray (trace, time).")
+    if not x.shape == y.shape == labelled.shape[:1]:
+        raise InputError(f"There are {x.size} x, {y.size} y and {len(labelled)} readings to grid.")
+    readings = labelled.values
+    known = np.isfinite(x + y) & np.isfinite(readings).reshape(len(x), -1).any(axis=1)
+    if not known.any():
+        raise InputError("No reading has both a position and a value, so there is nothing to grid.")
+    cells = Grid.covering(x[known], y[known], cell)
+    weights = Weights.between(
+        np.where(known, x, np.nan), y, cells, method=method, max_distance=max_distance
+    )
+    along = labelled.dims[0]
+    coords = {name: c.variable for name, c in labelled.coords.items() if along not in c.dims}
+    return xr.DataArray(
+        weights.apply(readings),
+        {**coords, "y": cells.y, "x": cells.x},
+        ("y", "x", *labelled.dims[1:]),
+        labelled.name,
+        dict(labelled.attrs),
+    )
