@@ -1,1 +1,29 @@
-"""."""
+"""Trace processing: filters, time zero, gain, and corrections for the antennas and the ground."""
+
+from sondage.processing.arrival import correct_drift, time_zero
+from sondage.processing.background import remove_background
+from sondage.processing.filters import bandpass, dewow, lowpass, mute, remove_dc
+from sondage.processing.gains import agc, envelope_gain, exponential_gain, gain, power_gain
+from sondage.processing.geometry import correct_moveout, static_correction
+from sondage.processing.sampling import resample, resample_time, stack
+
+__all__ = [
+    "agc",
+    "bandpass",
+    "correct_drift",
+    "correct_moveout",
+    "dewow",
+    "envelope_gain",
+    "exponential_gain",
+    "gain",
+    "lowpass",
+    "mute",
+    "power_gain",
+    "remove_background",
+    "remove_dc",
+    "resample",
+    "resample_time",
+    "stack",
+    "static_correction",
+    "time_zero",
+]

@@ -1,0 +1,56 @@
+"""From time, or from elevation, to depth below the surface."""
+
+import numpy as np
+import xarray as xr
+
+from sondage.errors import InputError
+from sondage.model import spacing, times, vertical, with_axis
+from sondage.parameters import Metres, Traces, Velocity, measured
+from sondage.processing.geometry import carried_velocity, ground_heights
+from sondage.steps import step
+from sondage.waveforms import sampled_at
+
+
+@step(reach=0, split=False)
+def to_depth(
+    data: Traces, *, velocity: Velocity = measured(carried_velocity, "that of the data")
+) -> Traces:
+    """Label the samples with their depth, which is half the distance that the wave travelled.
+
+    Parameters
+    ----------
+    velocity
+        Speed of the wave in the ground.
+    """
+    result = with_axis(data, data.values.copy(), "depth", times(data) * velocity / 2)
+    return result.assign_coords(velocity=velocity)
+
+
+def _record_depth(data: xr.DataArray) -> float:
+    if vertical(data) != "elevation":
+        raise InputError(f"Only data in elevation can be flattened; these are in {vertical(data)}.")
+    return float(np.nanmin(ground_heights(data)) - data["elevation"].values.min())
+
+
+@step(reach=0)
+def flatten(
+    data: Traces,
+    *,
+    max_depth: Metres = measured(_record_depth, "what lies under the lowest ground"),
+) -> Traces:
+    """Shift data in elevation so that the ground is at the top: depth below the surface.
+
+    Parameters
+    ----------
+    max_depth
+        Depth of the last sample.
+    """
+    step = -spacing(data, "elevation")
+    count = int(max_depth / step + 1e-3) + 1
+    ground = (data["elevation"].values[0] - ground_heights(data)) / step
+    values = sampled_at(data.values, np.arange(count), ground)
+    # The sample nearest to the ground may lie just above it, in the air.
+    values[..., 0] = np.where(
+        np.isnan(values[..., 0]), values[..., min(1, count - 1)], values[..., 0]
+    )
+    return with_axis(data, values, "depth", np.arange(count) * step)

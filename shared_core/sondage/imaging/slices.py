@@ -1,0 +1,156 @@
+"""Depth slices: the mean of an attribute over ranges of depth or elevation."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numba
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sondage.errors import InputError
+from sondage.looks import Look
+from sondage.model import Floats, horizontal_spacing, spacing, vertical, with_axis
+from sondage.parameters import Cube, Distance, Level, Metres, measured
+from sondage.processing.geometry import ground_heights
+from sondage.steps import step
+from sondage.waveforms import as_rows
+
+Reference = Literal["surface", "elevation"]
+
+_MOST_SLICES = 2000
+
+
+def _own_reference(cube: xr.DataArray) -> Reference:
+    down = vertical(cube)
+    if down == "time":
+        raise InputError("This cube is in time. Give it a velocity with to_depth, then slice it.")
+    return "elevation" if down == "elevation" else "surface"
+
+
+def _first_sample(cube: xr.DataArray, reference: Reference) -> Floats:
+    """The depth, or minus the elevation, of each trace's first sample: both grow downward."""
+    first = float(cube[vertical(cube)][0])
+    if _own_reference(cube) == "surface":
+        return np.asarray(first if reference == "surface" else first - ground_heights(cube))
+    return np.asarray(-first if reference == "elevation" else ground_heights(cube) - first)
+
+
+def _top(cube: xr.DataArray, reference: Reference, thickness: float) -> float:
+    highest = float(np.nanmin(_first_sample(cube, reference)))
+    if reference == "surface":
+        return max(highest, 0.0)
+    return round(float(np.ceil(-highest / thickness - 0.5) * thickness), 6)
+
+
+def _bottom(cube: xr.DataArray, reference: Reference) -> float:
+    lowest = np.nanmax(_first_sample(cube, reference)) + np.ptp(cube[vertical(cube)].values)
+    return float(lowest if reference == "surface" else -lowest)
+
+
+def _reach(cube: xr.DataArray, smoothing: float) -> int:
+    return int(4 * smoothing / np.abs(horizontal_spacing(cube)).min() + 0.5) if smoothing else 0
+
+
+@step(reach=_reach)
+def depth_slices(
+    cube: Cube,
+    *,
+    thickness: Metres = 0.1,
+    interval: Metres = measured(lambda cube, thickness: thickness, "the thickness"),
+    reference: Reference = measured(_own_reference, "that of the cube"),
+    top: Level = measured(_top, "the top of the cube"),
+    bottom: Level = measured(_bottom, "the bottom of the cube"),
+    smoothing: Distance = 0.0,
+) -> Cube:
+    """Average an attribute over slices, which follow the surface or lie level.
+
+    Slice the envelope or another attribute: the signal itself averages to nothing. Angles are
+    averaged as directions. The result has the coordinates `top` and `bottom`, shallowest first.
+
+    Parameters
+    ----------
+    thickness
+        Thickness of each slice.
+    interval
+        Distance from one slice's top to the next. They overlap if it is less than the thickness.
+    reference
+        "surface" for depth below the ground, or "elevation" for level slices.
+    top
+        Depth or elevation of the first slice's top.
+    bottom
+        Depth or elevation at which to stop.
+    smoothing
+        Standard deviation of a blur over each slice. 0.4 line spacings hides the lines.
+    """
+    sign = 1 if reference == "surface" else -1
+    count = int((sign * (bottom - top) - thickness / 2) // interval) + 1
+    if not 1 <= count <= _MOST_SLICES:
+        raise InputError(
+            f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, would "
+            f"number {max(count, 0)}. Choose settings that give between 1 and {_MOST_SLICES}."
+        )
+    tops = sign * top + np.arange(count) * interval
+    step = abs(spacing(cube, vertical(cube)))
+    first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
+
+    def averaged(values: Floats) -> Floats:
+        means = _means(as_rows(values), first / step, tops / step, thickness / step)
+        means = means.reshape(*cube.shape[:2], count)
+        return _blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
+
+    values = by_direction(averaged, cube.values, Look.of(cube))
+    name = "depth" if reference == "surface" else "elevation"
+    return with_axis(cube, values, name, sign * (tops + thickness / 2)).assign_coords(
+        top=(name, (sign * tops).round(6) + 0.0),
+        bottom=(name, (sign * (tops + thickness)).round(6) + 0.0),
+    )
+
+
+def by_direction(average: Callable[[Floats], Floats], values: Floats, look: Look) -> Floats:
+    """Apply an averaging operation, to the directions if the values are angles."""
+    if look.cycle is None:
+        return average(values)
+    scale = np.float32(2 * np.pi / look.cycle)
+    angle = np.arctan2(average(np.sin(values * scale)), average(np.cos(values * scale))) / scale
+    low = look.limits[0] if look.limits else -look.cycle / 2
+    return np.asarray((angle - low) % look.cycle + low)
+
+
+def _blurred(values: Floats, sigma: Floats) -> Floats:
+    known = np.isfinite(values)
+    total, share = (
+        ndimage.gaussian_filter(part, (*sigma, 0), mode="constant")
+        for part in (np.nan_to_num(values), known.astype(np.float32))
+    )
+    return np.asarray(total / np.where(known, share, np.nan))
+
+
+@numba.njit(cache=True, nogil=True)
+def _means(rows: Floats, first: Floats, tops: Floats, thickness: float) -> Floats:
+    """All lengths are in samples. A sample counts by how much of it lies in the slice."""
+    means = np.full((len(rows), len(tops)), np.nan, np.float32)
+    for row in range(len(rows)):
+        if np.isnan(first[row]):
+            continue
+        for layer in range(len(tops)):
+            start = tops[layer] - first[row] + 0.5
+            total = covered = 0.0
+            for i in range(max(int(start), 0), min(int(np.ceil(start + thickness)), rows.shape[1])):
+                if not np.isnan(rows[row, i]):
+                    share = min(i + 1, start + thickness) - max(i, start)
+                    total += share * rows[row, i]
+                    covered += share
+            if covered >= 0.499 * thickness:
+                means[row, layer] = total / covered
+    return means
+
+
+def strongest(slices: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Two maps: the largest value under each cell, and the depth or elevation of its slice."""
+    down = vertical(slices)
+    index = slices.fillna(-np.inf).argmax(down)
+    strength = slices.isel({down: index})
+    labels = [name for name in (down, "top", "bottom") if name in strength.coords]
+    where = strength[down].where(strength.notnull())
+    return strength.drop_vars(labels), where.drop_vars(labels)

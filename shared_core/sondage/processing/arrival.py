@@ -1,0 +1,188 @@
+"""The first arrival: time zero, and its drift from trace to trace."""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sondage.errors import InputError, warn
+from sondage.measures import dominant_period, known_median, sample_traces
+from sondage.model import LIGHT_SPEED, Floats, sample_interval, times, with_axis
+from sondage.parameters import (
+    Count,
+    Curve,
+    Distance,
+    Line,
+    Nanoseconds,
+    Time,
+    Traces,
+    measured,
+    periods,
+)
+from sondage.processing.geometry import recorded_separation
+from sondage.steps import step
+from sondage.waveforms import envelope_of, sampled_at
+
+_ONSET = 0.1  # of the steepest swing
+_RISE = 0.8  # periods from that onset to the envelope's peak, for a Ricker wavelet
+
+
+def _onsets(rows: Floats, period: float) -> Floats:
+    """The sample at which each trace first swings. Wow is too slow to count, noise too weak."""
+    swing = np.abs(ndimage.gaussian_filter1d(rows, period / 12, order=1, mode="nearest"))
+    swing = np.nan_to_num(swing)
+    largest = swing.max(axis=1, keepdims=True)
+    noise = 6 * np.median(swing, axis=1, keepdims=True)
+    return np.argmax(swing >= np.clip(noise, _ONSET * largest, 0.5 * largest), axis=1)
+
+
+def _direct_wave(data: xr.DataArray, period: float) -> Floats | None:
+    """The median of the traces that begin together, if they begin alike. `period` is in samples."""
+    rows = sample_traces(data)
+    if not len(rows):
+        return None
+    rows = rows - known_median(rows, axis=1)[:, None]
+    onsets = _onsets(rows, period)
+    usual = np.sort(onsets)[len(onsets) // 2]
+    together = rows[np.abs(onsets - usual) <= period / 3]
+    if len(together) < 0.2 * len(rows):
+        return None
+    wave = np.nan_to_num(known_median(together))
+    window = slice(usual, usual + int(period) + 1)
+    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(together[:, window] ** 2, axis=1))
+    return wave if shared > 0.5 else None
+
+
+def _envelope_peak(wave: Floats, period: float) -> float:
+    """The sample at which the first arrival peaks, even if it is clipped or a stronger follows."""
+    onset = int(_onsets(wave[None], period)[0])
+    strength = np.abs(wave)
+    clipped = np.count_nonzero(strength > 0.97 * strength.max()) > period / 4
+    if clipped and onset > 0:
+        return onset + _RISE * period  # a square wave's envelope peaks at its edges
+    envelope = ndimage.gaussian_filter1d(envelope_of(wave), period / 10)
+    start, stop = onset + int(0.25 * period), min(onset + int(1.15 * period) + 2, len(wave) - 1)
+    for i in range(max(start, 1), stop):
+        before, here, after = envelope[i - 1 : i + 2]
+        if before < here >= after:
+            return float(i + (before - after) / (2 * (before - 2 * here + after)))
+    return onset + _RISE * period  # merged with the ground wave
+
+
+def measure_time_zero(data: xr.DataArray, separation: float) -> float:
+    """The recorded time at which the pulse left: the direct wave's peak less its flight."""
+    time, interval, period = times(data), sample_interval(data), dominant_period(data)
+    hint = data.attrs.get("time_zero_hint")
+    wave = _direct_wave(data, period / interval)
+    if wave is None:
+        zero = time[0] if hint is None else hint
+        source = "the start of the record" if hint is None else "the header"
+        warn(
+            f"No direct wave was found, so time zero was taken from {source}: {zero:.1f} ns. Every "
+            "depth rests on this. Set time_zero if you know better."
+        )
+        return float(zero)
+    peak = time[0] + _envelope_peak(wave, period / interval) * interval
+    zero = round(float(peak - separation / LIGHT_SPEED), 3)
+    if hint and abs(zero - hint) > 3 * period:
+        warn(
+            f"The first arrival puts time zero at {zero:.1f} ns, far from the header's {hint:.1f} ns. "
+            "The data were believed. Look at a radargram, and set time_zero if they mislead."
+        )
+    return zero
+
+
+@step(reach=0)
+def time_zero(
+    data: Traces,
+    *,
+    separation: Distance = measured(recorded_separation, "from the file"),
+    at: Time = measured(measure_time_zero, "the direct wave's envelope peak, less its flight"),
+) -> Traces:
+    """Start the traces at the moment when the pulse left.
+
+    Depths are read from envelope peaks, so zero is set by the direct wave's envelope peak too. The
+    first break, which headers usually mark, would put everything half a wavelet too deep.
+
+    Parameters
+    ----------
+    separation
+        Distance between the antennas, which the direct wave crosses at the speed of light.
+    at
+        The recorded time that becomes zero.
+    """
+    time, interval = times(data), sample_interval(data)
+    count = int((time[-1] - at) / interval + 1e-6) + 1
+    if not 2 <= count <= 2 * len(time):
+        raise InputError(
+            f"Time zero at {at:g} ns is off the record, which runs from {time[0]:g} to {time[-1]:g} ns."
+        )
+    values = sampled_at(data.values, np.arange(count) + (at - time[0]) / interval)
+    result = with_axis(data, values, "time", np.arange(count) * interval)
+    result.attrs.pop("time_zero_hint", None)
+    return result
+
+
+def _reference(data: xr.DataArray, period: float) -> list[float]:
+    wave = _direct_wave(data, period / sample_interval(data))
+    return [] if wave is None else [float(f"{value:.5g}") for value in wave]
+
+
+def _delays(rows: Floats, reference: Floats, period: float) -> Floats:
+    """Samples by which each row's first arrival follows the reference's; NaN if it is unlike it."""
+    onset = int(_onsets(reference[None], period)[0])
+    coarse = _onsets(rows, period) - onset
+    margin = int(period / 2) + 1
+    # Only the leading lobes are compared: the later ones change with the ground.
+    window = np.arange(max(onset - margin, 0), min(onset + int(period) + 1, len(reference)))
+    wanted = reference[window] - reference[window].mean()
+    lags = np.arange(-margin, margin + 1)
+    coarse[np.abs(coarse) < margin] = 0
+    match = np.empty((len(rows), len(lags)))
+    for column, lag in enumerate(lags):
+        index = np.clip(window + coarse[:, None] + lag, 0, rows.shape[1] - 1)
+        piece = np.nan_to_num(np.take_along_axis(rows, index, axis=1)).astype(np.float64)
+        piece -= piece.mean(axis=1, keepdims=True)
+        norm = np.linalg.norm(piece, axis=1) * np.linalg.norm(wanted)
+        match[:, column] = piece @ wanted / np.maximum(norm, 1e-300)
+    best = np.clip(np.argmax(match, axis=1), 1, len(lags) - 2)
+    before, here, after = (match[np.arange(len(rows)), best + i] for i in (-1, 0, 1))
+    fraction = (before - after) / np.minimum(2 * (before - 2 * here + after), -1e-12)
+    return np.where(here > 0.8, coarse + lags[best] + np.clip(fraction, -1, 1), np.nan)
+
+
+@step(reach="whole")
+def correct_drift(
+    data: Line,
+    *,
+    traces: Count = 1,
+    period: Nanoseconds = periods(1),
+    reference: Curve = measured(_reference, "the median direct wave"),
+) -> Line:
+    """Shift traces so that their first arrivals line up, as time zero drifts with temperature.
+
+    Parameters
+    ----------
+    traces
+        How many traces are measured together. 1 also removes jitter; hundreds follow only the slow
+        drift, and are not misled by the ground.
+    period
+        The dominant period.
+    reference
+        The trace to line up with.
+    """
+    values = data.values
+    if not reference:
+        return data.copy()
+    if len(reference) != values.shape[1]:
+        raise InputError(
+            f"correct_drift: the reference has {len(reference)} samples, the data {values.shape[1]}."
+        )
+    groups = np.array_split(np.arange(len(values)), max(len(values) // traces, 1))
+    rows = values if traces == 1 else np.stack([known_median(values[group]) for group in groups])
+    delays = _delays(rows, np.array(reference), period / sample_interval(data))
+    found = np.isfinite(delays)
+    if not found.any():
+        return data.copy()
+    middles = np.array([group.mean() for group in groups])
+    shifts = np.interp(np.arange(len(values)), middles[found], delays[found])
+    return data.copy(data=sampled_at(values, np.arange(values.shape[1]), shifts))

@@ -1,0 +1,140 @@
+"""Filters along each trace. None of them shifts an event in time."""
+
+import numpy as np
+
+from sondage.errors import InputError
+from sondage.model import Floats, sample_interval, times, window_samples
+from sondage.parameters import (
+    Count,
+    Megahertz,
+    Nanoseconds,
+    Time,
+    Traces,
+    periods,
+    times_dominant_frequency,
+)
+from sondage.steps import step
+from sondage.waveforms import filtered, running_mean
+
+
+def _centred(values: Floats) -> Floats:
+    known = np.isfinite(values)
+    total = np.sum(values, axis=-1, where=known, keepdims=True, dtype=np.float64)
+    return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
+
+
+@step(reach=0)
+def remove_dc(data: Traces) -> Traces:
+    """Subtract each trace's mean, the constant offset that the electronics add."""
+    return data.copy(data=_centred(data.values))
+
+
+@step(reach=0)
+def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
+    """Remove the offset and the slow swell that follows the direct wave.
+
+    The running mean is taken twice: taken once, it would leave ripples in the spectrum.
+
+    Parameters
+    ----------
+    window
+        Length of the running mean.
+    """
+    samples = max(window_samples(data, window), 3)
+    values = _centred(data.values)
+    return data.copy(data=values - running_mean(running_mean(values, samples), samples))
+
+
+def _below(frequency: Floats, corner: float, order: int) -> Floats:
+    """The response of a Butterworth low-pass run forward and back: one half at the corner."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + (frequency / corner) ** (2 * order))
+
+
+def _cycles_per_sample(data: Traces, frequency: float) -> float:
+    return frequency * sample_interval(data) / 1000
+
+
+@step(reach=0)
+def bandpass(
+    data: Traces,
+    *,
+    low: Megahertz = times_dominant_frequency(0.35),
+    high: Megahertz = times_dominant_frequency(2.5),
+    order: Count = 3,
+) -> Traces:
+    """Keep the antenna's band of frequencies, with a zero-phase Butterworth filter.
+
+    Parameters
+    ----------
+    low
+        Lower corner, at which amplitude is halved.
+    high
+        Upper corner.
+    order
+        Steepness. High orders ring.
+    """
+    start, end = _cycles_per_sample(data, low), _cycles_per_sample(data, high)
+    if low >= high:
+        raise InputError(f"bandpass: low ({low:g} MHz) must be below high ({high:g} MHz).")
+    if start >= 0.5:
+        raise InputError(
+            f"bandpass: low is {low:g} MHz, but these data hold nothing above {low / start / 2:.0f} MHz."
+        )
+    values = filtered(
+        _centred(data.values),
+        lambda f: _below(f, end, order) * (1 - _below(f, start, order)),
+        pad=min(int(order / start), 2 * data.shape[-1]),
+    )
+    return data.copy(data=values)
+
+
+@step(reach=0)
+def lowpass(
+    data: Traces, *, high: Megahertz = times_dominant_frequency(2.5), order: Count = 3
+) -> Traces:
+    """Remove noise above the antenna's band, with a zero-phase Butterworth filter.
+
+    Parameters
+    ----------
+    high
+        The corner, at which amplitude is halved.
+    order
+        Steepness. High orders ring.
+    """
+    end = _cycles_per_sample(data, high)
+    centred = _centred(data.values)  # or an offset would make a step at both ends
+    pad = min(int(order / end), 2 * data.shape[-1])
+    smooth = filtered(centred, lambda f: _below(f, end, order), pad=pad)
+    return data.copy(data=smooth + (data.values - centred))
+
+
+@step(reach=0)
+def mute(
+    data: Traces,
+    *,
+    before: Time | None = None,
+    after: Time | None = None,
+    taper: Nanoseconds = periods(0.5),
+) -> Traces:
+    """Silence the start or the end of each trace.
+
+    Parameters
+    ----------
+    before
+        Everything earlier than this is silenced.
+    after
+        Everything later than this is silenced.
+    taper
+        Length of the fade, which lies in the part that is kept.
+    """
+    if before is None and after is None:
+        raise InputError("mute needs a time: give before, after or both.")
+    time = times(data)
+    inside = np.minimum(
+        np.inf if before is None else time - before, np.inf if after is None else after - time
+    )
+    if not np.any(inside > 0):
+        raise InputError(f"mute would leave nothing of a record of {time[0]:g} to {time[-1]:g} ns.")
+    fade = np.sin(np.pi / 2 * np.clip(inside / taper, 0, 1)) ** 2
+    return data.copy(data=data.values * fade.astype(np.float32))

@@ -1,0 +1,121 @@
+"""Gains, which make up for the fading of the signal with time."""
+
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from annotated_types import Ge, Le
+from scipy import ndimage
+
+from sondage.measures import known_median, sample_traces
+from sondage.model import Floats, times, window_samples
+from sondage.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
+from sondage.processing.background import one_for_each_sample, sideways_mean, sideways_reach
+from sondage.steps import step
+from sondage.waveforms import envelope_of, running_mean
+
+_MOST_GAIN = 3000.0
+
+
+def _divided(values: Floats, level: Floats) -> Floats:
+    """Values over their level, and zero where all is silent."""
+    return values / np.where(level > 0, level, np.float32(np.inf))
+
+
+def _gain_curve(data: xr.DataArray, window: float) -> Floats:
+    envelope = envelope_of(sample_traces(data))
+    if not envelope.size:
+        return np.ones(data.shape[-1])
+    # The median ignores what is buried here and there, so the gain does not dim it.
+    level = np.nan_to_num(known_median(envelope))
+    level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MOST_GAIN + 1e-30)
+    samples = window_samples(data, window)
+    smooth = ndimage.gaussian_filter1d(np.log(level), samples / 4, mode="nearest")
+    # A gain that never falls cannot dig a dark band round a floor, or lift the quiet top.
+    return np.exp(-np.maximum.accumulate(smooth[::-1])[::-1])
+
+
+@step(reach=0)
+def gain(
+    data: Traces,
+    *,
+    window: Nanoseconds = periods(3),
+    curve: Curve = measured(_gain_curve, "the inverse of the median envelope"),
+) -> Traces:
+    """Level the signal in time with one curve for all traces, so that places stay comparable.
+
+    The result is in multiples of the usual amplitude at that time.
+
+    Parameters
+    ----------
+    window
+        Length over which the measured curve is smoothed.
+    curve
+        The factor for each sample.
+    """
+    return data.copy(data=data.values * one_for_each_sample(curve, data, "The gain curve"))
+
+
+@step(reach=0)
+def power_gain(data: Traces, *, power: Annotated[float, Ge(0), Le(5)] = 1.0) -> Traces:
+    """Multiply by a power of the time in nanoseconds, against the spreading of the wave.
+
+    Parameters
+    ----------
+    power
+        1 suits layers, and 2 small objects.
+    """
+    return data.copy(data=data.values * (np.maximum(times(data), 0) ** power).astype(np.float32))
+
+
+@step(reach=0)
+def exponential_gain(
+    data: Traces,
+    *,
+    rate: Annotated[float, Unit("dB/ns"), Ge(0)] = 0.3,
+    limit: Annotated[float, Unit("dB"), Ge(0), Le(200)] = 60.0,
+) -> Traces:
+    """Multiply by an exponential of time, against absorption in the ground.
+
+    Parameters
+    ----------
+    rate
+        How fast the gain grows.
+    limit
+        The most that is applied.
+    """
+    decibels = np.clip(rate * times(data), 0, limit)
+    return data.copy(data=data.values * (10 ** (decibels / 20)).astype(np.float32))
+
+
+@step(reach=0)
+def agc(data: Traces, *, window: Nanoseconds = periods(5)) -> Traces:
+    """Automatic gain control: divide each trace by its own running RMS amplitude.
+
+    It shows faint layers in a profile, but erases the contrasts that depth slices map.
+
+    Parameters
+    ----------
+    window
+        Length of the running window.
+    """
+    power = running_mean(data.values**2, window_samples(data, window))
+    return data.copy(data=_divided(data.values, np.sqrt(np.maximum(power, 0))))
+
+
+@step(reach=sideways_reach)
+def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metres = 5.0) -> Traces:
+    """Divide by the envelope smoothed in time and over the ground (Böniger 2010).
+
+    It evens out wet and dry parts of a site, and keeps the contrast of anything much smaller than
+    `width`.
+
+    Parameters
+    ----------
+    window
+        Smoothing in time.
+    width
+        Smoothing over the ground.
+    """
+    level = running_mean(envelope_of(data.values), window_samples(data, window))
+    return data.copy(data=_divided(data.values, sideways_mean(data, level, width)))

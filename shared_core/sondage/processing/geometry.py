@@ -1,0 +1,96 @@
+"""Corrections for where the antennas were: apart from each other, and on uneven ground."""
+
+import numpy as np
+import xarray as xr
+
+from sondage.errors import InputError
+from sondage.model import Floats, sample_interval, times, velocity_of, vertical, with_axis
+from sondage.parameters import Distance, Level, Traces, Velocity, measured
+from sondage.steps import step
+from sondage.waveforms import sampled_at
+
+
+def recorded_separation(data: xr.DataArray) -> float:
+    """The distance between the antennas that the file gave, or zero."""
+    return float(data.attrs.get("separation", 0.0))
+
+
+def carried_velocity(data: xr.DataArray) -> float:
+    """The velocity of data that have one already."""
+    velocity = velocity_of(data)
+    if velocity is None:
+        raise InputError(
+            "These data carry no velocity. Give one, in m/ns: most soils are near 0.1."
+        )
+    return velocity
+
+
+def ground_heights(data: xr.DataArray) -> Floats:
+    """The height of the ground at each trace."""
+    if "z" not in data.coords or not np.isfinite(data["z"].values).any():
+        raise InputError(
+            "These data have no heights (`z`). Give them in the recipe, under heights."
+        )
+    return data["z"].variable.set_dims({dim: data.sizes[dim] for dim in data.dims[:-1]}).values
+
+
+@step(reach=0)
+def correct_moveout(
+    data: Traces,
+    *,
+    velocity: Velocity,
+    separation: Distance = measured(recorded_separation, "from the file"),
+) -> Traces:
+    """Give the times that antennas at one spot would have recorded (normal moveout).
+
+    Without it, antennas 1 m apart show something 0.5 m deep at 0.71 m. The shallowest samples are
+    stretched from a short piece of record, and are faded in proportion.
+
+    Parameters
+    ----------
+    velocity
+        Speed of the wave in the ground.
+    separation
+        Distance between the antennas.
+    """
+    if separation == 0:
+        return data.copy()
+    time, interval = times(data), sample_interval(data)
+    slant = np.hypot(time, separation / velocity)
+    kept = slant <= time[-1] + interval / 2
+    values = sampled_at(data.values, (np.minimum(slant, time[-1]) - time[0]) / interval)
+    values *= np.where(kept, np.sqrt(np.maximum(time, 0) / slant), 0).astype(np.float32)
+    return data.copy(data=values).assign_attrs(separation=0.0)
+
+
+@step(reach=0)
+def static_correction(
+    data: Traces,
+    *,
+    velocity: Velocity = measured(carried_velocity, "that of the data"),
+    highest: Level = measured(lambda data: np.nanmax(ground_heights(data)), "the highest ground"),
+    lowest: Level = measured(lambda data: np.nanmin(ground_heights(data)), "the lowest ground"),
+) -> Traces:
+    """Hang each trace from the height of its ground, giving data in elevation.
+
+    Under a slope this misplaces things sideways; topographic migration does not.
+
+    Parameters
+    ----------
+    velocity
+        Speed of the wave in the ground.
+    highest
+        Elevation of the first sample.
+    lowest
+        The axis runs one record's depth below this.
+    """
+    down = vertical(data)
+    if down == "elevation":
+        raise InputError("These data are in elevation already.")
+    depth = times(data) * velocity / 2 if down == "time" else data["depth"].values
+    step = (depth[-1] - depth[0]) / (len(depth) - 1)
+    count = max(int((highest - lowest + depth[-1]) / step + 1e-6) + 1, 2)
+    shifts = (ground_heights(data) - highest - depth[0]) / step
+    values = sampled_at(data.values, np.arange(count), shifts)
+    result = with_axis(data, values, "elevation", highest - np.arange(count) * step)
+    return result.assign_coords(velocity=velocity)
