@@ -1,0 +1,202 @@
+"""Migration from each trace's true height (after Lehmann and Green 2000).
+
+A trace recorded a time δ below the datum adds to the image's spectrum as in Stolt's method, but
+delayed by δ in vertical wavenumber kz. Shifting it down by δ, the static correction, delays it in
+frequency f instead. That leaves a factor exp(2πi(f − kz)δ), which ties each trace to each plane
+wave. It varies slowly, so a short sum of products of a function of δ and a function of f − kz
+matches it (a low-rank split, as in Fomel, Ying and Song 2013). Each product is a Stolt migration.
+"""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from sondage import progress
+from sondage.errors import InputError
+from sondage.imaging.migration import aperture, as_cube
+from sondage.imaging.wavenumber import Term, migrated
+from sondage.model import Floats, spacing, times, with_axis
+from sondage.parameters import (
+    Level,
+    Megahertz,
+    Traces,
+    Velocity,
+    measured,
+    times_dominant_frequency,
+)
+from sondage.steps import step
+from sondage.tiling import in_threads
+from sondage.waveforms import sampled_at
+
+_BAND = 3.0  # × the dominant frequency; a Ricker wavelet has 0.3% of its height left there
+_TOLERANCE = 0.01  # the weakest term kept, against the strongest
+_TERMS_A_BELT = 16
+_MOST_SAMPLES = 100_000
+
+
+def _ground(data: xr.DataArray) -> Floats:
+    """The height of each trace, and NaN where it is unknown."""
+    if "z" not in data.coords or data.dims[-1] in data["z"].dims:
+        raise InputError(
+            "Topographic migration needs the height of each trace, as the coordinate `z`. "
+            "Give heights, or use `stolt` for flat ground."
+        )
+    sides = dict(zip(data.dims[:-1], data.shape[:-1], strict=True))
+    heights = np.asarray(data["z"].variable.set_dims(sides).values, np.float64)
+    return np.where(np.isfinite(heights), heights, np.nan)
+
+
+def _height_range(data: xr.DataArray) -> tuple[float, float]:
+    heights = _ground(data)
+    if np.isnan(heights).all():
+        raise InputError("No trace has a height. Give heights, or use `stolt` for flat ground.")
+    return float(np.nanmin(heights)), float(np.nanmax(heights))
+
+
+def _highest_ground(data: xr.DataArray) -> float:
+    return _height_range(data)[1]
+
+
+def _deepest_echo(data: xr.DataArray, velocity: float) -> float:
+    return _height_range(data)[0] - velocity / 2 * float(times(data)[-1])
+
+
+@step(reach=aperture, split=False)
+def topographic_migration(
+    data: Traces,
+    *,
+    velocity: Velocity,
+    top: Level = measured(_highest_ground, "the highest ground"),
+    bottom: Level = measured(_deepest_echo, "the end of the lowest record"),
+    frequency: Megahertz = times_dominant_frequency(1),
+) -> Traces:
+    """Migrate from the true height of each trace, so that targets under slopes lie where they are.
+
+    The data are in time from time zero, corrected for moveout, with the ground's height as the
+    coordinate `z`. The result is in elevation, and blank above the ground, below the end of each
+    record and where the height is unknown.
+
+    Parameters
+    ----------
+    velocity
+        Speed of the waves in the ground.
+    top
+        Elevation of the image's first sample.
+    bottom
+        Elevation down to which the image goes.
+    frequency
+        Dominant frequency. Up to three times this is migrated.
+    """
+    values, cell, reach = as_cube(data, velocity)
+    interval = spacing(data, "time")
+    rise = velocity / 2 * interval
+    count = math.floor((top - bottom) / rise + 1e-6) + 1
+    if not 2 <= count <= _MOST_SAMPLES:
+        raise InputError(
+            f"An image from {top:g} m down to {bottom:g} m would have {max(count, 0)} samples a "
+            "trace. Check `top` and `bottom`, and look for wrong heights, such as a no-data value."
+        )
+    # Where the ground and each record's first sample lie on the image's axis.
+    ground = (top - _ground(data).reshape(values.shape[:2])) / rise
+    ground[np.isnan(values).all(axis=-1)] = np.nan
+    start = times(data)[0] / interval
+    dominant = frequency / 1000 * interval
+    # f − kz is at most the horizontal wavenumber. It passes the dominant frequency only for waves
+    # that are both short and nearly horizontal, of which an antenna sends little.
+    widest = min(dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
+
+    image = np.zeros((*values.shape[:2], count), np.float32)
+    for belt in progress.track(_belts(ground, values.shape[-1], widest), "Belts of height"):
+        window, padded = _window(belt, reach)
+        heights = np.where(belt, ground, np.nan)[window]
+        first = math.floor(np.nanmin(heights))
+        delays = heights - first
+        part = migrated(
+            _lowered(values[window], delays, start),
+            cell,
+            padded,
+            highest=min(_BAND * dominant, 0.5),
+            terms=_terms(delays, widest),
+        )
+        low, high = np.clip([first, first + part.shape[-1]], 0, count)
+        image[window][..., low:high] += part[..., low - first : high - first]
+    _blank(image, values, ground, start)
+    elevation = top - rise * np.arange(count)
+    result = with_axis(data, image.reshape(*data.shape[:-1], count), "elevation", elevation)
+    return result.assign_coords(velocity=velocity)
+
+
+def _belts(ground: Floats, samples: int, widest: float) -> list[Floats]:
+    """Masks of the traces between contours. Whole, the cost would grow as the relief squared."""
+    if np.isnan(ground).all():
+        return []
+    below = ground - np.nanmin(ground)
+    relief = np.nanmax(below) + 1
+    count = math.ceil(relief / max(samples, _TERMS_A_BELT / widest))
+    number = np.floor(below / relief * count)
+    return [number == belt for belt in np.unique(number[~np.isnan(number)])]
+
+
+def _window(belt: Floats, reach: list[int]) -> tuple[tuple[slice, ...], list[int]]:
+    """The cells that a belt's echoes can reach, and the padded size at which none wraps round."""
+    window, padded = [], []
+    for used, size, extra in zip(np.nonzero(belt), belt.shape, reach, strict=True):
+        low, high = int(used.min()) - extra, int(used.max()) + 1 + extra
+        window.append(slice(max(low, 0), min(high, size)))
+        padded.append(max(high - window[-1].start, window[-1].stop - low))
+    return tuple(window), padded
+
+
+def _lowered(values: Floats, delays: Floats, start: float) -> Floats:
+    """The static correction. What came before time zero, or has no delay, is left out."""
+    axis = np.arange(max(math.ceil(np.nanmax(delays) + start + values.shape[-1]), 2))
+    result = np.zeros((*delays.shape, len(axis)), np.float32)
+    early = max(math.ceil(-start - 1e-6), 0)
+
+    def work(row: int) -> None:
+        used = ~np.isnan(delays[row])
+        shifts = -(delays[row, used] + start + early)
+        result[row, used] = sampled_at(values[row, used, early:], axis, shifts)
+
+    if early < values.shape[-1]:
+        in_threads(work, range(len(values)), "Static correction")
+    return result
+
+
+def _terms(delays: Floats, widest: float) -> list[Term]:
+    """exp(2πi · lag · delay) as a sum of products, true for lags up to `widest`."""
+    low, high = np.nanmin(delays), np.nanmax(delays)
+    nodes = np.linspace(low, high, int(8 * widest * (high - low)) + 16)
+    lags = np.linspace(0, widest, len(nodes))
+    mix, strength, basis = np.linalg.svd(np.exp(2j * np.pi * np.outer(lags, nodes)))
+    rank = int(np.sum(strength > _TOLERANCE * strength[0]))
+    # Both factors are smooth, so fine tables stand for them. Lags too wide for the basis are
+    # projected onto it, and fade.
+    fine = np.linspace(low, high, int(512 * widest * (high - low)) + 2)
+    of_delay = (mix[:, :rank] / strength[:rank]).conj().T @ np.exp(
+        2j * np.pi * np.outer(lags, fine)
+    )
+    every_lag = np.linspace(0, 0.5, int(128 * high) + 2)
+    of_lag = np.zeros((rank, len(every_lag)), np.complex64)
+    # Past twice the widest the projection is next to nothing, unless the ground is nearly flat.
+    near = every_lag <= 2 * widest + 1 / (high - low + 1e-9)
+    of_lag[:, near] = basis[:rank].conj() @ np.exp(2j * np.pi * np.outer(nodes, every_lag[near]))
+    known = np.nan_to_num(delays, nan=low)
+    return [
+        Term(np.interp(known, fine, of_traces).astype(np.complex64), of_waves)
+        for of_traces, of_waves in zip(of_delay, of_lag, strict=True)
+    ]
+
+
+def _blank(image: Floats, values: Floats, ground: Floats, start: float) -> None:
+    """Put NaN in the air, and wherever the trace straight above has no sample."""
+    axis = np.arange(image.shape[-1], dtype=np.float32)
+    for row in range(len(image)):
+        depth = axis - ground[row, :, None].astype(np.float32)
+        inside = (depth >= max(start, 0) - 1e-2) & (depth <= start + values.shape[-1] - 1 + 1e-2)
+        gaps = np.isnan(values[row])
+        gappy = gaps.any(axis=-1) & ~np.isnan(ground[row])
+        nearest = np.clip(np.rint(depth[gappy] - start), 0, values.shape[-1] - 1).astype(np.intp)
+        inside[gappy] &= ~np.take_along_axis(gaps[gappy], nearest, axis=-1)
+        image[row][~inside] = np.nan

@@ -1,0 +1,187 @@
+"""The change of variable from frequency to vertical wavenumber, which both migrations rest on.
+
+Everything is counted in samples: a length is the two-way time that a wave takes to cover it.
+Spectra are read between their bins as in a non-uniform FFT, with a Kaiser-Bessel kernel whose
+dimming of early and late times is divided out beforehand (Beatty, Nishimura and Pauly 2005).
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import scipy.fft
+
+from sondage import progress
+from sondage.model import Floats
+from sondage.tiling import cores, in_threads
+
+_OVERSAMPLING = 1.25
+_TAPS = 6
+_STEPS = 2048
+_SHAPE = np.pi * np.sqrt((_TAPS * (1 - 0.5 / _OVERSAMPLING)) ** 2 - 0.8)
+_OFFSETS = np.arange(_TAPS) + 1 - _TAPS // 2 - (np.arange(_STEPS)[:, None] + 0.5) / _STEPS
+_KERNEL = np.i0(_SHAPE * np.sqrt(1 - (2 * _OFFSETS / _TAPS) ** 2)) / np.i0(_SHAPE)
+_KERNEL = _KERNEL.astype(np.float32)
+_BLOCK = 2**18  # values in a piece of work that stays in the cache
+
+
+@dataclass(frozen=True)
+class Term:
+    """One of several migrations to be summed, with a weight for each trace and each plane wave.
+
+    `of_waves` is a table over frequency less vertical wavenumber, from 0 to 0.5 cycles a sample.
+    """
+
+    of_traces: Floats
+    of_waves: Floats
+
+
+def migrated(
+    values: Floats,
+    cell: Sequence[float],
+    padded: Sequence[int],
+    *,
+    start: float = 0.0,
+    highest: float = 0.5,
+    terms: Sequence[Term] | None = None,
+) -> Floats:
+    """The image of a cube (rows, columns, samples), in which gaps count as silence.
+
+    `cell` is the step between rows and between columns, `padded` the least number of each that
+    keeps the image from wrapping round, and `start` the time of the first sample. Frequencies
+    above `highest` cycles a sample are left out.
+    """
+    rows, columns, samples = values.shape
+    sides = [scipy.fft.next_fast_len(side, real=True) for side in padded]
+    length = _even_fast_length(_OVERSAMPLING * samples + _TAPS)
+    # Late echoes spread up to time zero, also when the record starts after it.
+    period = _even_fast_length(1.125 * (samples + max(start, 0)) + 16)
+    vertical = np.arange(int(highest * period) + 1, dtype=np.float32) / np.float32(period)
+    down = scipy.fft.rfftfreq(sides[0], cell[0]).astype(np.float32)
+    across = scipy.fft.rfftfreq(sides[1], cell[1]).astype(np.float32)
+
+    def mapping(row: int) -> tuple[Floats, Floats, Floats]:
+        sideways = (down[row] ** 2 + across**2)[:, None]
+        frequency = np.sqrt(vertical**2 + sideways)
+        obliquity = np.divide(vertical, frequency, np.ones_like(frequency), where=frequency > 0)
+        obliquity[frequency > highest] = 0
+        np.minimum(frequency, highest, out=frequency)
+        lag = np.maximum(frequency - vertical, 0)
+        phase = -2 * np.pi * (frequency * (samples // 2) + lag * float(start))
+        factor = np.empty(phase.shape, np.complex64)
+        factor.real, factor.imag = obliquity * np.cos(phase), obliquity * np.sin(phase)
+        return (frequency * (length * _STEPS)).astype(np.int64), factor, lag
+
+    spectra = _spectra(values, length, int(highest * length) + _TAPS + 1)
+    waves = np.empty((sides[0], *spectra.shape[1:]), np.complex64)
+    image = np.empty((sides[0], columns, len(vertical)), np.complex64)
+    sums: dict[int, Floats] = {}
+    mapping_of = functools.cache(mapping) if terms else mapping
+
+    def add(term: Term | None, last: bool, row: int) -> None:
+        # Waves that differ only in the signs of their wavenumbers share one mapping.
+        pair = sorted({row, -row % sides[0]})
+        slabs = np.zeros((len(pair), sides[1], waves.shape[2]), np.complex64)
+        for slab, index in zip(slabs, pair, strict=True):
+            slab[:columns] = waves[index]
+        slabs = scipy.fft.fft(slabs, axis=1, overwrite_x=True)
+        places, factor, lag = mapping_of(row)
+        if term is not None:
+            entry = (lag * (2 * (len(term.of_waves) - 1)) + 0.5).astype(np.intp)
+            factor = factor * term.of_waves.take(entry)
+        if row not in sums:
+            sums[row] = np.zeros((len(pair), sides[1], len(vertical)), np.complex64)
+        _add_remapped(slabs, places, factor, _KERNEL, sums[row])
+        if last:
+            image[pair] = scipy.fft.ifft(sums.pop(row), axis=1, overwrite_x=True)[:, :columns]
+
+    queue: Sequence[Term | None] = terms or [None]
+    with progress.task("Migrating", len(queue)) as task:
+        for term in queue:
+            _transform_rows(spectra, term, waves)
+            work = functools.partial(add, term, term is queue[-1])
+            in_threads(work, range(len(down)), "Wavenumbers")
+            task.advance()
+    del spectra, waves
+    image = scipy.fft.ifft(image, axis=0, overwrite_x=True, workers=cores())[:rows]
+    return _traces(image, period, samples)
+
+
+def _even_fast_length(least: float) -> int:
+    return 2 * int(scipy.fft.next_fast_len(int(least / 2) + 1, real=True))
+
+
+def _spans(count: int, size: int) -> list[slice]:
+    """`count` items of `size` values each, in runs that fit the cache."""
+    run = max(_BLOCK // size, 1)
+    return [slice(first, first + run) for first in range(0, count, run)]
+
+
+def _spectra(values: Floats, length: int, bins: int) -> Floats:
+    """Spectra about the middle sample, with the bins that the kernel needs beyond both ends."""
+    samples = values.shape[-1]
+    middle = samples // 2
+    root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * (np.arange(samples) - middle) / length) ** 2)
+    boost = (np.i0(_SHAPE) * root / (_TAPS * np.sinh(root))).astype(np.float32)
+    wanted = (np.arange(bins) + 1 - _TAPS // 2) % length
+    mirrored = wanted > length // 2
+    wanted[mirrored] = length - wanted[mirrored]
+    traces = values.reshape(-1, samples)
+    spectra = np.empty((len(traces), bins), np.complex64)
+
+    def work(span: slice) -> None:
+        boosted = traces[span] * boost
+        boosted[~np.isfinite(boosted)] = 0
+        turned = np.zeros((len(boosted), length), np.float32)
+        turned[:, : samples - middle] = boosted[:, middle:]
+        turned[:, length - middle :] = boosted[:, :middle]
+        scipy.fft.rfft(turned).take(wanted, axis=1, out=spectra[span], mode="clip")
+        spectra[span].imag[:, mirrored] *= -1
+
+    in_threads(work, _spans(len(traces), length), "Spectra")
+    return spectra.reshape(*values.shape[:-1], bins)
+
+
+def _transform_rows(spectra: Floats, term: Term | None, waves: Floats) -> None:
+    """Fill `waves` with the weighted spectra's padded transform along their first axis."""
+
+    def work(span: slice) -> None:
+        part = spectra[:, span]
+        block = np.zeros((len(waves), *part.shape[1:]), np.complex64)
+        np.multiply(part, term.of_traces[:, span, None] if term else 1, out=block[: len(part)])
+        waves[:, span] = scipy.fft.fft(block, axis=0, overwrite_x=True)
+
+    in_threads(work, _spans(waves.shape[1], waves[:, 0].size), "Wavenumbers")
+
+
+def _traces(image: Floats, period: int, samples: int) -> Floats:
+    spectra = image.reshape(-1, image.shape[-1])
+    traces = np.empty((len(spectra), samples), np.float32)
+
+    def work(span: slice) -> None:
+        traces[span] = scipy.fft.irfft(spectra[span], period)[:, :samples]
+
+    in_threads(work, _spans(len(spectra), period), "Traces")
+    return traces.reshape(*image.shape[:-1], samples)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _add_remapped(
+    slabs: Floats, places: Floats, factor: Floats, kernel: Floats, sums: Floats
+) -> None:
+    columns = slabs.shape[1]
+    for column in range(columns):
+        shared = min(column, columns - column)
+        for slab in range(len(slabs)):
+            spectrum, total = slabs[slab, column], sums[slab, column]
+            for i in range(len(total)):
+                place = np.uint64(places[shared, i])
+                first, step = place // np.uint64(_STEPS), place % np.uint64(_STEPS)
+                real = imaginary = np.float32(0)
+                for tap in range(_TAPS):
+                    value = spectrum[first + np.uint64(tap)]
+                    real += kernel[step, tap] * value.real
+                    imaginary += kernel[step, tap] * value.imag
+                total[i] += factor[shared, i] * np.complex64(complex(real, imaginary))
