@@ -41,7 +41,10 @@ def quadrature(values: Floats) -> Floats:
 
 def envelope_of(values: Floats) -> Floats:
     """The modulus of the analytic trace."""
-    return np.hypot(values, quadrature(values))
+    turned = quadrature(values)
+    analytic = np.empty(values.shape, np.result_type(turned, np.complex64))
+    analytic.real, analytic.imag = values, turned
+    return np.abs(analytic)  # several times as fast as np.hypot, and as safe from overflow
 
 
 def running_mean(values: Floats, samples: int) -> Floats:
@@ -52,24 +55,29 @@ def running_mean(values: Floats, samples: int) -> Floats:
     return result.reshape(values.shape)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _running_mean(rows: Floats, half: int, result: Floats) -> None:
     samples = rows.shape[1]
+    half = min(half, samples)
     # Summed in float64 from the end, where the signal is weak, so that the direct wave's
-    # rounding error never reaches late windows.
-    total = np.zeros(samples + 1)
-    count = np.zeros(samples + 1, np.int32)
+    # rounding error never reaches late windows. Half a window of room on each side spares the
+    # second loop any test for the ends, so it runs on vectors.
+    totals, counts = np.zeros(samples + 2 * half + 1), np.zeros(samples + 2 * half + 1, np.int32)
+    total_at, count_at = totals[half:], counts[half:]
+    total_after, count_after = totals[2 * half + 1 :], counts[2 * half + 1 :]
     for row in range(rows.shape[0]):
-        for i in range(samples - 1, -1, -1):
-            known = not np.isnan(rows[row, i])
-            total[i] = total[i + 1] + (rows[row, i] if known else 0.0)
-            count[i] = count[i + 1] + known
-        for i in range(samples):
-            if np.isnan(rows[row, i]):
-                result[row, i] = np.nan
-            else:
-                start, stop = max(i - half, 0), min(i + half + 1, samples)
-                result[row, i] = (total[start] - total[stop]) / (count[start] - count[stop])
+        trace, mean = rows[row], result[row]
+        total, count = 0.0, 0
+        for back in range(samples):
+            i = np.uint64(samples - 1 - back)
+            if not np.isnan(trace[i]):
+                total += trace[i]
+                count += 1
+            total_at[i], count_at[i] = total, count
+        totals[:half], counts[:half] = total, count
+        for j in range(samples):
+            value = (totals[j] - total_after[j]) / np.int32(counts[j] - count_after[j])
+            mean[j] = np.nan if np.isnan(trace[j]) else value
 
 
 def _sinc_table() -> Floats:

@@ -1,12 +1,97 @@
-"""Attributes of the analytic trace a·exp(iθ)."""
+"""Amplitude and phase of the analytic trace a·exp(iθ), and their rates of change."""
 
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sondage.attributes.scaling import ratio
+from sondage.errors import InputError
 from sondage.looks import Look
-from sondage.parameters import Traces
+from sondage.model import Floats, sample_interval, window_samples
+from sondage.parameters import Nanoseconds, Traces
 from sondage.steps import step
-from sondage.waveforms import envelope_of
+from sondage.waveforms import envelope_of, quadrature
+
+# Central differences of order 2, 4, 6 and 8: the weights of samples 1, 2, ... places away.
+_STENCILS = (
+    (1 / 2,),
+    (2 / 3, -1 / 12),
+    (3 / 4, -3 / 20, 1 / 60),
+    (4 / 5, -1 / 5, 4 / 105, -1 / 280),
+)
+
+
+def derivative(values: Floats) -> Floats:
+    """Change per sample, by the widest central difference that fits between ends and gaps.
+
+    A derivative by FFT would spread the ringing of a strong start over the weak end of the trace.
+    """
+    samples, room = values.shape[-1], len(_STENCILS)
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(room, room)], constant_values=np.nan)
+    moved = {k: padded[..., room + k : room + k + samples] for k in range(-room, room + 1)}
+    across = [moved[k] - moved[-k] for k in range(1, room + 1)]
+    result = values * np.float32(0)
+    for estimate in (moved[1] - values, values - moved[-1]):
+        np.copyto(result, estimate, where=~np.isnan(estimate))
+    for weights in _STENCILS:
+        estimate = sum(weight * change for weight, change in zip(weights, across, strict=False))
+        np.copyto(result, estimate, where=~np.isnan(estimate + values))
+    return result
+
+
+def _quadrature(data: xr.DataArray, window: float | None) -> Floats:
+    """The Hilbert transform: in full, or with its operator 2/(πk), k odd, cut to the window."""
+    if window is None:
+        return quadrature(data.values)
+    half = min(window_samples(data, window) // 2, data.shape[-1])
+    if half < 1:
+        raise InputError(
+            f"A Hilbert window of {window:g} ns holds one sample of {sample_interval(data):g} ns. "
+            "Make it a period or two long."
+        )
+    offset = np.arange(-half, half + 1)
+    operator = np.where(offset % 2, 2 / (np.pi * np.where(offset, offset, 1)), 0)
+    return ndimage.convolve1d(np.nan_to_num(data.values), operator, mode="constant")
 
 
 @step(reach=0, look=Look("Envelope", "amplitude", "gray_r"))
 def envelope(data: Traces) -> Traces:
     """Strength of the reflections, whatever their phase: the usual stuff of depth slices."""
     return data.copy(data=envelope_of(data.values))
+
+
+@step(reach=0, look=Look("Phase", "°", "twilight", limits=(-180, 180), cycle=360))
+def phase(data: Traces, *, window: Nanoseconds | None = None) -> Traces:
+    """Instantaneous phase: 0° on a peak and ±180° in a trough, however weak the reflection.
+
+    Parameters
+    ----------
+    window
+        Length of a truncated Hilbert operator. By default the transform is the full one.
+    """
+    return data.copy(data=np.degrees(np.arctan2(_quadrature(data, window), data.values)))
+
+
+@step(reach=0, look=Look("Cosine of phase", "", "gray_r", limits=(-1, 1), centred=True))
+def cosine_phase(data: Traces, *, window: Nanoseconds | None = None) -> Traces:
+    """The signal over its envelope: weak and strong layers are equally easy to follow.
+
+    Parameters
+    ----------
+    window
+        Length of a truncated Hilbert operator, a period or two, which keeps the direct wave from
+        leaking into weak events. By default the transform is the full one.
+    """
+    return data.copy(data=ratio(data.values, np.hypot(data.values, _quadrature(data, window))))
+
+
+@step(reach=0, look=Look("First derivative", "amplitude/ns", "gray_r", centred=True))
+def first_derivative(data: Traces) -> Traces:
+    """Rate of change of the signal with time: sharpens thin layers and their breaks."""
+    return data.copy(data=derivative(data.values) / sample_interval(data))
+
+
+@step(reach=0, look=Look("Envelope derivative", "amplitude/ns", "RdBu_r", centred=True))
+def envelope_derivative(data: Traces) -> Traces:
+    """Rate of change of the envelope with time: positive at the onset of a sharp interface."""
+    return data.copy(data=derivative(envelope_of(data.values)) / sample_interval(data))

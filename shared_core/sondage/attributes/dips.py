@@ -1,0 +1,216 @@
+"""The local dip of the reflections, and the median filter that follows it."""
+
+import numba
+import numpy as np
+import xarray as xr
+
+from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
+from sondage.attributes.scaling import normalised
+from sondage.frame import Frame
+from sondage.looks import Look
+from sondage.model import Floats, horizontal_spacing, sample_interval, window_samples
+from sondage.parameters import (
+    Cube,
+    Megahertz,
+    Metres,
+    Nanoseconds,
+    Traces,
+    periods,
+    times_dominant_frequency,
+)
+from sondage.steps import step
+from sondage.waveforms import filtered, running_mean
+
+_DIP_CELLS = 2
+
+
+def steering_cells(cells: tuple[int, int]) -> tuple[int, int]:
+    """How far round to measure the dip that leads to neighbours so many cells away.
+
+    Measured between those neighbours alone, it would step over a wall and hide it.
+    """
+    return 2 * cells[0] + 1, 2 * cells[1] + 1
+
+
+def slopes(
+    data: xr.DataArray, window: float, frequency: float, cells: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    """Samples by which the reflections descend for each cell along y and along x, as volumes.
+
+    This is a structure tensor of the analytic trace: the turn of phase to the next trace over the
+    turn to the next sample, each summed over `cells` on all sides and over the window. Unlike
+    finite differences, turns of phase stay true up to half a period a trace.
+    """
+    centre = min(frequency / 1000 * sample_interval(data), 0.25)  # cycles a sample
+    signal = np.nan_to_num(normalised(as_volume(data.values)), copy=False)
+
+    def band(f: Floats) -> Floats:
+        # Drops wow and hiss, and shortens the Hilbert operator's tails.
+        return (f / centre) ** 2 * np.exp(-((f / centre) ** 2))
+
+    pad = min(int(3 / centre), signal.shape[-1])
+    real = np.ascontiguousarray(filtered(signal, band, pad=pad))
+    imaginary = np.ascontiguousarray(filtered(signal, lambda f: -1j * band(f), pad=pad))
+    gaps = np.isnan(as_volume(data.values))
+    real[gaps] = imaginary[gaps] = 0
+    samples = window_samples(data, window)
+
+    def turn(dy: int, dx: int, dt: int) -> Floats:
+        cosine, sine = np.zeros_like(real), np.zeros_like(real)
+        _sum_turns(real, imaginary, dy, dx, dt, *cells, cosine, sine)
+        return np.arctan2(running_mean(sine, samples), running_mean(cosine, samples))
+
+    downward = -np.maximum(turn(0, 0, 1), np.float32(np.pi * centre / 2))
+    return turn(1, 0, 0) / downward, turn(0, 1, 0) / downward
+
+
+@numba.njit(cache=True, nogil=True)
+def _sum_turns(
+    real: Floats,
+    imaginary: Floats,
+    dy: int,
+    dx: int,
+    dt: int,
+    reach_y: int,
+    reach_x: int,
+    cosine: Floats,
+    sine: Floats,
+) -> None:
+    """Sum z(next)·conj(z) over all pairs of traces within reach of each cell."""
+    rows, columns, samples = real.shape
+    across = np.empty((2, columns, samples), np.float32)
+    for y in range(rows):
+        across[:] = 0
+        for x in range(columns - dx):
+            along, athwart = across[0, x], across[1, x]
+            for j in range(max(y - reach_y, 0), min(y + reach_y + 1, rows) - dy):
+                a, b = real[j, x], imaginary[j, x]
+                c, d = real[j + dy, x + dx, dt:], imaginary[j + dy, x + dx, dt:]
+                for t in range(samples - dt):
+                    along[t] += a[t] * c[t] + b[t] * d[t]
+                    athwart[t] += a[t] * d[t] - b[t] * c[t]
+        for x in range(columns):
+            for i in range(max(x - reach_x, 0), min(x + reach_x + 1, columns) - dx):
+                for t in range(samples):
+                    cosine[y, x, t] += across[0, i, t]
+                    sine[y, x, t] += across[1, i, t]
+
+
+def _gradient(
+    data: xr.DataArray, window: float, distance: float | None, frequency: float
+) -> tuple[Floats, Floats]:
+    """Nanoseconds of descent a metre, towards the frame's +y and +x."""
+    sizes = horizontal_spacing(data)
+    along_y, along_x = slopes(data, window, frequency, cells_within(data, distance, _DIP_CELLS))
+    scale = np.where(np.isnan(data.values), np.float32(np.nan), np.float32(sample_interval(data)))
+    return (
+        along_y.reshape(data.shape) * scale / sizes[0],
+        along_x.reshape(data.shape) * scale / sizes[-1],
+    )
+
+
+def _dip_reach(data: xr.DataArray, distance: float | None) -> int:
+    horizontal_spacing(data)  # uneven spacing may not show within one tile
+    return max(cells_within(data, distance, _DIP_CELLS))
+
+
+def steering_reach(data: xr.DataArray, distance: float | None) -> int:
+    """The reach of a step that follows the dip to neighbours at this distance."""
+    return max(steering_cells(cells_within(data, distance)))
+
+
+@step(reach=_dip_reach, look=Look("Dip", "ns/m", "magma_r"))
+def dip(
+    data: Traces,
+    *,
+    window: Nanoseconds = periods(2),
+    distance: Metres | None = None,
+    frequency: Megahertz = times_dominant_frequency(1),
+) -> Traces:
+    """Steepness of the reflections, in two-way time a metre: shows the flanks of ditches and pits.
+
+    Parameters
+    ----------
+    window
+        Length of the window in which the dip is averaged.
+    distance
+        How far to each side it is averaged. Two cells by default.
+    frequency
+        Centre of the band in which the dip is measured.
+    """
+    return data.copy(data=np.hypot(*_gradient(data, window, distance, frequency)))
+
+
+@step(reach=_dip_reach, look=Look("Dip azimuth", "°", "twilight", limits=(0, 360), cycle=360))
+def azimuth(
+    data: Cube,
+    *,
+    window: Nanoseconds = periods(2),
+    distance: Metres | None = None,
+    frequency: Megahertz = times_dominant_frequency(1),
+) -> Cube:
+    """Direction in which the reflections descend, clockwise from north on the map.
+
+    Parameters
+    ----------
+    window, distance, frequency
+        As for the dip.
+    """
+    along_y, along_x = _gradient(data, window, distance, frequency)
+    return data.copy(
+        data=(np.degrees(np.arctan2(along_x, along_y)) + Frame.of(data).rotation) % 360
+    )
+
+
+@step(reach=steering_reach, look=Look("Dip-steered median", "amplitude", "gray_r", centred=True))
+def steered_median(
+    data: Traces,
+    *,
+    distance: Metres | None = None,
+    window: Nanoseconds = periods(2),
+    frequency: Megahertz = times_dominant_frequency(1),
+) -> Traces:
+    """Median of the neighbouring traces along the local dip: removes noise and keeps edges.
+
+    Parameters
+    ----------
+    distance
+        How far to each side traces are taken. One cell by default.
+    window, frequency
+        As for the dip.
+    """
+    cells = cells_within(data, distance)
+    volume = as_volume(data.values)
+    result = np.empty_like(volume)
+    _median(volume, *slopes(data, window, frequency, steering_cells(cells)), *cells, result)
+    return data.copy(data=result.reshape(data.shape))
+
+
+@numba.njit(cache=True, nogil=True)
+def _median(
+    volume: Floats, slope_y: Floats, slope_x: Floats, reach_y: int, reach_x: int, result: Floats
+) -> None:
+    rows, columns, samples = volume.shape
+    most = min(2 * reach_y + 1, rows) * min(2 * reach_x + 1, columns)
+    ranked = np.empty((most, samples), np.float32)
+    shifts, known = np.empty(samples, np.float32), np.empty(samples, np.int32)
+    for y, x in np.ndindex(rows, columns):
+        count = 0
+        known[:] = 0
+        for j in range(max(y - reach_y, 0), min(y + reach_y + 1, rows)):
+            for i in range(max(x - reach_x, 0), min(x + reach_x + 1, columns)):
+                for t in range(samples):
+                    shifts[t] = (j - y) * slope_y[y, x, t] + (i - x) * slope_x[y, x, t]
+                new = ranked[count]
+                read_shifted(volume[j, i], shifts, new)
+                for t in range(samples):
+                    known[t] += not np.isnan(new[t])
+                    new[t] = np.inf if np.isnan(new[t]) else new[t]
+                for place in range(count):  # an insertion sort of all samples at once
+                    old = ranked[place]
+                    for t in range(samples):
+                        old[t], new[t] = min(old[t], new[t]), max(old[t], new[t])
+                count += 1
+        for t in range(samples):
+            middle = ranked[max(known[t] - 1, 0) // 2, t] / 2 + ranked[known[t] // 2, t] / 2
+            result[y, x, t] = np.nan if np.isnan(volume[y, x, t]) else middle

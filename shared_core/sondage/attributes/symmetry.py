@@ -1,0 +1,280 @@
+"""Phase symmetry of slices (Kovesi 1997), and the high-boost filter that may go before it."""
+
+import functools
+import threading
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numba
+import numpy as np
+import scipy.fft
+import xarray as xr
+from annotated_types import Ge, Gt, Le
+
+from sondage.errors import InputError
+from sondage.looks import Look
+from sondage.model import Floats, horizontal_spacing
+from sondage.parameters import Metres, Slices, measured
+from sondage.steps import step
+from sondage.tiling import in_threads
+
+_RELATIVE_WIDTH = 0.55  # of each log-Gabor filter: about two octaves
+_NEGLIGIBLE = 1e-4  # of a filter's gain, or of a slice's contrast
+_POLARITIES = {"both": 0, "high": 1, "low": -1}
+_building = threading.Lock()
+
+
+def _boosted(values: Floats, sizes: tuple[float, ...], keep: float) -> Floats:
+    """keep·f − ∇²f, in units of the longer side of a cell."""
+    result = values * np.float32(keep)
+    for axis, size in enumerate(sizes):
+        bend = np.nan_to_num(np.diff(values, 2, axis), copy=False)  # none beside a gap
+        inner = np.moveaxis(result, axis, 0)[1:-1]
+        inner -= np.moveaxis(bend, axis, 0) * (max(map(abs, sizes)) / size) ** 2
+    return result
+
+
+@step(reach=1, look=Look("High boost", "", "gray_r"))
+def high_boost(data: Slices, *, keep: Annotated[float, Ge(0)] = 1.0) -> Slices:
+    """Each slice less its Laplacian: lifts small, sharp features above broad geology.
+
+    Parameters
+    ----------
+    keep
+        Weight of the slice itself. With 0 only the sharp features are left.
+    """
+    return data.copy(data=_boosted(data.values, horizontal_spacing(data), keep))
+
+
+@dataclass(frozen=True)
+class _Bank:
+    """Log-Gabor filters on a padded slice's spectrum. Each is one ring times one wedge."""
+
+    rings: list[Floats]
+    wedges: list[Floats]
+    columns: list[list[Floats]]  # for each wedge and ring, those that the filter passes
+
+
+@functools.lru_cache(maxsize=1)
+def _bank(
+    shape: tuple[int, int], sizes: tuple[float, ...], wavelengths: tuple[float, ...], count: int
+) -> _Bank:
+    per_row = scipy.fft.fftfreq(shape[0]).astype(np.float32)[:, None]
+    per_column = scipy.fft.fftfreq(shape[1]).astype(np.float32)
+    along_y, along_x = per_row / sizes[0], per_column / sizes[1]
+    # Without this low-pass the diagonals would have higher frequencies than the axes.
+    low_pass = 1 / (1 + ((per_row**2 + per_column**2) / 0.4**2) ** 10)
+    square = along_y**2 + along_x**2
+    square[0, 0], low_pass[0, 0] = 1, 0
+    log_radius = np.log(square) / 2
+    rings = []
+    for wavelength in wavelengths:
+        off_centre = (log_radius + float(np.log(wavelength))) / float(np.log(_RELATIVE_WIDTH))
+        rings.append(low_pass * np.exp(-np.minimum(off_centre**2 / 2, 30)))
+    bearing = np.arctan2(along_y, along_x)
+    wedges = []
+    for index in range(count):
+        apart = np.abs(bearing - np.pi * index / count)
+        apart = np.minimum(apart, 2 * np.pi - apart)
+        wedges.append((1 + np.cos(np.minimum(apart * (count / 2), np.pi))) / 2)
+    columns = [
+        [np.flatnonzero((ring * wedge).max(axis=0) > _NEGLIGIBLE) for ring in rings]
+        for wedge in wedges
+    ]
+    return _Bank(rings, wedges, columns)
+
+
+def _three_cells(data: xr.DataArray) -> float:
+    return float(f"{3 * max(map(abs, horizontal_spacing(data))):.6g}")
+
+
+@step(reach="slice", split=False, look=Look("Phase symmetry", "", "gray_r", limits=(0, 1)))
+def phase_symmetry(
+    data: Slices,
+    *,
+    scales: Annotated[int, Ge(1), Le(12)] = 5,
+    orientations: Annotated[int, Ge(2), Le(36)] = 6,
+    wavelength: Metres = measured(_three_cells, "3 cells"),
+    factor: Annotated[float, Gt(1), Le(10)] = 2.1,
+    noise: Annotated[float, Ge(0)] = 2.0,
+    polarity: Literal["both", "high", "low"] = "both",
+    sharpen: bool = False,
+) -> Slices:
+    """Symmetry of each slice about each cell: draws walls, pipes and pits, faint or strong alike.
+
+    Parameters
+    ----------
+    scales, orientations
+        How many wavelengths and directions the filters have.
+    wavelength
+        The shortest wavelength: about twice the width of the narrowest feature.
+    factor
+        Ratio of each wavelength to the one before.
+    noise
+        Responses count from this many standard deviations above the mean of the noise.
+    polarity
+        Find features that are higher than their surroundings, lower, or both.
+    sharpen
+        Apply the high-boost filter first, to hold back broad geology.
+    """
+    sizes = tuple(abs(size) for size in horizontal_spacing(data))
+    if wavelength < 1.999 * min(sizes):
+        raise InputError(
+            f"phase_symmetry: cells of {min(sizes):g} m cannot hold a wavelength of "
+            f"{wavelength:g} m. Give {2 * min(sizes):g} m or more."
+        )
+    wavelengths = tuple(wavelength * factor**scale for scale in range(scales))
+    rows, columns = (
+        scipy.fft.next_fast_len(count + min(int(wavelengths[-1] / size), count) + 1, real=True)
+        for count, size in zip(data.shape, sizes, strict=False)
+    )
+    with _building:  # so that the tiles of one cube share one bank
+        bank = _bank((rows, columns), sizes, wavelengths, orientations)
+    # Noise is Rayleigh-distributed in the finest filter, and weaker in each coarser one.
+    spread = (np.sqrt(np.pi / 2) + noise * np.sqrt(2 - np.pi / 2)) / np.sqrt(np.log(4))
+    over_median = float(spread * sum(factor**-scale for scale in range(scales)))
+    stack = data.values.reshape(*data.shape[:2], -1)
+    result = np.empty_like(stack)
+
+    def work(level: int) -> None:
+        plan = _boosted(stack[..., level], sizes, 1) if sharpen else stack[..., level]
+        result[..., level] = _symmetry(plan, bank, over_median, _POLARITIES[polarity])
+
+    in_threads(work, range(stack.shape[-1]), "Slices")
+    return data.copy(data=result.reshape(data.shape))
+
+
+def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> Floats:
+    """One slice. A cell counts as noise up to `over_median` × the finest filter's median."""
+    plan = np.ascontiguousarray(plan)
+    known = np.isfinite(plan)
+    rows, columns = plan.shape
+    padded = np.full(bank.rings[0].shape, np.nan, np.float32)
+    if not _standardise(plan, padded):
+        return np.where(known, np.float32(0), np.float32(np.nan))
+    spectrum = scipy.fft.fft2(_filled(padded))
+
+    def oriented(index: int) -> tuple[Floats, Floats]:
+        excess, amplitude = np.zeros((2, rows, columns), np.float32)
+        passed = np.empty(spectrum.size, np.complex64)
+        response = np.empty((rows, spectrum.shape[1]), np.complex64)
+        for ring, used in zip(bank.rings, bank.columns[index], strict=True):
+            if not len(used):
+                continue
+            # The inverse transform, without the columns that are zero or the rows that are padding.
+            part = passed[: len(spectrum) * len(used)].reshape(len(spectrum), -1)
+            _pass(spectrum, ring, bank.wedges[index], used, part)
+            _spread(scipy.fft.ifft(part, axis=0, overwrite_x=True), used, response)
+            _add(scipy.fft.ifft(response, overwrite_x=True), polarity, excess, amplitude)
+            if ring is bank.rings[0]:
+                finest = amplitude[known]
+                finest.partition(len(finest) // 2)
+                excess -= max(over_median * finest[len(finest) // 2], _NEGLIGIBLE)
+        return excess, amplitude
+
+    excesses, amplitudes = zip(
+        *in_threads(oriented, range(len(bank.wedges)), "Orientations"), strict=True
+    )
+    symmetry = np.maximum(sum(excesses), 0) / (sum(amplitudes) + _NEGLIGIBLE)
+    return np.where(known, symmetry, np.float32(np.nan))
+
+
+@numba.njit(cache=True, nogil=True)
+def _standardise(plan: Floats, result: Floats) -> bool:
+    """Write the slice, less its best plane and of unit spread, unless nothing is left of it.
+
+    A slope would meet the level padding in a ridge along the border.
+    """
+    n = y = x = v = yy = xx = yx = vy = vx = largest = 0.0
+    for j, i in np.ndindex(plan.shape):
+        value = np.float64(plan[j, i])
+        if np.isfinite(value):
+            n, y, x, v, largest = n + 1, y + j, x + i, v + value, max(largest, abs(value))
+            yy, xx, yx, vy, vx = yy + j * j, xx + i * i, yx + j * i, vy + value * j, vx + value * i
+    if not largest:
+        return False
+    y, x, v = y / n, x / n, v / n
+    yy, xx, yx = yy / n - y * y + 1e-9, xx / n - x * x + 1e-9, yx / n - y * x
+    vy, vx = vy / n - v * y, vx / n - v * x
+    determinant = max(yy * xx - yx * yx, 1e-18)
+    per_row, per_column = (vy * xx - vx * yx) / determinant, (vx * yy - vy * yx) / determinant
+    squares = 0.0
+    for j, i in np.ndindex(plan.shape):
+        if np.isfinite(plan[j, i]):
+            rest = (plan[j, i] - v - per_row * (j - y) - per_column * (i - x)) / largest
+            result[j, i] = rest
+            squares += rest * rest
+    spread = np.sqrt(squares / n)
+    if spread < 2e-7:  # the rounding of float32
+        return False
+    result *= np.float32(1 / spread)
+    return True
+
+
+def _filled(values: Floats) -> Floats:
+    """Fill the gaps in place with a smooth surface that wraps round, from coarse to fine.
+
+    Mirroring would not do for the borders: it makes each of them an axis of symmetry.
+    """
+    if np.isnan(values).any():
+        _relax(values, _filled(_halved(values)))
+    return values
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _halved(values: Floats) -> Floats:
+    shape = (values.shape[0] + 1) // 2, (values.shape[1] + 1) // 2
+    total, count = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    for j, i in np.ndindex(values.shape):
+        if not np.isnan(values[j, i]):
+            total[j // 2, i // 2] += values[j, i]
+            count[j // 2, i // 2] += 1
+    return total / count
+
+
+@numba.njit(cache=True, nogil=True)
+def _relax(values: Floats, coarse: Floats) -> None:
+    """Start the gaps from the coarser surface, and smooth them."""
+    rows, columns = values.shape
+    gaps = np.isnan(values)
+    for j, i in np.ndindex(rows, columns):
+        if gaps[j, i]:
+            values[j, i] = coarse[j // 2, i // 2]
+    row = np.empty(columns + 2, np.float32)
+    for _ in range(6):
+        for j in range(rows):
+            own, above, below = values[j], values[j - 1], values[(j + 1) % rows]
+            row[0], row[-1] = own[-1], own[0]
+            for i in range(columns):
+                row[i + 1] = own[i]
+            for i in range(columns):
+                mean = (row[i] + row[i + 1] + row[i + 2] + above[i] + below[i]) * np.float32(0.2)
+                own[i] = mean if gaps[j, i] else row[i + 1]
+
+
+@numba.njit(cache=True, nogil=True)
+def _pass(spectrum: Floats, ring: Floats, wedge: Floats, used: Floats, result: Floats) -> None:
+    for j in range(len(spectrum)):
+        for k in range(len(used)):
+            i = np.uint64(used[k])
+            gain, value = ring[j, i] * wedge[j, i], spectrum[j, i]
+            result[j, k] = complex(value.real * gain, value.imag * gain)
+
+
+@numba.njit(cache=True, nogil=True)
+def _spread(part: Floats, used: Floats, result: Floats) -> None:
+    for j in range(len(result)):
+        result[j] = 0
+        for k in range(len(used)):
+            result[j, np.uint64(used[k])] = part[j, k]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _add(response: Floats, polarity: int, excess: Floats, amplitude: Floats) -> None:
+    """Add one filter's even response less its odd one, and its amplitude."""
+    sign = np.float32(polarity)
+    for j in range(excess.shape[0]):
+        for i in range(excess.shape[1]):
+            even, odd = response[j, i].real, response[j, i].imag
+            excess[j, i] += (sign * even if polarity else abs(even)) - abs(odd)
+            amplitude[j, i] += np.sqrt(even * even + odd * odd)
