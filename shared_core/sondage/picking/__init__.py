@@ -1,1 +1,6 @@
-"""."""
+"""From attributes to finds: outlines on the map, and surfaces in three dimensions."""
+
+from sondage.picking.anomalies import outlines
+from sondage.picking.meshes import Mesh, isosurfaces
+
+__all__ = ["Mesh", "isosurfaces", "outlines"]

@@ -1,0 +1,121 @@
+"""Grows bodies from the peaks of a volume, each out to half of its own strength."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+from sondage.model import Floats
+
+_MARGIN = 2  # voxels round a body, which are its flank and cannot be another's
+_TYPICAL = 85  # percentile of a body's plan that is its strength: the peak may be a bright speck
+_MOST_CONTACT = 0.25  # share of its surface on a stronger body, above which it is that one's skirt
+
+
+@dataclass(frozen=True)
+class Body:
+    """Connected voxels, as a mask on a box of the volume."""
+
+    box: tuple[slice, ...]
+    mask: Floats
+    strength: float
+
+    def levels(self) -> tuple[float, float]:
+        """The fractional levels of its top and bottom, leaving out the odd spike."""
+        columns = self.mask[self.mask.any(axis=2)]
+        first = np.percentile(columns.argmax(axis=1), 10)
+        last = columns.shape[1] - 1 - np.percentile(columns[:, ::-1].argmax(axis=1), 10)
+        return self.box[2].start + first - 0.5, self.box[2].start + last + 0.5
+
+
+def bodies(
+    excess: Floats, least_peak: Floats, least_flank: Floats
+) -> Iterator[tuple[Body, Floats]]:
+    """Each body, highest peak first, with a plan of it that is positive inside its outline.
+
+    `excess` is height above the background, with NaN for gaps. At each level a peak must reach
+    `least_peak`, and a body stops at `least_flank`, so that it cannot leak away through the noise.
+    """
+    seeds = np.flatnonzero(_peaks(excess, least_peak))
+    taken, seen = np.zeros((2, *excess.shape), np.bool_)
+    queue = np.empty(excess.size, np.int32)
+    for seed in seeds[np.argsort(-excess.flat[seeds], kind="stable")]:
+        if taken.flat[seed]:
+            continue
+        strength = float(excess.flat[seed])
+        for attempt in range(4):
+            edge = np.maximum(np.minimum(least_flank, strength * 0.75), strength / 2)
+            count, contact = _flood(excess, seed, edge, taken, seen, queue)
+            box, mask = _boxed(queue[:count], excess.shape)
+            plan = np.where(mask, excess[box], 0).max(axis=2)
+            typical = float(np.percentile(plan[plan > 0], _TYPICAL))
+            if typical > 0.98 * strength or attempt == 3:
+                break
+            strength = typical
+        grown = ndimage.maximum_filter(mask, 2 * _MARGIN + 1)
+        taken[box] |= grown
+        if contact <= _MOST_CONTACT:
+            yield Body(box, mask, strength), _plan(excess[box] - edge[box[2]], mask, strength)
+
+
+def _boxed(voxels: Floats, shape: tuple[int, ...]) -> tuple[tuple[slice, ...], Floats]:
+    indices = np.unravel_index(voxels, shape)
+    box = tuple(
+        slice(max(int(index.min()) - _MARGIN, 0), min(int(index.max()) + _MARGIN + 1, size))
+        for index, size in zip(indices, shape, strict=True)
+    )
+    mask = np.zeros([part.stop - part.start for part in box], np.bool_)
+    mask[tuple(index - part.start for index, part in zip(indices, box, strict=True))] = True
+    return box, mask
+
+
+def _plan(over_edge: Floats, mask: Floats, strength: float) -> Floats:
+    """The body from above, with the cells round it, between which its edge is interpolated."""
+    beside = ndimage.maximum_filter(mask, (3, 3, 1)) & ~np.isnan(over_edge)
+    plan = np.where(beside, over_edge, -strength / 2).max(axis=2)
+    tiny = strength * 1e-6
+    return np.where(mask.any(axis=2), np.maximum(plan, tiny), np.minimum(plan, -tiny))
+
+
+@numba.njit(cache=True, nogil=True)
+def _peaks(excess: Floats, least: Floats) -> Floats:
+    found = np.zeros(excess.shape, np.bool_)
+    for y, x, z in np.ndindex(excess.shape):
+        value = excess[y, x, z]
+        if value > least[z] and value > 0:
+            near = excess[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2, max(z - 1, 0) : z + 2]
+            found[y, x, z] = value >= np.nanmax(near)
+    return found
+
+
+@numba.njit(cache=True, nogil=True)
+def _flood(
+    excess: Floats, seed: int, edge: Floats, taken: Floats, seen: Floats, queue: Floats
+) -> tuple[int, float]:
+    """Put in `queue` the free voxels above `edge` that connect to the seed.
+
+    Returns their number, and the share of their surface that lies against taken voxels.
+    """
+    rows, columns, levels = excess.shape
+    visited = seen.reshape(-1)
+    queue[0], visited[seed] = seed, True
+    done, count, surface, contact = 0, 1, 0, 0
+    while done < count:
+        place, z = divmod(queue[done], levels)
+        y, x = divmod(place, columns)
+        done += 1
+        for dy, dx, dz in ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)):
+            j, i, k = y + dy, x + dx, z + dz
+            if not (0 <= j < rows and 0 <= i < columns and 0 <= k < levels):
+                surface += 1
+            elif taken[j, i, k] or not excess[j, i, k] >= edge[k]:
+                surface += 1
+                contact += taken[j, i, k]
+            elif not seen[j, i, k]:
+                seen[j, i, k] = True
+                queue[count] = (j * columns + i) * levels + k
+                count += 1
+    visited[queue[:count]] = False
+    return count, contact / surface

@@ -1,0 +1,54 @@
+"""What outlines and isosurfaces share: checks of their input, and smoothing beside gaps."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sondage import tiling
+from sondage.errors import InputError
+from sondage.looks import Look
+from sondage.model import Floats, conformed, kind_of
+
+
+def checked_cube(cube: xr.DataArray, job: str) -> xr.DataArray:
+    """The cube in the usual order, if it is one in which bodies have a meaning."""
+    if kind_of(cube) != "cube":
+        raise InputError(f"{job} works on a cube, but this is a {kind_of(cube)}.")
+    if Look.of(cube).cycle is not None:
+        raise InputError(f"{job}: an angle has no highs and lows. Give an envelope or an energy.")
+    return conformed(cube)
+
+
+def check_numbers(job: str, least: float = -math.inf, **numbers: float | None) -> None:
+    """Refuse a setting that is given but is not finite, or is too small."""
+    for name, value in numbers.items():
+        if value is not None and not (math.isfinite(value) and value >= least):
+            rule = "a finite number" if math.isinf(least) else f"{least:g} or more"
+            raise InputError(f"{job}: {name} cannot be {value}: it should be {rule}.")
+
+
+def loaded(cube: xr.DataArray) -> Floats:
+    """The values in memory, read with progress if they are on disk."""
+    values = tiling.computed(cube.data, label="Reading")[0] if cube.chunks else cube.values
+    return np.asarray(values)
+
+
+def smoothed(values: Floats, sigmas: Sequence[float]) -> Floats:
+    """A Gaussian mean of the known values. Gaps stay, and do not darken their borders."""
+    known = np.isfinite(values)
+    if (known == known[..., :1]).all():  # whole traces are missing, so one slice tells the weights
+        weight = ndimage.gaussian_filter(
+            known[..., 0].astype(np.float32), sigmas[:2], mode="constant"
+        )
+        down = np.ones(values.shape[-1], np.float32)
+        weight = weight[..., None] * ndimage.gaussian_filter(down, sigmas[2], mode="constant")
+    else:
+        weight = ndimage.gaussian_filter(known.astype(np.float32), sigmas, mode="constant")
+    total = np.where(known, values, np.float32(0))
+    ndimage.gaussian_filter(total, sigmas, output=total, mode="constant")
+    np.divide(total, weight, out=total, where=known)
+    total[~known] = np.nan
+    return total
