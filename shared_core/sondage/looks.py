@@ -3,6 +3,7 @@
 A result carries its look in `attrs`, so it survives being stored.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -69,6 +70,15 @@ class Look:
     def label(self) -> str:
         """The text of a colour bar."""
         return f"{self.long_name} ({self.units})" if self.units else self.long_name
+
+    def averaged(self, average: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Apply an averaging operation, to the directions if the values are angles."""
+        if self.cycle is None:
+            return average(values)
+        scale = np.float32(2 * np.pi / self.cycle)
+        angle = np.arctan2(average(np.sin(values * scale)), average(np.cos(values * scale))) / scale
+        low = self.limits[0] if self.limits else -self.cycle / 2
+        return np.asarray((angle - low) % self.cycle + low)
 
     def limits_for(self, values: Floats) -> tuple[float, float]:
         """The values at the two ends of the colour map."""

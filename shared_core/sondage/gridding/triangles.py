@@ -24,12 +24,15 @@ def triangle_weights(
 ) -> list[csr_array]:
     """Rows of weights (target, point), in batches. A row is empty outside the hull.
 
-    Coordinates are in cells. `nearest` is the point nearest to each target, where the search starts.
+    Coordinates are in cells. The search for each target starts at its `nearest` point.
     """
     points, corners, neighbours = mesh.points, mesh.simplices, mesh.neighbors
-    some_triangle = np.zeros(len(points), np.int64)
-    some_triangle[corners] = np.arange(len(corners))[:, None]
-    starts = some_triangle[nearest]
+    # Start from each point's largest triangle: in a sliver along the hull a walk has no direction.
+    a, b = (points[corners[:, i]] - points[corners[:, 0]] for i in (1, 2))
+    by_area = np.argsort(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+    largest = np.zeros(len(points), np.int64)
+    np.maximum.at(largest, corners[by_area], np.arange(len(corners))[:, None])
+    starts = by_area[largest[nearest]]
 
     def batch(first: int) -> csr_array:
         part = slice(first, first + _BATCH)
@@ -107,6 +110,7 @@ def _linear(
         columns[side], weights[side] = triangle[side], max(ax * by - ay * bx, 0.0)
     if weights[:3].sum() < 10 * _ON_EDGE:  # a sliver between collinear points: go along it
         shortest = np.inf
+        weights[:3] = 0.0
         for side in range(3):
             ax, ay, bx, by = _edge(points, triangle, side, x, y)
             to_a, to_b = np.hypot(ax, ay), np.hypot(bx, by)

@@ -1,6 +1,5 @@
 """Depth slices: the mean of an attribute over ranges of depth or elevation."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numba
@@ -87,8 +86,8 @@ def depth_slices(
     count = int((sign * (bottom - top) - thickness / 2) // interval) + 1
     if not 1 <= count <= _MOST_SLICES:
         raise InputError(
-            f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, would "
-            f"number {max(count, 0)}. Choose settings that give between 1 and {_MOST_SLICES}."
+            f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, "
+            f"would number {max(count, 0)}. Choose settings that give 1 to {_MOST_SLICES}."
         )
     tops = sign * top + np.arange(count) * interval
     step = abs(spacing(cube, vertical(cube)))
@@ -99,22 +98,12 @@ def depth_slices(
         means = means.reshape(*cube.shape[:2], count)
         return _blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
 
-    values = by_direction(averaged, cube.values, Look.of(cube))
+    values = Look.of(cube).averaged(averaged, cube.values)
     name = "depth" if reference == "surface" else "elevation"
     return with_axis(cube, values, name, sign * (tops + thickness / 2)).assign_coords(
         top=(name, (sign * tops).round(6) + 0.0),
         bottom=(name, (sign * (tops + thickness)).round(6) + 0.0),
     )
-
-
-def by_direction(average: Callable[[Floats], Floats], values: Floats, look: Look) -> Floats:
-    """Apply an averaging operation, to the directions if the values are angles."""
-    if look.cycle is None:
-        return average(values)
-    scale = np.float32(2 * np.pi / look.cycle)
-    angle = np.arctan2(average(np.sin(values * scale)), average(np.cos(values * scale))) / scale
-    low = look.limits[0] if look.limits else -look.cycle / 2
-    return np.asarray((angle - low) % look.cycle + low)
 
 
 def _blurred(values: Floats, sigma: Floats) -> Floats:

@@ -18,12 +18,14 @@ from sondage.parameters import (
     measured,
     periods,
 )
+from sondage.processing.background import one_for_each_sample, run_medians
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import step
 from sondage.waveforms import envelope_of, sampled_at
 
 _ONSET = 0.1  # of the steepest swing
-_RISE = 0.8  # periods from that onset to the envelope's peak, for a Ricker wavelet
+_ALIKE = 0.7  # correlation of two direct waves
+_RISE = 0.75  # periods from that onset to the envelope's peak, for a Ricker wavelet
 
 
 def _onsets(rows: Floats, period: float) -> Floats:
@@ -46,8 +48,12 @@ def _direct_wave(data: xr.DataArray, period: float) -> Floats | None:
     together = rows[np.abs(onsets - usual) <= period / 3]
     if len(together) < 0.2 * len(rows):
         return None
-    wave = np.nan_to_num(known_median(together))
     window = slice(usual, usual + int(period) + 1)
+    # Lines recorded with one antenna turned round are upside down, and would cancel the rest.
+    leading = np.nan_to_num(together[:, window])
+    side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
+    together = together[side == (side.mean() > 0.5)]
+    wave = np.nan_to_num(known_median(together))
     shared = np.sum(wave[window] ** 2) / np.median(np.nansum(together[:, window] ** 2, axis=1))
     return wave if shared > 0.5 else None
 
@@ -56,9 +62,12 @@ def _envelope_peak(wave: Floats, period: float) -> float:
     """The sample at which the first arrival peaks, even if it is clipped or a stronger follows."""
     onset = int(_onsets(wave[None], period)[0])
     strength = np.abs(wave)
-    clipped = np.count_nonzero(strength > 0.97 * strength.max()) > period / 4
-    if clipped and onset > 0:
-        return onset + _RISE * period  # a square wave's envelope peaks at its edges
+    if np.count_nonzero(strength > 0.9 * strength.max()) > period / 3:
+        # Clipped. A square wave's envelope peaks at its edges, so take the middle of the burst.
+        loud = np.flatnonzero(strength > 0.6 * strength.max())
+        burst = np.split(loud, np.flatnonzero(np.diff(loud) > period / 2) + 1)[0]
+        middle = float(burst[0] + burst[-1]) / 2
+        return middle if middle <= onset + 1.15 * period else onset + _RISE * period
     envelope = ndimage.gaussian_filter1d(envelope_of(wave), period / 10)
     start, stop = onset + int(0.25 * period), min(onset + int(1.15 * period) + 2, len(wave) - 1)
     for i in range(max(start, 1), stop):
@@ -85,7 +94,7 @@ def measure_time_zero(data: xr.DataArray, separation: float) -> float:
     zero = round(float(peak - separation / LIGHT_SPEED), 3)
     if hint and abs(zero - hint) > 3 * period:
         warn(
-            f"The first arrival puts time zero at {zero:.1f} ns, far from the header's {hint:.1f} ns. "
+            f"The first arrival puts time zero at {zero:.1f} ns, but the header at {hint:.1f} ns. "
             "The data were believed. Look at a radargram, and set time_zero if they mislead."
         )
     return zero
@@ -114,7 +123,7 @@ def time_zero(
     count = int((time[-1] - at) / interval + 1e-6) + 1
     if not 2 <= count <= 2 * len(time):
         raise InputError(
-            f"Time zero at {at:g} ns is off the record, which runs from {time[0]:g} to {time[-1]:g} ns."
+            f"Time zero at {at:g} ns is off the record ({time[0]:g} to {time[-1]:g} ns)."
         )
     values = sampled_at(data.values, np.arange(count) + (at - time[0]) / interval)
     result = with_axis(data, values, "time", np.arange(count) * interval)
@@ -127,8 +136,11 @@ def _reference(data: xr.DataArray, period: float) -> list[float]:
     return [] if wave is None else [float(f"{value:.5g}") for value in wave]
 
 
-def _delays(rows: Floats, reference: Floats, period: float) -> Floats:
-    """Samples by which each row's first arrival follows the reference's; NaN if it is unlike it."""
+def _delays(rows: Floats, reference: Floats, period: float) -> tuple[Floats, bool]:
+    """Samples by which each row's first arrival follows the reference's, and if it is upside down.
+
+    A row that is unlike the reference gets NaN.
+    """
     onset = int(_onsets(reference[None], period)[0])
     coarse = _onsets(rows, period) - onset
     margin = int(period / 2) + 1
@@ -136,7 +148,7 @@ def _delays(rows: Floats, reference: Floats, period: float) -> Floats:
     window = np.arange(max(onset - margin, 0), min(onset + int(period) + 1, len(reference)))
     wanted = reference[window] - reference[window].mean()
     lags = np.arange(-margin, margin + 1)
-    coarse[np.abs(coarse) < margin] = 0
+    coarse[np.abs(coarse) < margin / 2] = 0
     match = np.empty((len(rows), len(lags)))
     for column, lag in enumerate(lags):
         index = np.clip(window + coarse[:, None] + lag, 0, rows.shape[1] - 1)
@@ -144,10 +156,13 @@ def _delays(rows: Floats, reference: Floats, period: float) -> Floats:
         piece -= piece.mean(axis=1, keepdims=True)
         norm = np.linalg.norm(piece, axis=1) * np.linalg.norm(wanted)
         match[:, column] = piece @ wanted / np.maximum(norm, 1e-300)
+    inverted = bool(np.median(-match.min(axis=1)) > max(np.median(match.max(axis=1)), _ALIKE))
+    if inverted:
+        match = -match
     best = np.clip(np.argmax(match, axis=1), 1, len(lags) - 2)
     before, here, after = (match[np.arange(len(rows)), best + i] for i in (-1, 0, 1))
     fraction = (before - after) / np.minimum(2 * (before - 2 * here + after), -1e-12)
-    return np.where(here > 0.8, coarse + lags[best] + np.clip(fraction, -1, 1), np.nan)
+    return np.where(here > _ALIKE, coarse + lags[best] + np.clip(fraction, -1, 1), np.nan), inverted
 
 
 @step(reach="whole")
@@ -160,6 +175,9 @@ def correct_drift(
 ) -> Line:
     """Shift traces so that their first arrivals line up, as time zero drifts with temperature.
 
+    A line that is upside down against the reference, because one antenna was turned round, is
+    turned back and gets the attribute `inverted`.
+
     Parameters
     ----------
     traces
@@ -170,19 +188,14 @@ def correct_drift(
     reference
         The trace to line up with.
     """
-    values = data.values
     if not reference:
         return data.copy()
-    if len(reference) != values.shape[1]:
-        raise InputError(
-            f"correct_drift: the reference has {len(reference)} samples, the data {values.shape[1]}."
-        )
-    groups = np.array_split(np.arange(len(values)), max(len(values) // traces, 1))
-    rows = values if traces == 1 else np.stack([known_median(values[group]) for group in groups])
-    delays = _delays(rows, np.array(reference), period / sample_interval(data))
+    values, wave = data.values, one_for_each_sample(reference, data, "The reference")
+    middles, rows = run_medians(values, traces)
+    delays, inverted = _delays(rows, wave, period / sample_interval(data))
     found = np.isfinite(delays)
     if not found.any():
         return data.copy()
-    middles = np.array([group.mean() for group in groups])
     shifts = np.interp(np.arange(len(values)), middles[found], delays[found])
-    return data.copy(data=sampled_at(values, np.arange(values.shape[1]), shifts))
+    result = data.copy(data=sampled_at(values, np.arange(values.shape[1]), shifts))
+    return result.copy(data=-result.values).assign_attrs(inverted=1) if inverted else result

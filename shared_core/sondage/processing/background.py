@@ -5,10 +5,11 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.measures import known_median, sample_traces
-from sondage.model import Floats, horizontal_spacing, nearest_odd
-from sondage.parameters import Curve, Metres, Traces, measured
+from sondage.model import Floats, horizontal_spacing, kind_of, nearest_odd
+from sondage.parameters import Count, Curve, Metres, Traces, measured
 from sondage.steps import step
-from sondage.waveforms import running_mean
+from sondage.tiling import Reach
+from sondage.waveforms import envelope_of, running_mean
 
 
 def window_traces(data: xr.DataArray, width: float) -> list[int]:
@@ -37,21 +38,49 @@ def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Fl
     return np.array(curve, np.float32)
 
 
+def run_medians(rows: Floats, traces: int) -> tuple[Floats, Floats]:
+    """The middle, and the median trace, of each run of about that many traces."""
+    if traces == 1:
+        return np.arange(len(rows)), rows
+    runs = np.array_split(np.arange(len(rows)), max(len(rows) // traces, 1))
+    medians = [known_median(rows[run[:: len(run) // 128 + 1]]) for run in runs]
+    return np.array([run.mean() for run in runs]), np.stack(medians)
+
+
 def _median_trace(data: xr.DataArray, width: float | None) -> Floats:
     return np.empty(0) if width else np.nan_to_num(known_median(sample_traces(data)))
 
 
-@step(reach=sideways_reach)
+def _reach(data: xr.DataArray, width: float | None) -> Reach:
+    return "whole" if kind_of(data) == "line" else sideways_reach(data, width)
+
+
+def _own_direct_wave(rest: Floats, background: Floats, traces: int) -> Floats:
+    """What a line has left in common, as far as a changed direct wave could account for it."""
+    middles, common = run_medians(rest, traces)
+    common = np.nan_to_num(common)
+    possible = envelope_of(background)
+    possible = np.where(possible > 0.03 * possible.max(), 3 * possible, possible)
+    common *= 1 / (1 + np.minimum(envelope_of(common) / (possible + 1e-30), 1e3) ** 6)
+    where = np.interp(np.arange(len(rest)), middles, np.arange(len(middles)))
+    share = (where % 1).astype(np.float32)[:, None]
+    return common[where.astype(int)] * (1 - share) + common[np.ceil(where).astype(int)] * share
+
+
+@step(reach=_reach)
 def remove_background(
     data: Traces,
     *,
     width: Metres | None = None,
     background: Curve = measured(_median_trace, "the median trace"),
+    traces: Count = 500,
 ) -> Traces:
     """Subtract the trace that is the same everywhere.
 
-    A run takes one background for the whole survey, so a wall that runs along a line is kept. A
-    layer that is flat under more than half of the data goes with the background.
+    A run takes one background for the whole survey, so a wall that runs along a line is kept. As
+    the direct wave changes with the ground and the battery, each line also loses what it has left
+    in common, but only at times when the background is about as strong as that. A layer that is
+    flat under more than half of the data goes with the background.
 
     Parameters
     ----------
@@ -59,7 +88,13 @@ def remove_background(
         Subtract a running mean over this distance instead. Flat things wider than it are lost.
     background
         The trace to subtract.
+    traces
+        Over how many traces of a line its own direct wave is measured.
     """
     if width is not None:
         return data.copy(data=data.values - sideways_mean(data, data.values, width))
-    return data.copy(data=data.values - one_for_each_sample(background, data, "The background"))
+    shared = one_for_each_sample(background, data, "The background")
+    rest = data.values - shared
+    if kind_of(data) == "line":
+        rest -= _own_direct_wave(rest, shared, traces)
+    return data.copy(data=rest)

@@ -79,7 +79,7 @@ def bandpass(
         raise InputError(f"bandpass: low ({low:g} MHz) must be below high ({high:g} MHz).")
     if start >= 0.5:
         raise InputError(
-            f"bandpass: low is {low:g} MHz, but these data hold nothing above {low / start / 2:.0f} MHz."
+            f"bandpass: low is {low:g} MHz, but these data end at {low / start / 2:.0f} MHz."
         )
     values = filtered(
         _centred(data.values),
