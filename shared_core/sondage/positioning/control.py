@@ -1,0 +1,63 @@
+"""From the site's own grid to the map, by control points."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sondage.errors import InputError, warn
+from sondage.frame import Frame, Pair
+from sondage.model import Floats
+
+
+@dataclass(frozen=True)
+class SiteGrid:
+    """Where the site grid lies. `residuals` are the misfits of the control points, in metres."""
+
+    frame: Frame = field(default_factory=Frame)
+    scale: float = 1.0
+    residuals: tuple[float, ...] = ()
+
+    def to_map(self, x: ArrayLike, y: ArrayLike) -> Pair:
+        """Easting and northing of site coordinates."""
+        return self.frame.to_map(np.multiply(x, self.scale), np.multiply(y, self.scale))
+
+
+def _fit(site: Floats, mapped: Floats, scale: bool) -> tuple[complex, complex, Floats]:
+    """Least squares for mapped = turn × site + shift, in complex numbers, and each misfit."""
+    turn = np.vdot(site - site.mean(), mapped - mapped.mean()) / (len(site) * site.var())
+    if not scale:
+        turn = np.exp(1j * np.angle(turn))
+    shift = mapped.mean() - turn * site.mean()
+    return turn, shift, np.abs(turn * site + shift - mapped)
+
+
+def fit_control_points(
+    site: ArrayLike, mapped: ArrayLike, *, crs: str, scale: bool = False
+) -> SiteGrid:
+    """Fit a rotation and a shift, and if asked a scale, to pairs of (x, y) points."""
+    here, there = (np.asarray(p, np.float64).reshape(-1, 2) @ [1, 1j] for p in (site, mapped))
+    if len(here) < 2 or here.std() == 0 or there.std() == 0:
+        raise InputError("Two control points or more are needed, at different places.")
+    turn, shift, misfit = _fit(here, there, scale)
+    mirrored = _fit(np.conj(here), there, True)[2].max()
+    if _fit(here, there, True)[2].max() > max(5 * mirrored, 0.25):
+        raise InputError(
+            "The control points fit only as a mirror image. Easting and northing are probably "
+            "swapped, or the site's x and y. Each point is [x, y] or [easting, northing], and site "
+            "x lies to the right when you look along site y."
+        )
+    ratio = there.std() / here.std()
+    if not 0.8 < ratio < 1.25 and not (scale and 0.2 < ratio < 5):
+        raise InputError(
+            f"The control points are {ratio:.3g} times as far apart on the map as on the site "
+            "grid. Look for a mistyped number. If the map coordinates are degrees or feet, name "
+            "their system with `crs` under [georeference]."
+        )
+    if scale and abs(ratio - 1) > 0.01:
+        warn(f"To fit the control points, the site grid was scaled by {abs(turn):.4f}.")
+    if misfit.max() > 0.1:
+        each = ", ".join(f"{value:.2f}" for value in misfit)
+        warn(f"The control points miss by {each} m. The map is no better than that: check them.")
+    frame = Frame(shift.real, shift.imag, float(-np.degrees(np.angle(turn))) + 0.0, crs)
+    return SiteGrid(frame, float(abs(turn)) if scale else 1.0, tuple(misfit.round(4).tolist()))

@@ -1,0 +1,86 @@
+"""Coordinate reference systems: checking them, choosing one, and moving between them."""
+
+import numpy as np
+import pyproj
+from numpy.typing import ArrayLike
+
+from sondage.errors import InputError, warn
+from sondage.frame import Pair
+
+WGS84 = "EPSG:4326"
+_MARGIN = 4.0  # degrees: UTM zones and national grids are often used somewhat beyond their area
+
+
+def parsed(crs: str) -> pyproj.CRS:
+    """The horizontal part of a CRS given as a code, WKT or PROJ text."""
+    try:
+        return pyproj.CRS.from_user_input(crs).to_2d()
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"'{crs}' is no known coordinate system. Give its code, such as \"EPSG:32633\"."
+        ) from None
+
+
+def in_metres(crs: str) -> bool:
+    """Whether results can be made in this CRS."""
+    system = parsed(crs)
+    return not system.is_geographic and system.axis_info[0].unit_conversion_factor == 1
+
+
+def utm_zone(longitude: ArrayLike, latitude: ArrayLike) -> str:
+    """The WGS 84 UTM zone that holds these points."""
+    zone = int((np.nanmedian(np.asarray(longitude)) + 180) // 6) % 60 + 1
+    return f"EPSG:{(32600 if np.nanmedian(np.asarray(latitude)) >= 0 else 32700) + zone}"
+
+
+def _lies_in(system: pyproj.CRS, crs: str, x: float, y: float) -> bool:
+    longitude, latitude = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(x, y)
+    if not (abs(longitude) <= 360 and abs(latitude) <= 90):
+        return False
+    area = system.area_of_use
+    if area is None:
+        return True
+    width = (area.east - area.west) % 360 or 360
+    within = (longitude - area.west + _MARGIN) % 360 <= width + 2 * _MARGIN
+    return bool(within and area.south - _MARGIN <= latitude <= area.north + _MARGIN)
+
+
+def check_place(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> None:
+    """Refuse coordinates in `crs` that lie far from where it, or `target`, is meant to be used."""
+    system = parsed(target or crs)
+    if system.geodetic_crs is None:
+        return
+    east, north = float(np.nanmedian(np.asarray(x))), float(np.nanmedian(np.asarray(y)))
+    if _lies_in(system, crs, east, north):
+        return
+    if _lies_in(system, crs, north, east):
+        cause = "Easting and northing seem to be swapped: the other way round they fit."
+    elif abs(east) <= 180 and abs(north) <= 90 and not parsed(crs).is_geographic:
+        cause = 'If they are degrees, their crs is "EPSG:4326"; if on the site grid, "site".'
+    else:
+        cause = "Check the crs, and which column is which."
+    raise InputError(
+        f"Coordinates near {east:.8g}, {north:.8g} lie far outside the area of {system.name}. {cause}"
+    )
+
+
+def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> Pair:
+    """Coordinates in another CRS, easting or longitude first. A datum shift is reported."""
+    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+    start, end = parsed(source), parsed(target)
+    if start == end:
+        return x, y
+    if start.geodetic_crs is None or end.geodetic_crs is None:
+        raise InputError(f"There is no known way from {start.name} to {end.name}.")
+    transformer = pyproj.Transformer.from_crs(start, end, always_xy=True)
+    east, north = transformer.transform(x, y)
+    if start.datum != end.datum and x.size:
+        try:
+            accuracy = transformer.get_last_used_operation().accuracy
+        except pyproj.exceptions.ProjError:
+            accuracy = transformer.accuracy
+        quality = f"is good to about {accuracy:g} m" if accuracy >= 0 else "has no known accuracy"
+        warn(
+            f"The datum shift from {start.geodetic_crs.name} to {end.geodetic_crs.name} {quality}."
+        )
+    return np.asarray(east), np.asarray(north)
