@@ -1,0 +1,149 @@
+"""GeoTIFFs: maps and stacks of slices, north-up and cloud-optimised."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import xarray as xr
+from rasterio.enums import ColorInterp
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import MemoryFile
+from rasterio.windows import Window, from_bounds
+
+from sondage.errors import FormatError
+from sondage.frame import SITE, Frame
+from sondage.gridding.resampling import north_up
+from sondage.looks import Look
+from sondage.model import Floats, horizontal_spacing, kind_of, velocity_of, vertical
+
+SUFFIXES = (".tif", ".tiff")
+_OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
+
+
+def slice_names(slices: xr.DataArray) -> list[str]:
+    """A name such as `0.40-0.50 m` for each slice, or `0.45 m` for each sample of a cube."""
+    down = vertical(slices)
+    ends = [slices[name].values for name in ("top", "bottom") if name in slices.coords]
+    numbers = np.array(ends or [slices[down].values])
+    digits = 2 if np.allclose(numbers, numbers.round(2), rtol=0, atol=1e-6) else 3
+    joint, unit = " to " if numbers.min() < 0 else "-", "ns" if down == "time" else "m"
+    return [f"{joint.join(f'{end:.{digits}f}' for end in pair)} {unit}" for pair in numbers.T]
+
+
+@contextmanager
+def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> Iterator[Any]:
+    """A raster of these bands (y, x, band), placed as the north-up `like`, to add tags to."""
+    step_y, step_x = horizontal_spacing(like)
+    west, north = float(like["x"][0]) - step_x / 2, float(like["y"][-1]) + step_y / 2
+    crs = Frame.of(like).crs
+    # Built in memory and written by Python: GDAL does not always report a full disk.
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="COG",
+            height=bands.shape[0],
+            width=bands.shape[1],
+            count=bands.shape[2],
+            dtype=bands.dtype,
+            crs=None if crs == SITE else crs,
+            transform=rasterio.Affine(step_x, 0, west, 0, -step_y, north),
+            compress="deflate",
+            level=1,
+            predictor="yes",
+            bigtiff="if_safer",
+            blocksize=256,
+            **options,
+        ) as raster:
+            raster.write(np.moveaxis(bands[::-1], 2, 0))
+            yield raster
+        path.write_bytes(memory.getbuffer())
+
+
+def write_geotiff(data: xr.DataArray, path: Path) -> None:
+    """Write a map as one band, or a cube as one band for each slice, shallowest first."""
+    data, look = north_up(data), Look.of(data)
+    own = {"name": data.name, "attrs": look.attrs() | {"history": data.attrs.get("history", "")}}
+    bands = data.values.reshape(*data.shape[:2], -1)
+    overviews = "average" if look.cycle is None else "nearest"
+    with _created(path, bands, data, nodata=np.nan, overview_resampling=overviews) as raster:
+        raster.units = [look.units] * raster.count
+        if kind_of(data) == "map":
+            raster.descriptions = [look.long_name]
+        else:
+            raster.descriptions = slice_names(data)
+            own |= {"axis": vertical(data), "velocity": velocity_of(data)}
+            names = [name for name in (vertical(data), "top", "bottom") if name in data.coords]
+            for band, row in enumerate(zip(*(data[name].values for name in names), strict=True)):
+                tags = {name: f"{value:.10g}" for name, value in zip(names, row, strict=True)}
+                raster.update_tags(band + 1, **tags)
+        raster.update_tags(**{_OWN_TAG: json.dumps(own)}, units=look.units)
+
+
+def write_picture(colours: Floats, like: xr.DataArray, path: Path, **tags: str) -> None:
+    """Write 8-bit RGBA colours (y, x, 4) on the cells of the north-up map `like`."""
+    with _created(path, colours, like, overview_resampling="average") as raster:
+        raster.colorinterp = [ColorInterp[name] for name in ("red", "green", "blue", "alpha")]
+        raster.update_tags(**tags)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            raster = rasterio.open(path)
+        with raster:
+            yield raster
+    except RasterioError as error:
+        cause = f"is no raster that can be read ({error})" if path.exists() else "does not exist"
+        raise FormatError(f"{path.name} {cause}.") from None
+
+
+def raster_crs(path: Path) -> str:
+    """The CRS that a raster names, or "site"."""
+    with _opened(path) as raster:
+        return str(raster.crs.to_string()) if raster.crs else SITE
+
+
+def read_geotiff(path: Path, bounds: tuple[float, ...] | None = None) -> xr.DataArray:
+    """A raster as a map, or one of Sondage's stacks as a cube.
+
+    `bounds` (west, south, east, north) keeps a large raster from being read whole.
+    """
+    with _opened(path) as raster:
+        place = raster.transform
+        if place.b or place.d or (place.is_identity and not raster.crs):
+            raise FormatError(f"{path.name} is rotated or has no position. Warp it in a GIS first.")
+        window = Window(0, 0, raster.width, raster.height)
+        if bounds is not None and place.e < 0 < place.a:
+            part = from_bounds(*bounds, place)
+            part = Window(part.col_off - 2, part.row_off - 2, part.width + 5, part.height + 5)
+            if not rasterio.windows.intersect(part, window):
+                raise FormatError(f"{path.name} does not cover the survey. Check both positions.")
+            window = part.round_offsets().round_lengths().intersection(window)
+        own = json.loads(raster.tags().get(_OWN_TAG, "{}"))
+        if raster.count > 1 and "axis" not in own:
+            raise FormatError(
+                f"{path.name} is a picture of {raster.count} bands, not one of values."
+            )
+        values = raster.read(window=window, masked=True).astype(np.float32).filled(np.nan)
+        values = values * np.float32(raster.scales[0]) + np.float32(raster.offsets[0])
+        coords: dict[str, Any] = {
+            "y": place.f + place.e * (window.row_off + np.arange(window.height) + 0.5),
+            "x": place.c + place.a * (window.col_off + np.arange(window.width) + 0.5),
+        }
+        tags = [raster.tags(band) for band in raster.indexes]
+    if axis := own.get("axis"):
+        for name in {axis, "top", "bottom"} & set(tags[0]):
+            coords[name] = (axis, [float(band[name]) for band in tags])
+        if own["velocity"]:
+            coords["velocity"] = own["velocity"]
+        data = xr.DataArray(np.moveaxis(values, 0, 2), coords, ("y", "x", axis))
+    else:
+        data = xr.DataArray(values[0], coords, ("y", "x"))
+    data = data.rename(own.get("name") or path.stem).assign_attrs(own.get("attrs", {}))
+    return Frame(crs=raster_crs(path)).attach(data.sortby(["y", "x"]))
