@@ -42,7 +42,7 @@ def sampling(header: Header) -> tuple[int, float]:
     if abs(intervals[-1] / intervals[0] - 1) > max(0.01, 1.01 / count):
         warn(
             f"{header.name} gives a TIMEWINDOW of {window:g} ns, but its SAMPLES and FREQUENCY "
-            f"make {count * intervals[0]:g} ns. The latter is used; check depths against a known one."
+            f"make {count * intervals[0]:g} ns. That is used; if it is wrong, so are the depths."
         )
     return int(count), intervals[0]
 

@@ -23,7 +23,11 @@ METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
-    **{"cm": 0.01, "mm": 0.001, "km": 1000.0, "usft": 1200 / 3937, "ftus": 1200 / 3937},
+    "cm": 0.01,
+    "mm": 0.001,
+    "km": 1000.0,
+    "usft": 1200 / 3937,
+    "ftus": 1200 / 3937,
 }
 
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?")
