@@ -1,0 +1,182 @@
+"""The terrain model, and the maps that show its shape: slope, hill shade, relief and contours."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import contourpy
+import numpy as np
+import xarray as xr
+from annotated_types import Ge, Le
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from sondage.errors import InputError
+from sondage.frame import SITE, Frame
+from sondage.gridding import grid
+from sondage.looks import Look
+from sondage.model import Floats, conformed, horizontal_spacing, kind_of
+from sondage.parameters import Degrees, Map, Metres, Unit
+from sondage.steps import step
+
+if TYPE_CHECKING:
+    import geopandas
+
+Altitude = Annotated[float, Unit("°"), Ge(0), Le(90)]
+
+_MOST_CONTOURS = 2000
+
+
+def terrain_model(
+    x: ArrayLike, y: ArrayLike, z: ArrayLike, *, cell: float, max_distance: float | None = None
+) -> xr.DataArray:
+    """A map of the ground's height, by natural neighbours from points on the ground.
+
+    Points with no height are left out. Cells farther than `max_distance` from any are gaps.
+    """
+    points = np.array([np.ravel(part) for part in (x, y, z)], np.float64)
+    points = points[:, np.isfinite(points).all(axis=0)]
+    if not points.size:
+        raise InputError(
+            "No position has a height, so there can be no terrain model. "
+            "Give a log with heights, or a terrain raster."
+        )
+    heights = grid(points[0], points[1], points[2], cell=cell, max_distance=max_distance)
+    return Look("Elevation", "m", "viridis").on(heights).rename("dtm")
+
+
+def _rise_down_rows(z: Floats, cell: float) -> Floats:
+    """Horn's derivative along the first axis, from whichever neighbours there are."""
+    steps = np.diff(np.pad(z, 1, constant_values=np.nan), axis=0) / cell
+    known = np.isfinite(steps)
+
+    def pooled(values: Floats) -> Floats:
+        both = values[:-1] + values[1:]
+        return np.asarray(both[:, :-2] + 2 * both[:, 1:-1] + both[:, 2:])
+
+    rise = pooled(np.where(known, steps, 0)) / np.maximum(pooled(known.astype(np.int8)), 1)
+    return np.where(np.isnan(z), np.nan, rise)
+
+
+def _gradient(dtm: xr.DataArray) -> tuple[Floats, Floats]:
+    """The rise towards the east and towards the north."""
+    dy, dx = horizontal_spacing(dtm)
+    z = dtm.values.astype(np.float64)
+    turn = Frame(rotation=Frame.of(dtm).rotation)
+    return turn.to_map(_rise_down_rows(z.T, dx).T, _rise_down_rows(z, dy))
+
+
+@step(reach=1, look=Look("Slope", "°", "magma_r"))
+def slope(dtm: Map) -> Map:
+    """Steepness of the ground in degrees (Horn 1981): shows banks, ditches and terraces."""
+    return dtm.copy(data=np.degrees(np.arctan(np.hypot(*_gradient(dtm)))).astype(np.float32))
+
+
+@step(reach=1, look=Look("Hill shade", "", "gray"))
+def hillshade(
+    dtm: Map, *, azimuth: Degrees = 315.0, altitude: Altitude = 45.0, multidirectional: bool = False
+) -> Map:
+    """The ground under a distant light, from 0 in shade to 1 where it faces the light.
+
+    Parameters
+    ----------
+    azimuth
+        Where the light comes from, clockwise from north.
+    altitude
+        Its height above the horizon. A low light brings out faint earthworks.
+    multidirectional
+        Blend four lights 45° apart, so that banks that run towards the light show too.
+    """
+    east, north = _gradient(dtm)
+    length, up = np.sqrt(1 + east**2 + north**2), np.radians(altitude)
+
+    def lit_from(degrees: float) -> Floats:
+        towards = east * np.sin(np.radians(degrees)) + north * np.cos(np.radians(degrees))
+        return np.asarray(np.maximum((np.sin(up) - np.cos(up) * towards) / length, 0))
+
+    if not multidirectional:
+        return dtm.copy(data=lit_from(azimuth).astype(np.float32))
+    # Each light counts most on the slopes that face it or face away. The weights add up to 2.
+    aspect = np.arctan2(east, north)
+    lights = azimuth + np.array([-90, -45, 0, 45])
+    shade = sum(np.cos(aspect - np.radians(light)) ** 2 * lit_from(light) for light in lights)
+    return dtm.copy(data=np.asarray(shade / 2, np.float32))
+
+
+def _relief_reach(dtm: xr.DataArray, radius: float) -> int:
+    return int(np.ceil(1.5 * radius / np.min(np.abs(horizontal_spacing(dtm)))))
+
+
+@step(reach=_relief_reach, look=Look("Local relief", "m", "RdBu_r", centred=True))
+def local_relief(dtm: Map, *, radius: Metres = 5.0) -> Map:
+    """Height above the general lie of the land: shows low banks and hollows on a hillside.
+
+    Parameters
+    ----------
+    radius
+        Features much wider than this count as the lie of the land.
+    """
+    # The trend is a plane fitted round each cell. A plain mean would leave a false bank or ditch
+    # along every edge and gap of a slope.
+    known = np.isfinite(dtm.values)
+    z = np.where(known, dtm.values, 0).astype(np.float64)
+    offsets = []
+    for cell, size in zip(np.abs(horizontal_spacing(dtm)), dtm.shape, strict=True):
+        half = min(int(np.ceil(1.5 * radius / cell)), size - 1)
+        offsets.append(np.arange(-half, half + 1) * cell / (radius / 2))
+
+    def moment(values: Floats, *powers: int) -> Floats:
+        for axis, (offset, power) in enumerate(zip(offsets, powers, strict=True)):
+            kernel = np.exp(-(offset**2) / 2) * offset**power
+            values = ndimage.correlate1d(values, kernel, axis, np.float64, mode="constant")
+        return np.asarray(values[known])
+
+    total = moment(known, 0, 0)
+    y, x, mean = moment(known, 1, 0) / total, moment(known, 0, 1) / total, moment(z, 0, 0) / total
+    yy = moment(known, 2, 0) / total - y * y + 1e-6
+    xx = moment(known, 0, 2) / total - x * x + 1e-6
+    xy = moment(known, 1, 1) / total - x * y
+    zy, zx = moment(z, 1, 0) / total - mean * y, moment(z, 0, 1) / total - mean * x
+    trend = mean - (x * (zx * yy - zy * xy) + y * (zy * xx - zx * xy)) / (xx * yy - xy**2)
+    relief = np.full(dtm.shape, np.nan, np.float32)
+    relief[known] = z[known] - trend
+    return dtm.copy(data=relief)
+
+
+def contours(dtm: xr.DataArray, interval: float | None = None) -> "geopandas.GeoDataFrame":
+    """Lines of equal height in map coordinates, each with its `elevation`.
+
+    `interval` is in metres. By default it is a round number that gives 8 to 20 levels, and at
+    least 2 cm.
+    """
+    import geopandas  # slow to load, and the steps above do not need it
+    import shapely
+
+    if kind_of(dtm) != "map":
+        raise InputError(f"Contours are drawn from a map of heights, not from a {kind_of(dtm)}.")
+    dtm, frame = conformed(dtm), Frame.of(dtm)
+    z = np.ma.masked_invalid(dtm.values.astype(np.float64))
+    low, high = (float(z.min()), float(z.max())) if z.count() else (0.0, 0.0)
+    if interval is None:
+        least = max((high - low) / 20, 0.02)
+        steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+        interval = float(steps[steps >= least * (1 - 1e-9)][0])
+    if not interval > 0 or (high - low) / interval > _MOST_CONTOURS:
+        raise InputError(
+            f"Contours every {interval:g} m cannot be drawn on ground from {low:.2f} to "
+            f"{high:.2f} m. Give an interval above {(high - low) / _MOST_CONTOURS:.2g} m."
+        )
+    elevations, lines = [], []
+    if high > low and min(z.shape) > 1:
+        tracer = contourpy.contour_generator(
+            dtm["x"].values, dtm["y"].values, z, line_type="Separate"
+        )
+        for level in np.arange(np.ceil(low / interval), np.floor(high / interval) + 1) * interval:
+            for path in tracer.lines(level):
+                line = shapely.LineString(np.column_stack(frame.to_map(*np.asarray(path).T)))
+                if line.length > 0:
+                    elevations.append(round(float(level), 6))
+                    lines.append(line)
+    return geopandas.GeoDataFrame(
+        {"elevation": np.array(elevations, np.float64)},
+        geometry=lines,
+        crs=None if frame.crs == SITE else frame.crs,
+    )

@@ -1,0 +1,147 @@
+"""Drops the fixes that cannot be true, and counts them by reason."""
+
+import bisect
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from sondage.model import Floats
+from sondage.positioning.tracks import jumps, places, progression, scatter
+
+# The horizontal error, in metres, that is usual for each kind of fix.
+USUAL_ERROR = {"station": 0.01, "fixed": 0.02, "float": 0.3, "differential": 0.7, "autonomous": 3.0}
+
+_SHORT_BURST = 3  # fixes
+_STEEPEST = 0.7  # rise over run that a sledge can follow
+
+
+def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
+    """The fixes without those that cannot be true. `attrs["dropped"]` counts them by reason.
+
+    Out go repeated and backward stamps, fixes of much worse quality than the bulk, positions
+    frozen by lost lock, spikes and bursts at impossible speed, and spikes in height. An antenna
+    that stands still is kept. Points with neither clock nor trace need not be a walk, so their
+    speed is not judged.
+
+    Parameters
+    ----------
+    fixes
+        One recording, in file order, with `x` and `y` in metres.
+    """
+    kind, axis = progression(fixes)
+    points, errors, timed = places(fixes), usual_errors(fixes), kind == "clock"
+    tests: dict[str, Callable[[Floats], Floats]] = {
+        "no position": lambda i: ~np.isfinite(points[i, :2]).all(axis=1),
+        "no time": lambda i: ~np.isfinite(axis[i]),
+        "poor quality": lambda i: _poor(errors[i]),
+        "repeated stamp": lambda i: np.diff(axis[i], prepend=np.nan) == 0,
+        "backward stamp": lambda i: _out_of_order(axis[i]),
+    }
+    if kind != "row":
+        tests |= {
+            "frozen position": lambda i: _frozen(axis[i], points[i]),
+            "impossible speed": lambda i: _too_fast(axis[i], points[i], timed),
+            "height spike": lambda i: _height_spikes(axis[i], points[i]),
+        }
+    kept, dropped = np.arange(len(fixes)), dict(fixes.attrs.get("dropped", {}))
+    for reason, test in tests.items():
+        if len(kept) and (bad := test(kept)).any():
+            dropped[reason] = dropped.get(reason, 0) + int(bad.sum())
+            kept = kept[~bad]
+    result = fixes.iloc[kept].reset_index(drop=True)
+    result.attrs = {**fixes.attrs, "dropped": dropped}
+    return result
+
+
+def usual_errors(fixes: pd.DataFrame) -> Floats:
+    """The error to expect of each fix from its stated quality, and NaN where it states none."""
+    if "quality" not in fixes:
+        return np.full(len(fixes), np.nan)
+    return np.array(fixes["quality"].map(USUAL_ERROR), np.float64)
+
+
+def _poor(errors: Floats) -> Floats:
+    stated = errors[np.isfinite(errors)]
+    bulk = np.quantile(stated, 0.5, method="lower") if len(stated) else np.inf
+    return np.asarray(errors > 4 * bulk)
+
+
+def _out_of_order(axis: Floats) -> Floats:
+    """All but the longest rising sequence, so that one stamp far ahead costs only itself."""
+    if np.all(np.diff(axis) > 0):
+        return np.zeros(len(axis), bool)
+    tails: list[float] = []
+    ends: list[int] = []
+    previous = np.full(len(axis), -1)
+    for i, value in enumerate(axis.tolist()):
+        length = bisect.bisect_left(tails, value)
+        if length == len(tails) or value < tails[length]:
+            previous[i] = ends[length - 1] if length else -1
+            tails[length : length + 1], ends[length : length + 1] = [value], [i]
+    bad, i = np.ones(len(axis), bool), ends[-1]
+    while i >= 0:
+        bad[i], i = False, previous[i]
+    return bad
+
+
+def _frozen(axis: Floats, points: Floats) -> Floats:
+    """Repeats of one position that end in a leap. An antenna that stood still walks on from it."""
+    repeat = np.append(False, np.all(np.diff(points[:, :2], axis=0) == 0, axis=1))
+    first = np.flatnonzero(~repeat)
+    if len(first) < 2 or not repeat.any():
+        return np.zeros(len(axis), bool)
+    step = np.hypot(*np.diff(points[first, :2], axis=0).T)
+    pace = step / np.diff(axis[first])
+    padded = np.pad(pace, 3)
+    around = np.max([padded[k : k + len(pace)] for k in (0, 1, 2, 4, 5, 6)], axis=0)
+    usual = np.median(pace)
+    leap = step > 1.5 * np.maximum(around, usual) * (axis[first[1:]] - axis[first[1:] - 1]) + 0.03
+    never_regained = pace[-1] > usual / 2 and len(axis) - first[-1] > _SHORT_BURST
+    return np.asarray(repeat & np.append(leap, never_regained)[np.cumsum(~repeat) - 1])
+
+
+def _too_fast(axis: Floats, points: Floats, timed: bool) -> Floats:
+    return _excursions(points[:, :2], lambda i: jumps(axis[i], points[i], timed=timed), wild=True)
+
+
+def _height_spikes(axis: Floats, points: Floats) -> Floats:
+    bad, known = np.zeros(len(axis), bool), np.isfinite(points[:, 2])
+    axis, points = axis[known], points[known]
+    allowance = 6 * 2**0.5 * scatter(axis, points[:, 2]) + 0.03
+
+    def cliffs(i: Floats) -> Floats:
+        east, north, rise = np.diff(points[i], axis=0).T
+        return np.asarray(np.abs(rise) > _STEEPEST * np.hypot(east, north) + allowance)
+
+    bad[known] = _excursions(points[:, 2:], cliffs, wild=False)
+    return bad
+
+
+def _excursions(values: Floats, leaps: Callable[[Floats], Floats], *, wild: bool) -> Floats:
+    """Stretches that the track leaps to and back from, shortest first.
+
+    Leaps that do not come back, as from the end of one line to the start of the next, are left.
+    With `wild`, a stretch also goes if it is very short, or stays put as on a false reflector.
+    """
+    kept = np.arange(len(values))
+    while len(kept) > 2 and len(cuts := np.flatnonzero(leaps(kept)) + 1):
+        starts, here = np.append(0, cuts), values[kept]
+        count = np.diff(starts, append=len(kept))
+        leap = here[cuts] - here[cuts - 1]
+        size = np.linalg.norm(leap, axis=1)
+        smaller = np.minimum(size[:-1], size[1:])
+        inner = count[1:-1]
+        suspect = np.linalg.norm(leap[:-1] + leap[1:], axis=1) < smaller
+        if wild:
+            extent = np.maximum.reduceat(here, starts) - np.minimum.reduceat(here, starts)
+            suspect |= np.linalg.norm(extent[1:-1], axis=1) < smaller / 4
+        suspect &= inner <= np.minimum(count[:-2], count[2:])
+        bad = np.pad(suspect | (wild & (inner <= _SHORT_BURST)), 1)
+        if not bad.any():
+            ends, neighbours = count[[0, -1]], count[[1, -2]]
+            bad[[0, -1]] = (ends < neighbours) & (ends <= np.clip(neighbours // 10, 1, 25))
+        if not bad.any():
+            break
+        kept = kept[~np.repeat(bad, count)]
+    return ~np.isin(np.arange(len(values)), kept)

@@ -1,0 +1,248 @@
+"""Joins traces to a track, by clock or by trace number (Böniger 2010, ch. 2)."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sondage.errors import InputError, warn
+from sondage.model import Floats
+from sondage.positioning.tracks import Track, breaks, column, places
+
+_DAY = 86400.0
+_MARGIN = 60.0  # s of the log that are used on either side of a line
+_OVERHANG = 1.0  # s at most that a track is carried on beyond its last fix
+
+
+def position_traces(
+    line: xr.DataArray,
+    fixes: pd.DataFrame,
+    *,
+    latency: float = 0.0,
+    clock_offset: float = 0.0,
+    max_gap: float | None = None,
+) -> xr.DataArray:
+    """The line with the coordinates `x`, `y`, `z` and `heading`, interpolated from the fixes.
+
+    Fixes that name their traces are joined by trace number, and others by clock. Traces in an
+    outage, or more than one interval beyond the ends of the track, get NaN.
+
+    Parameters
+    ----------
+    fixes
+        A cleaned track, in metres.
+    latency
+        Seconds by which positions arrive late: the trace at t takes the track at t + latency.
+    clock_offset
+        Seconds to add to the radar's clock to get the log's. A join by trace number needs none.
+    max_gap
+        The longest outage to bridge, in seconds. By default that is two missed fixes, or 3 s
+        where the walk goes straight on.
+    """
+    x, y, z, heading = Join.of(line, fixes, clock_offset, max_gap).at(latency).T
+    return line.assign_coords(
+        x=("trace", x), y=("trace", y), z=("trace", z), heading=("trace", heading)
+    )
+
+
+@dataclass(frozen=True)
+class Join:
+    """A line's traces on its track, ready to be placed for any latency."""
+
+    source: str
+    track: Track
+    clock: Floats | None  # of each trace
+    numbers: Floats | None  # of each trace, if the track runs along trace numbers
+
+    @classmethod
+    def of(
+        cls,
+        line: xr.DataArray,
+        fixes: pd.DataFrame,
+        clock_offset: float = 0.0,
+        max_gap: float | None = None,
+    ) -> Self:
+        """Join by trace number where the fixes allow it, and else by clock."""
+        source, log = line.attrs.get("source", "The line"), fixes.attrs.get("source", "the log")
+        points, stamps, traces = places(fixes), column(fixes, "clock"), column(fixes, "trace")
+        placed = np.isfinite(points[:, :2]).all(axis=1)
+        clock = _trace_clock(line)
+        tied = placed & np.isfinite(traces)
+        if len(np.unique(traces[tied])) > 1:
+            numbers = np.asarray(line["trace"].values, np.float64)
+            if traces[tied].min() > numbers.max() or traces[tied].max() < numbers.min():
+                raise InputError(
+                    f"{source} has traces {numbers.min():.0f} to {numbers.max():.0f}, but the "
+                    f"fixes of {log} are for traces {traces[tied].min():.0f} to "
+                    f"{traces[tied].max():.0f}. Check that the two files belong together."
+                )
+            if clock is None or not np.all(np.diff(clock) > 0):
+                clock = _clock_from_fixes(numbers, traces[tied], stamps[tied])
+            track = _along_traces(traces[tied], points[tied], numbers, clock, max_gap)
+            return cls(source, track, clock, numbers)
+
+        timed = placed & np.isfinite(stamps)
+        stamps, first = np.unique(stamps[timed], return_index=True)
+        if len(stamps) < 2:
+            raise InputError(
+                f"{source} cannot be placed: {log} has fewer than two usable fixes with a time or "
+                "a trace number. Give another log, or place the line on a taped grid."
+            )
+        if clock is None:
+            raise InputError(
+                f"{source} does not record the time of its traces, and {log} does not name "
+                "traces, so the two cannot be joined. Use the position file that the radar wrote."
+            )
+        clock = _on_log_days(clock + clock_offset, stamps, line, fixes, clock_offset)
+        low, high = np.searchsorted(
+            stamps, [np.nanmin(clock) - _MARGIN, np.nanmax(clock) + _MARGIN]
+        )
+        near = slice(max(low - 20, 0), high + 20)
+        stamps, points = stamps[near], points[timed][first][near]
+        broken = breaks(stamps, points, timed=True, max_gap=max_gap)
+        overhang = min(float(np.median(np.diff(stamps))), _OVERHANG)
+        return cls(source, Track.through(stamps, points, broken, overhang), clock, None)
+
+    def at(self, latency: float, which: Floats | slice = slice(None)) -> Floats:
+        """Rows of x, y, z and heading for these traces."""
+        if self.numbers is not None and not latency:
+            return self.track.at(self.numbers[which])
+        if self.clock is None:
+            raise InputError(
+                f"{self.source}: neither its traces nor its fixes have times, so a latency in "
+                "seconds cannot be applied. Set the latency to 0."
+            )
+        when = self.clock[which] + latency
+        return self.track.at(
+            when if self.numbers is None else _extended(when, self.clock, self.numbers)
+        )
+
+
+def _extended(where: Floats, axis: Floats, values: Floats) -> Floats:
+    """Linear interpolation that carries on beyond both ends, at the rate near each."""
+    inner = min(5, len(axis) - 1)
+    first = (values[inner] - values[0]) / (axis[inner] - axis[0])
+    last = (values[-1] - values[-1 - inner]) / (axis[-1] - axis[-1 - inner])
+    beyond = first * np.minimum(where - axis[0], 0) + last * np.maximum(where - axis[-1], 0)
+    return np.asarray(np.interp(where, axis, values) + beyond)
+
+
+def _trace_clock(line: xr.DataArray) -> Floats | None:
+    """The time of each trace. Traces that share a coarse stamp are spread over its tick."""
+    if "clock" not in line.coords:
+        return None
+    clock = np.asarray(line["clock"].values, np.float64)
+    if not np.isfinite(clock).any() or (len(clock) > 1 and np.nanmin(clock) == np.nanmax(clock)):
+        return None
+    first = np.flatnonzero(np.diff(clock, prepend=np.nan) != 0)
+    count = np.diff(first, append=len(clock))
+    ticks = np.diff(clock[first])
+    if count.max() == 1 or not np.any(ticks > 0):
+        return clock
+    rank = np.arange(len(clock)) - np.repeat(first, count)
+    full = count.copy()  # the first and last ticks are cut short by the ends of the line
+    full[[0, -1]] = np.maximum(count[[0, -1]], count[[1, -2]])
+    rank[: count[0]] += full[0] - count[0]
+    return np.asarray(clock + np.median(ticks[ticks > 0]) * rank / np.repeat(full, count))
+
+
+def _clock_from_fixes(numbers: Floats, traces: Floats, stamps: Floats) -> Floats | None:
+    stamps, first = np.unique(stamps, return_index=True)
+    traces = traces[first]
+    rising = np.isfinite(stamps) & (np.diff(np.maximum.accumulate(traces), prepend=-np.inf) > 0)
+    if rising.sum() < 2 or len(numbers) < 2:
+        return None
+    return _extended(numbers, traces[rising], stamps[rising])
+
+
+def _along_traces(
+    traces: Floats, points: Floats, numbers: Floats, clock: Floats | None, max_gap: float | None
+) -> Track:
+    traces, first = np.unique(traces, return_index=True)
+    points = points[first]
+    broken = breaks(traces, points, timed=False)
+    if clock is not None and len(numbers) > 1:
+        # Many traces between fixes may be a brief gap, and a long time may be only a pause.
+        stamps = _extended(traces, numbers, clock)
+        by_time = breaks(stamps, points, timed=True, max_gap=max_gap)
+        paused = np.diff(traces) <= 2 * np.median(np.diff(traces))
+        broken = by_time & (broken | ~paused)
+    return Track.through(traces, points, broken, float(np.median(np.diff(traces))))
+
+
+def _on_log_days(
+    clock: Floats, stamps: Floats, line: xr.DataArray, fixes: pd.DataFrame, offset: float
+) -> Floats:
+    """The radar's clock, counted from the midnight that the log counts from."""
+    source, log = line.attrs.get("source", "the line"), fixes.attrs.get("source", "the log")
+    radar_date, log_date = _date(line.attrs), _date(fixes.attrs)
+    start, end = float(np.nanmin(clock)), float(np.nanmax(clock))
+
+    def overlaps(shift: float) -> bool:
+        return bool(start + shift <= stamps[-1] and end + shift >= stamps[0])
+
+    def fixes_during(day: int) -> int:
+        return int(np.ptp(np.searchsorted(stamps, np.array([start, end]) + day * _DAY)))
+
+    stated = (radar_date - log_date).days if radar_date and log_date else None
+    if stated is not None and overlaps(stated * _DAY):
+        return clock + stated * _DAY
+    days = range(int((stamps[0] - end) // _DAY), int((stamps[-1] - start) // _DAY) + 1)
+    possible = [day for day in days if overlaps(day * _DAY)]
+    if stated is not None:  # a file that runs past midnight may bear either day's date
+        past_midnight = max(end - offset, stamps[-1]) >= _DAY
+        possible = [day for day in possible if past_midnight and abs(day - stated) == 1]
+    if possible:
+        day = max(possible, key=fixes_during)
+        if stated is not None or sum(fixes_during(other) > 0 for other in possible) > 1:
+            warn(
+                f"The dates do not settle on which day of {log} {source} was recorded. Day "
+                f"{int((start + day * _DAY) // _DAY) + 1} was taken; if wrong, split the log."
+            )
+        return clock + day * _DAY
+
+    remedy = (
+        "Check that they belong together, or set clock_offset to the log's time less the radar's."
+    )
+    hours = np.arange(-14, 15) * 3600.0
+    shifts = hours + (stated or 0) * _DAY
+    if stated is None:
+        shifts += np.round((stamps[[0, -1]].mean() - (start + end) / 2 - hours) / _DAY) * _DAY
+    slack = 0.1 * (end - start) + 5
+    fits = hours[(start + shifts >= stamps[0] - slack) & (end + shifts <= stamps[-1] + slack)]
+    if len(fits):
+        choices = " or ".join(f"{offset + fit:.10g}" for fit in sorted(fits, key=abs)[:4])
+        remedy = (
+            "The clocks seem to differ by whole hours, as local time and UTC do: "
+            f"try clock_offset = {choices} (seconds)."
+        )
+    elif stated is not None and (same_hours := [day for day in days if overlaps(day * _DAY)]):
+        remedy = (
+            "The times of day agree but the dates do not. If an instrument's date was set wrong, "
+            f"use clock_offset = {offset + (same_hours[0] - stated) * _DAY:.10g} (seconds)."
+        )
+    shifted = f" (with the clock offset of {offset:g} s)" if offset else ""
+    raise InputError(
+        f"The radar and the positions do not overlap in time: {source} runs from "
+        f"{_span(start, end, radar_date)}{shifted}, and {log} from "
+        f"{_span(stamps[0], stamps[-1], log_date)}. {remedy}"
+    )
+
+
+def _date(attrs: dict[str, str]) -> datetime.date | None:
+    try:
+        return datetime.date.fromisoformat(str(attrs.get("date"))[:10])
+    except ValueError:
+        return None
+
+
+def _span(start: float, end: float, date: datetime.date | None) -> str:
+    first, last = (
+        f"{int(t) // 3600 % 24:02}:{int(t) // 60 % 60:02}:{int(t) % 60:02}"
+        for t in (start % _DAY, end % _DAY)
+    )
+    day = f" on {date + datetime.timedelta(days=start // _DAY)}" if date else ""
+    return f"{first} to {last}{day}"

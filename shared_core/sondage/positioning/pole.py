@@ -1,0 +1,121 @@
+"""From the prism or GNSS antenna on its mast down to the radar on the ground (Böniger 2010)."""
+
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+import pandas as pd
+
+from sondage.errors import InputError, warn
+from sondage.model import Floats
+from sondage.positioning.passes import Tracks, pass_layout, tables_of
+from sondage.positioning.surface import local_surface
+from sondage.positioning.tracks import breaks_of, headings, places, progression, scatter
+
+_SLEDGE = 0.5  # m; a sledge does not tilt with anything much shorter than itself
+_WIDEST = 2.0  # m; a pass farther off says little about the tilt here
+
+
+@overload
+def pole_correction(
+    tracks: pd.DataFrame,
+    *,
+    height: float,
+    along: float = ...,
+    across: float = ...,
+    plumb: bool = ...,
+) -> pd.DataFrame: ...
+@overload
+def pole_correction(
+    tracks: Sequence[pd.DataFrame],
+    *,
+    height: float,
+    along: float = ...,
+    across: float = ...,
+    plumb: bool = ...,
+) -> list[pd.DataFrame]: ...
+def pole_correction(
+    tracks: Tracks, *, height: float, along: float = 0.0, across: float = 0.0, plumb: bool = False
+) -> Tracks:
+    """The fixes moved to the ground under the middle of the radar antenna.
+
+    The mast is normal to the sledge, so ground = prism − height × surface normal. The prism moves
+    on a surface parallel to the ground, which has the same normals, so they are fitted to the
+    fixes themselves. Latency plays no part: it delays x, y and z alike.
+
+    Parameters
+    ----------
+    tracks
+        A cleaned table of fixes in metres, or all the tables of one set-up. Give them together,
+        since the slope across a pass comes from its neighbours.
+    height
+        Length of the mast, from the ground to the prism, in metres.
+    along, across
+        How far the mast stands ahead of the antenna's middle, and to its right, in metres.
+    plumb
+        The pole is held upright. Also the right choice where heights are too noisy for slopes.
+    """
+    if not (0 <= height <= 10 and np.hypot(along, across) <= 20):
+        raise InputError(
+            f"A pole {height:g} m high, {along:g} m ahead and {across:g} m to the right cannot be "
+            "meant. Give its height above the ground and its offsets in metres."
+        )
+    tables = tables_of(tracks)
+    prism = np.concatenate([places(table) for table in tables] or [np.empty((0, 3))])
+    cuts = np.cumsum([len(table) for table in tables])[:-1]
+    normal = np.tile([0.0, 0.0, 1.0], (len(prism), 1))
+    known = np.isfinite(prism).all(axis=1)
+    sloping = known.sum() > 2 and bool(along or across or (height and not plumb))
+    scale = _smoothing(tables) if sloping else 0.0
+
+    # The lever arm lies along the ground and turns with the heading, and both of those are known
+    # only once it has been taken off. Without one, a single round is exact.
+    arm = np.zeros_like(prism)
+    for _ in range(3 if along or across else 1):
+        if sloping:
+            above = (prism - arm)[known]
+            _, gradient, lone = local_surface(above, above, scale)
+            normal[known] = _unit(np.column_stack([-gradient, np.ones(len(above))]))
+        foot = prism - height * (np.array([0.0, 0.0, 1.0]) if plumb else normal)
+        if along or across:
+            heading = [_heading(*pair) for pair in zip(tables, np.split(foot, cuts), strict=True)]
+            arm = _lever_arm(np.concatenate(heading), normal, along, across)
+    if sloping and height and not plumb and lone.mean() > 0.5:
+        warn(
+            "The passes are too few or too far apart to show the slope across them, so the mast's "
+            f"sideways tilt is not corrected. Each 5° of it is an error of {height * 0.087:.2f} m."
+        )
+    ground = [
+        table.assign(x=part[:, 0], y=part[:, 1], z=part[:, 2])
+        for table, part in zip(tables, np.split(foot - arm, cuts), strict=False)
+    ]
+    return ground[0] if isinstance(tracks, pd.DataFrame) else ground
+
+
+def _smoothing(tables: list[pd.DataFrame]) -> float:
+    """Wide enough to take in the next passes and the next fixes, and to calm the noise."""
+    layout, longest = pass_layout(tables), max(tables, key=len)
+    points = places(longest)
+    noise = scatter(progression(longest)[1], points[:, 2])
+    step = np.nanmedian(np.hypot(*np.diff(points[:, :2], axis=0).T))
+    spacing = layout.spacing if layout.spacing <= 2 * _WIDEST else 0.0
+    return float(max(_SLEDGE, min(max(spacing, 30 * noise), _WIDEST), 0.8 * step))
+
+
+def _heading(table: pd.DataFrame, foot: Floats) -> Floats:
+    if len(table) < 2:
+        return np.full(len(table), np.nan)
+    axis, _, broken = breaks_of(table)
+    return headings(axis, foot, broken)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _lever_arm(heading: Floats, normal: Floats, along: float, across: float) -> Floats:
+    """From the antenna to the foot of the mast; nothing where there is no heading."""
+    east, north = np.sin(heading), np.cos(heading)
+    rise = -(normal[:, 0] * east + normal[:, 1] * north) / normal[:, 2]
+    ahead = _unit(np.column_stack([east, north, rise]))
+    return np.nan_to_num(along * ahead + across * np.cross(ahead, normal))

@@ -1,0 +1,56 @@
+"""The smooth surface through scattered heights, by local quadratic fits."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sondage.model import Floats
+
+_NEIGHBOURS = 64
+_BATCH = 4096
+
+
+def local_surface(points: Floats, where: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
+    """The surface through `points` (x, y, z) at places `where` (x, y) among them.
+
+    Returns its height, its gradient, and whether the points there lie along one line only, in
+    which case the surface is taken as level across that line. `scale` is the standard deviation
+    of the Gaussian weights, in metres.
+    """
+    origin = points.mean(axis=0)
+    # Averaging in small cells bounds the work, and a standing antenna weighs no more.
+    cells = np.floor((points[:, :2] - origin[:2]) / (scale / 2)).astype(np.int64)
+    _, member = np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_inverse=True)
+    nodes = np.column_stack([np.bincount(member, part) for part in (points - origin).T])
+    nodes /= np.bincount(member)[:, None] * scale
+    tree = KDTree(nodes[:, :2])
+    targets = (where[:, :2] - origin[:2]) / scale
+    used, nearest = np.unique(tree.query(targets)[1], return_inverse=True)
+    fits = [_fit(nodes, tree, used[i : i + _BATCH]) for i in range(0, len(used), _BATCH)]
+    terms, axes, lone = (np.concatenate(part)[nearest] for part in zip(*fits, strict=True))
+
+    v, u = np.einsum("nij,ni->jn", axes, targets - nodes[used[nearest], :2])
+    height = np.sum(terms * _powers(u, v), axis=1) * scale + origin[2]
+    along = terms[:, 1] + 2 * terms[:, 2] * u + terms[:, 4] * v
+    across = terms[:, 3] + terms[:, 4] * u + 2 * terms[:, 5] * v
+    return height, axes[:, :, 1] * along[:, None] + axes[:, :, 0] * across[:, None], lone
+
+
+def _powers(u: Floats, v: Floats) -> Floats:
+    return np.stack([np.ones_like(u), u, u * u, v, u * v, v * v], axis=-1)
+
+
+def _fit(nodes: Floats, tree: KDTree, which: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each node's quadratic, in the axes across (v) and along (u) the spread of its neighbours."""
+    distance, index = tree.query(nodes[which, :2], np.arange(min(_NEIGHBOURS, len(nodes))) + 1)
+    weight = np.exp(-(distance**2) / 2)
+    weight /= weight.sum(axis=1, keepdims=True)
+    offset = nodes[index, :2] - nodes[which, None, :2]
+    centred = offset - weight[:, None, :] @ offset
+    spread, axes = np.linalg.eigh((centred * weight[..., None]).mT @ centred)
+    lone = spread[:, 0] < 0.12**2
+    turned = offset @ axes
+    design = _powers(turned[..., 1], turned[..., 0])
+    weighted = (design * weight[..., None]).mT
+    damping = np.where(lone[:, None], [0, 1e-4, 1e-3, 1e3, 1e3, 1e3], [0, 0, 1e-3, 0, 1e-3, 1e-3])
+    normal = weighted @ design + damping[:, :, None] * np.eye(6)
+    return np.linalg.solve(normal, weighted @ nodes[index, 2:])[..., 0], axes, lone
