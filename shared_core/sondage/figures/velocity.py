@@ -1,0 +1,142 @@
+"""Plots by which a measurement of velocity can be judged."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sondage.imaging import FocusingVelocity, GatherVelocity, HyperbolaVelocity, VelocityEstimate
+from sondage.model import Floats
+
+_AIR, _GROUND, _FIT, _OTHER = "#0072B2", "#009E73", "#D55E00", "#777777"
+_TIME = "Time after time zero (ns)"
+
+
+def gather_figure(estimate: GatherVelocity) -> Figure:
+    """A gather with its fitted waves, beside its velocity spectrum."""
+    figure = _titled(estimate, (11, 6))
+    left, right = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    gather, spectrum = estimate.gather, estimate.spectrum
+    offsets = gather["offset"].values
+    _show(left, offsets, gather, _evened(gather.values))
+    waves = ("Air", estimate.air_wave, _AIR), ("Ground", estimate.ground_wave, _GROUND)
+    for name, wave, colour in waves:
+        if wave is not None:
+            label = f"{name} wave, {wave.velocity:.3f} ± {wave.uncertainty:.3f} m/ns"
+            arrival = wave.time + (offsets - offsets[0]) / wave.velocity
+            left.plot(offsets, arrival, color=colour, label=label)
+    mesh = right.pcolormesh(
+        spectrum["velocity"],
+        spectrum["time"],
+        spectrum,
+        vmin=0,
+        vmax=1,
+        cmap="gray_r",
+        rasterized=True,
+    )
+    figure.colorbar(mesh, ax=right, label="Semblance")
+    for number, echo in enumerate(estimate.reflections):
+        arrival = np.hypot(echo.time, offsets / echo.velocity)
+        left.plot(offsets, arrival, color=_FIT, lw=0.9, label=None if number else "Reflections")
+        right.errorbar(
+            echo.velocity, echo.time, xerr=echo.uncertainty, color=_FIT, marker="o", ms=4
+        )
+        place = echo.velocity, echo.time
+        right.annotate(
+            f"{echo.depth:.2f} m", place, (8, -3), textcoords="offset points", color=_FIT
+        )
+    last = max([echo.time for echo in estimate.reflections], default=np.inf)
+    end = min(max(2 * last, offsets[-1] / estimate.velocity), gather["time"].values[-1])
+    left.set(xlabel="Antenna separation (m)", ylabel=_TIME, ylim=(end, gather["time"].values[0]))
+    left.legend(loc="lower left")
+    right.set_xlabel("RMS velocity (m/ns)")
+    return figure
+
+
+def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
+    """The fitted hyperbolas, over the line if there is one."""
+    figure = _titled(estimate, (10, 5.5))
+    axes = figure.subplots()
+    for number, fit in enumerate(estimate.hyperbolas):
+        axes.plot(fit.places, fit.curve, color=_FIT, label=None if number else "Fit")
+        if len(estimate.hyperbolas) == 1:
+            axes.plot(fit.places, fit.picks, ".", color=_AIR, ms=4, label="Picks")
+        if number < 12:
+            axes.annotate(
+                f"{fit.velocity:.3f} m/ns\n{fit.depth:.2f} m deep",
+                (fit.distance, fit.time),
+                (0, 8),
+                textcoords="offset points",
+                ha="center",
+                fontsize="x-small",
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+            )
+    places = np.concatenate([fit.places for fit in estimate.hyperbolas])
+    end = 1.5 * max(fit.curve.max() for fit in estimate.hyperbolas)
+    if estimate.line is not None:
+        distance, margin = estimate.line["distance"].values, np.ptp(places) / 2
+        shown = (distance >= places.min() - margin) & (distance <= places.max() + margin)
+        line = estimate.line[shown].sel(time=slice(None, end))
+        _show(axes, distance[shown], line, line.values)
+        end = line["time"].values[-1]
+    axes.set(xlabel="Distance (m)", ylabel=_TIME, ylim=(end, 0))
+    axes.legend(loc="lower right")
+    return figure
+
+
+def focusing_figure(estimate: FocusingVelocity) -> Figure:
+    """How well each velocity focuses the diffractions, above the velocity of each of them."""
+    figure = _titled(estimate, (7, 6))
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
+    top.set_title(estimate.reason, fontsize="medium")
+    top.plot(estimate.trials, estimate.focus / (estimate.focus.max() or 1), color=_AIR)
+    top.set(ylabel="Focus (best = 1)", ylim=(0, 1.05))
+    groups = (estimate.agreeing, _FIT, "Used"), (~estimate.agreeing, _OTHER, "Not used")
+    for chosen, colour, label in groups:
+        velocities, times = estimate.velocities[chosen], estimate.times[chosen]
+        bottom.plot(velocities, times, "o", ms=4, alpha=0.7, color=colour, label=label)
+    if estimate.reliable:
+        low, high = (estimate.velocity + sign * estimate.uncertainty for sign in (-1, 1))
+        for axes in (top, bottom):
+            axes.axvspan(low, high, color=_FIT, alpha=0.2, lw=0, label="Result")
+    bottom.set(
+        xlabel="Velocity (m/ns)", ylabel="Time of the apex (ns)", xlim=estimate.trials[[0, -1]]
+    )
+    bottom.set_ylim(1.1 * estimate.times.max(initial=1), 0)
+    bottom.legend(title="Diffractions")
+    return figure
+
+
+def _titled(estimate: VelocityEstimate, size: tuple[float, float]) -> Figure:
+    figure = Figure(size, layout="constrained")
+    if np.isnan(estimate.velocity):
+        figure.suptitle(f"No velocity by {estimate.method}")
+    else:
+        figure.suptitle(
+            f"Velocity by {estimate.method}: {estimate.velocity:.3f} ± "
+            f"{max(estimate.uncertainty, 0.001):.3f} m/ns "
+            f"(relative permittivity {estimate.permittivity:.1f})"
+        )
+    return figure
+
+
+def _evened(values: Floats) -> Floats:
+    """Traces with the weak waves lifted beside the strong ones."""
+    values = np.nan_to_num(values)
+    peak = np.abs(values).max(axis=1, keepdims=True)
+    return np.sign(values) * np.sqrt(np.abs(values) / np.where(peak > 0, peak, 1))
+
+
+def _show(axes: Axes, places: Floats, line: xr.DataArray, values: Floats) -> None:
+    limit = np.percentile(np.abs(np.nan_to_num(values)), 99.5) or 1
+    mesh = axes.pcolormesh(
+        places,
+        line["time"],
+        values.T / limit,
+        cmap="gray_r",
+        vmin=-1,
+        vmax=1,
+        rasterized=True,
+        zorder=0,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label="Amplitude (scaled)")

@@ -1,0 +1,181 @@
+"""Finding diffractions in a section, by how well a stack along each trial hyperbola focuses.
+
+The same search along hyperbolas turned upside down, which no buried object makes, tells how high
+noise and layers can score by chance.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+from sondage.imaging.velocity.phasors import PER_PERIOD
+from sondage.model import Floats
+
+# Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.
+_TRIALS = np.geomspace(0.033, 0.26, 32)
+_DROPS = (1.2, 3.0)  # periods by which the flanks fall: a short hyperbola and a long one
+_APEX_STEP = PER_PERIOD // 2
+_FEWEST_TRACES = 7
+_LEAST_COHERENCE = 0.3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A hyperbola along which the traces agree. `reach` is half its width, in metres."""
+
+    distance: float
+    time: float
+    velocity: float
+    reach: float
+    score: float
+
+
+class Search:
+    """The trial hyperbolas for sections with one trace spacing and one time axis."""
+
+    def __init__(self, step: float, axis: Floats) -> None:
+        self._step, self._axis = step, axis
+        interval = axis[1] - axis[0]
+        period = PER_PERIOD * interval
+        self._apexes = axis[::_APEX_STEP]
+        trials = []
+        for velocity in _TRIALS:
+            wavelength = velocity * period
+            # On a coarse grid the apex must be tried between the traces too.
+            shifts = min(math.ceil(step / (wavelength / 6)), 6)
+            for drop in np.multiply(_DROPS, period):
+                fits = (self._apexes >= 0.8 * drop) & (self._apexes + drop < axis[-1])
+                rows = np.flatnonzero(fits)
+                reach = velocity / 2 * np.sqrt(drop * (2 * self._apexes[rows] + drop))
+                # Traces closer than this see the same clutter, and are not fresh evidence.
+                looks = np.sqrt(2 * reach / max(step, wavelength / 6))
+                for shift in (np.arange(shifts) + 0.5) / shifts - 0.5:
+                    columns = rows, velocity / 2 * interval / step, reach / step, shift, looks
+                    table = np.column_stack(np.broadcast_arrays(*columns))
+                    trials.append(table[2 * reach / step >= _FEWEST_TRACES])
+        self._trials = np.concatenate(trials)
+
+    def candidates(self, phasors: Floats, *, upside_down: bool = False) -> list[Candidate]:
+        """The local bests in a section (trace, time) of levelled analytic traces, best first."""
+        parts = (np.ascontiguousarray(part.T, np.float32) for part in (phasors.real, phasors.imag))
+        interval = self._axis[1] - self._axis[0]
+        scores = np.zeros((len(self._apexes), len(phasors)), np.float32)
+        best = np.zeros(scores.shape, np.int32)
+        _scan(*parts, self._trials, self._axis[0] / interval, upside_down, scores, best)
+        width = 2 * math.ceil(0.05 * PER_PERIOD * interval / self._step) + 1
+        peaks = (scores > 0) & (scores == ndimage.maximum_filter(scores, (5, max(width, 5))))
+        found = []
+        for row, trace in zip(*np.nonzero(peaks), strict=True):
+            _, pace, reach, shift, _ = self._trials[best[row, trace]]
+            found.append(
+                Candidate(
+                    distance=(trace + shift) * self._step,
+                    time=self._apexes[row],
+                    velocity=2 * pace * self._step / interval,
+                    reach=reach * self._step,
+                    score=float(scores[row, trace]),
+                )
+            )
+        return sorted(found, key=lambda candidate: -candidate.score)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _scan(
+    real: Floats,
+    imaginary: Floats,
+    trials: Floats,
+    start: float,
+    upside_down: bool,
+    scores: Floats,
+    best: Floats,
+) -> None:
+    samples, traces = real.shape
+    sums = np.empty((6, traces), np.float32)
+    counts = np.empty(3, np.float32)
+    weakest = np.empty(traces, np.float32)
+    for trial in range(len(trials)):
+        row, pace, reach, shift, looks = trials[trial]
+        if reach > traces / 2:
+            continue
+        apex = start + row * _APEX_STEP
+        end = math.hypot(apex, reach / pace)
+        sums[:] = 0
+        counts[:] = 0
+        for offset in range(math.ceil(shift - reach), math.floor(shift + reach) + 1):
+            away = offset - shift
+            time = math.sqrt(apex**2 + (away / pace) ** 2)
+            sample = int((apex + end - time if upside_down else time) - start + 0.5)
+            part = 0 if away < -0.4 * reach else 2 if away > 0.4 * reach else 1
+            counts[part] += 1
+            low, high = max(-offset, 0), min(traces - offset, traces)
+            for plane, total in ((real, sums[2 * part]), (imaginary, sums[2 * part + 1])):
+                source = plane[min(sample, samples - 1)]
+                for i in range(high - low):
+                    total[np.uint64(low + i)] += source[np.uint64(low + offset + i)]
+        # A layer can touch the apex or one flank, so the weakest of the three parts counts.
+        left, middle, right = np.float32(1) / counts
+        for i in range(traces):
+            x, y = sums[0, i] + sums[2, i] + sums[4, i], sums[1, i] + sums[3, i] + sums[5, i]
+            weakest[i] = min(
+                (sums[0, i] * x + sums[1, i] * y) * left,
+                (sums[2, i] * x + sums[3, i] * y) * middle,
+                (sums[4, i] * x + sums[5, i] * y) * right,
+            ) / np.sqrt(x * x + y * y + np.float32(1e-12))
+        for i in range(traces):
+            if weakest[i] > _LEAST_COHERENCE and weakest[i] * looks > scores[int(row), i]:
+                scores[int(row), i] = weakest[i] * looks
+                best[int(row), i] = trial
+
+
+def strike_slope(
+    phasors: Floats, row: int, cell: tuple[float, float], axis: Floats, found: Candidate
+) -> float:
+    """Metres by which a hyperbola's apex moves along the section, for each metre across it.
+
+    It is 0 for a point, and the tangent of the angle off square for a wall or a pipe.
+    `phasors` are (section, trace, time), and `cell` is the step between sections and traces.
+    """
+    period = PER_PERIOD * (axis[1] - axis[0])
+    span = max(0.75, 1.5 * found.velocity * period)
+    others = np.unique(np.rint(np.linspace(-span, span, 13) / cell[0]).astype(int))
+    others = others[(others != 0) & (row + others >= 0) & (row + others < len(phasors))]
+    if len(others) < 2:
+        return 0.0
+    slopes = np.tan(np.radians(np.arange(-66, 67, 2)))
+    stack = functools.partial(
+        _focus_at,
+        phasors,
+        found.time / (axis[1] - axis[0]),
+        axis[0] / (axis[1] - axis[0]),
+        found.velocity / 2 * (axis[1] - axis[0]) / cell[1],
+        found.reach / cell[1],
+    )
+    own = stack(row, np.array([found.distance / cell[1]]))[0]
+    along = np.mean(
+        [stack(row + k, (found.distance + slopes * k * cell[0]) / cell[1]) for k in others], axis=0
+    )
+    along = ndimage.gaussian_filter1d(along, 1.5)
+    at = int(np.argmax(along))
+    is_ridge = along[at] > 0.45 * own and along[at] > 1.1 * along[len(along) // 2]
+    return float(slopes[at]) if is_ridge else 0.0
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _focus_at(
+    phasors: Floats, apex: float, start: float, pace: float, reach: float, row: int, places: Floats
+) -> Floats:
+    focus = np.zeros(len(places))
+    for i, place in enumerate(places):
+        low, high = max(math.ceil(place - reach), 0), min(int(place + reach) + 1, phasors.shape[1])
+        for lag in (-_APEX_STEP, 0, _APEX_STEP):
+            total = 0j
+            for trace in range(low, high):
+                sample = int(math.hypot(apex + lag, (trace - place) / pace) - start + 0.5)
+                if 0 <= sample < phasors.shape[2]:
+                    total += phasors[row, trace, sample]
+            focus[i] = max(focus[i], abs(total))
+    return focus

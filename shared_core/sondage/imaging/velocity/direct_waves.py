@@ -1,0 +1,139 @@
+"""The two straight lines of a gather: the waves that go from antenna to antenna."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from sondage.imaging.velocity.estimate import FASTEST, SLOWEST
+from sondage.imaging.velocity.phasors import PER_PERIOD, followed, read_at
+from sondage.model import LIGHT_SPEED, Floats
+
+_SIGNIFICANT = 2.6  # stack over the root of the number of traces; noise stays below it
+_WIDEST_START = 3.0  # wavelengths in the ground between the antennas at the first trace
+
+
+@dataclass(frozen=True)
+class DirectWave:
+    """A wave's velocity and its uncertainty, and its time at the first offset."""
+
+    velocity: float
+    uncertainty: float
+    time: float
+
+    def after(self, zero: float) -> Self:
+        """The same wave, timed from `zero`."""
+        return replace(self, time=float(self.time - zero))
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A gather's analytic traces, plain and levelled, and the metres moved since the first."""
+
+    traces: Floats
+    phasors: Floats
+    axis: Floats
+    moved: Floats
+
+    @property
+    def period(self) -> float:
+        """The dominant period."""
+        return float(PER_PERIOD * (self.axis[1] - self.axis[0]))
+
+    def slownesses(self, low: float, high: float) -> Floats:
+        """Trial ns/m, an eighth of a period apart at the last trace."""
+        count = math.ceil((high - low) * self.moved[-1] / self.period * 8)
+        return np.linspace(low, high, min(max(count, 16), 1200))
+
+
+def air_wave(
+    spread: Spread, known: DirectWave | None = None, ground: DirectWave | None = None
+) -> DirectWave | None:
+    """The earliest straight event, whatever its speed. A `known` one is refitted clear of `ground`."""
+    if known is not None:
+        return ground and _fitted(spread, known.time, 1 / known.velocity, ground)
+    # From well over twice the speed of light to well under a third, which covers feet for metres.
+    slowness = spread.slownesses(0, 4 / LIGHT_SPEED)
+    kept = slice(None, None, len(spread.moved) // 128 + 1)
+    phasors, moved = spread.phasors[kept], spread.moved[kept, None]
+    # The first arrival cannot come after the strongest part of the first traces.
+    strongest = spread.axis[np.argmax(np.abs(spread.traces[:3]).sum(axis=0))]
+    starts = spread.axis[spread.axis <= strongest + spread.period]
+    stack = np.array(
+        [np.abs(read_at(phasors, spread.axis, starts + p * moved).sum(axis=0)) for p in slowness]
+    ) / math.sqrt(len(moved))
+    peaks = stack == ndimage.maximum_filter(stack, (17, PER_PERIOD + 1))
+    rows, columns = np.nonzero(peaks & (stack > max(0.5 * stack.max(), _least(len(moved)))))
+    if not len(rows):
+        return None
+    halfway = starts[columns] + slowness[rows] * moved[-1] / 2
+    best = np.argmax(stack[rows, columns] * (halfway < halfway.min() + spread.period))
+    if slowness[rows[best]] < 0.25 / LIGHT_SPEED:
+        return None
+    return _fitted(spread, starts[columns[best]], slowness[rows[best]], None)
+
+
+def ground_wave(spread: Spread, air: DirectWave) -> DirectWave | None:
+    """The strongest straight event that meets the air wave near the first trace."""
+    period, scale = spread.period, air.velocity / LIGHT_SPEED
+    kept = slice(None, None, len(spread.moved) // 128 + 1)
+    moved = spread.moved[kept, None]
+    phasors = spread.phasors[kept] * (spread.axis > air.time + moved / air.velocity + 0.6 * period)
+    starts = air.time + period * np.arange(-0.5, _WIDEST_START, 1 / PER_PERIOD)
+    best, start, slowness, reach = 0.0, 0.0, 0.0, 0.0
+    for trial in spread.slownesses(1 / (FASTEST * scale), 1 / (SLOWEST * scale)):
+        read = read_at(phasors, spread.axis, starts + trial * moved)
+        total, count = np.cumsum(read, axis=0), np.cumsum(read != 0, axis=0)
+        # The wave may die out early, so every length is tried. Both halves must hold: the flank
+        # of a reflection is straight too, but only far out.
+        half = total[np.arange(len(total)) // 2]
+        direction = np.exp(-1j * np.angle(total))
+        share = np.maximum(count[np.arange(len(total)) // 2], 1)
+        rest = np.maximum(count - share, 1)
+        weaker = np.minimum(
+            (half * direction).real / share, ((total - half) * direction).real / rest
+        )
+        score = (
+            weaker
+            * np.sqrt(count)
+            * ((weaker > 0.4) & (moved * (trial - 1 / air.velocity) > period))
+        )
+        last, column = np.unravel_index(np.argmax(score), score.shape)
+        if score[last, column] > best:
+            best, start, slowness, reach = (
+                score[last, column],
+                starts[column],
+                trial,
+                moved[last, 0],
+            )
+    if best < _least(len(moved)):
+        return None
+    return _fitted(spread, start, slowness, air, reach)
+
+
+def _least(traces: int) -> float:
+    return min(_SIGNIFICANT, 0.55 * math.sqrt(traces))
+
+
+def _fitted(
+    spread: Spread, start: float, slowness: float, other: DirectWave | None, reach: float = math.inf
+) -> DirectWave | None:
+    used = spread.moved <= reach
+    if other is not None:
+        # Where the two waves overlap, each pulls the other's phase.
+        gap = np.abs(start - other.time + spread.moved * (slowness - 1 / other.velocity))
+        apart = used & (gap > spread.period)
+        used = apart if apart.sum() >= max(5, used.sum() / 2) else used
+    moved = spread.moved[used]
+    for _ in range(4):
+        picks, weights, _ = followed(spread.traces[used], spread.axis, start + slowness * moved)
+        if len(np.unique(moved[weights > 0])) < 4:
+            return None
+        (slowness, start), covariance = np.polyfit(moved, picks, 1, w=np.sqrt(weights), cov=True)
+    if slowness <= 0:
+        return None
+    # The wavelet changes on its way, by something like a twentieth of a period.
+    error = math.hypot(math.sqrt(covariance[0, 0]), spread.period / 20 / np.ptp(moved))
+    return DirectWave(float(1 / slowness), float(error / slowness**2), float(start))

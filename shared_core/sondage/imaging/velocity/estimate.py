@@ -1,0 +1,21 @@
+"""What every measurement of velocity gives."""
+
+from dataclasses import dataclass
+
+from sondage.model import LIGHT_SPEED
+
+SLOWEST, FASTEST = 0.03, 0.2  # m/ns: a little beyond water and ice
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityEstimate:
+    """A velocity and its standard uncertainty, in m/ns, and the method that gave them."""
+
+    velocity: float
+    uncertainty: float
+    method: str
+
+    @property
+    def permittivity(self) -> float:
+        """The relative permittivity of ground with this velocity."""
+        return (LIGHT_SPEED / self.velocity) ** 2

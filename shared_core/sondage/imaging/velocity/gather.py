@@ -1,0 +1,248 @@
+"""Velocity from a gather, in which the antennas were moved apart step by step (CMP or WARR)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sondage.errors import InputError, warn
+from sondage.imaging.velocity.direct_waves import DirectWave, Spread, air_wave, ground_wave
+from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
+from sondage.imaging.velocity.phasors import PER_PERIOD, analytic, followed, levelled, read_at
+from sondage.measures import dominant_period
+from sondage.model import LIGHT_SPEED, Floats, conformed, kind_of, times
+from sondage.processing import dewow
+
+_FEWEST_TRACES = 6
+_WIDEST = 1.2  # offset over the vertical two-way path: rays up to 50° from the vertical
+_LEAST_SEMBLANCE = 0.45
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """A reflector: its vertical two-way time after time zero, and the rms velocity above it."""
+
+    time: float
+    velocity: float
+    uncertainty: float
+    semblance: float
+
+    @property
+    def depth(self) -> float:
+        """Metres below the surface."""
+        return self.velocity * self.time / 2
+
+
+@dataclass(frozen=True, eq=False)
+class GatherVelocity(VelocityEstimate):
+    """The velocity from the reflections, or from the ground wave if there are none.
+
+    `time_zero` is the recorded time at which the pulse left. `gather` holds the dewowed traces
+    against `offset` and the time after time zero, and `spectrum` their semblance (time, velocity).
+    """
+
+    air_wave: DirectWave
+    ground_wave: DirectWave | None
+    reflections: tuple[Reflection, ...]
+    first_offset: float
+    time_zero: float
+    gather: xr.DataArray
+    spectrum: xr.DataArray
+
+
+def velocity_from_gather(
+    line: xr.DataArray, *, half_step: bool = False, first_offset: float | None = None
+) -> GatherVelocity:
+    """Measure the air wave, the ground wave and the reflections of a CMP or WARR gather.
+
+    Parameters
+    ----------
+    line
+        The gather as it was read. `distance` tells how far the antennas have moved apart.
+    half_step
+        True if `distance` is how far each antenna of a CMP moved, which is half of that.
+    first_offset
+        Metres between the antennas where they were closest. By default, what the file says if the
+        direct waves agree with it, and else where those two waves meet.
+    """
+    line = _ordered(line)
+    name = line.attrs.get("source", "The gather")
+    if first_offset is not None and not 0 <= first_offset < math.inf:
+        raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
+    recorded = line["distance"].values * (2.0 if half_step else 1.0)
+    cleaned = dewow(line)
+    period = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
+    traces, axis = analytic(cleaned.values, times(line), period)
+    spread = Spread(traces, levelled(traces, across=False), axis, np.abs(recorded - recorded[0]))
+    air = air_wave(spread)
+    if air is None:
+        raise InputError(
+            f"{name} shows no air wave that arrives later as the antennas move apart. "
+            "Is it a CMP or WARR gather, and does its record begin before the first arrival?"
+        )
+    ground = ground_wave(spread, air)
+    air = air_wave(spread, air, ground) or air
+    scale = air.velocity / LIGHT_SPEED
+    if abs(scale - 1) > 0.08:
+        warn(f"{name}: {_wrong_scale(air.velocity, half_step)}")
+    if first_offset is None:
+        stated = recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
+        first_offset = _first_offset(air, ground, stated, period, name)
+    zero = air.time - first_offset / air.velocity
+    offsets = first_offset + spread.moved
+
+    direct = [wave.time + spread.moved / wave.velocity for wave in (air, ground) if wave]
+    clear = axis > np.max(direct, axis=0)[:, None] + 0.6 * period
+    spectrum, evidence = _semblance(spread.phasors * clear, axis - zero, offsets, scale)
+    reflections = _reflections(traces * clear, axis - zero, offsets, spectrum, evidence)
+    if reflections:
+        method, (velocity, uncertainty) = "reflections", _pooled(reflections)
+    elif ground:
+        method, velocity, uncertainty = "ground wave", ground.velocity, ground.uncertainty
+    else:
+        raise InputError(
+            f"{name} has an air wave ({air.velocity:.3f} m/ns), but no clear ground wave or "
+            "reflection. Record it again with more stacking, or fit a hyperbola instead."
+        )
+    return GatherVelocity(
+        velocity=velocity,
+        # The air wave's miss shows how far the tape and the clock can be trusted.
+        uncertainty=math.hypot(uncertainty, velocity * (1 / scale - 1)),
+        method=method,
+        air_wave=air.after(zero),
+        ground_wave=ground and ground.after(zero),
+        reflections=tuple(reflections),
+        first_offset=float(first_offset),
+        time_zero=float(zero),
+        gather=cleaned.assign_coords(offset=("trace", offsets), time=times(line) - zero),
+        spectrum=spectrum,
+    )
+
+
+def _ordered(line: xr.DataArray) -> xr.DataArray:
+    """The live traces, beginning with the antennas closest together."""
+    if kind_of(line) != "line":
+        raise InputError(f"A gather is one line, but this is a {kind_of(line)}.")
+    name = line.attrs.get("source", "The gather")
+    if "distance" not in line.coords:
+        raise InputError(f"{name} has no distances, so the antennas' separation is unknown.")
+    line = conformed(line).compute()
+    known = np.nan_to_num(line.values)
+    line = line[(np.ptp(known, axis=1) > 0) & np.isfinite(line["distance"].values)]
+    if len(np.unique(line["distance"])) < _FEWEST_TRACES:
+        raise InputError(f"{name} needs traces at {_FEWEST_TRACES} or more separations.")
+    line = line.sortby("distance")
+    # Some gathers are walked inward. The signal is strongest with the antennas close.
+    strength = line.std("time").values
+    third = len(line) // 3
+    return line[::-1] if np.median(strength[-third:]) > 2 * np.median(strength[:third]) else line
+
+
+def _wrong_scale(velocity: float, half_step: bool) -> str:
+    ratio = velocity / LIGHT_SPEED
+    if not half_step and abs(ratio - 0.5) < 0.07:
+        cause = "The distances seem to be those that each antenna moved: set half_step."
+    elif half_step and abs(ratio - 2) < 0.3:
+        cause = "The distances seem to be the whole separation already: leave half_step out."
+    else:
+        cause = "Check the step between traces, and its units."
+    return (
+        f"the air wave comes out at {velocity:.3f} m/ns instead of {LIGHT_SPEED:.3f}, so all "
+        f"velocities are probably {ratio:.2f} times what they should be. {cause}"
+    )
+
+
+def _first_offset(
+    air: DirectWave, ground: DirectWave | None, stated: float | None, period: float, name: str
+) -> float:
+    if ground is None:
+        if stated is None:
+            warn(f"{name} does not tell its first offset, so 0 m was taken. Set first_offset.")
+        return stated or 0.0
+    lag = 1 / ground.velocity - 1 / air.velocity
+    met = max((ground.time - air.time) / lag, 0.0)
+    # The two waves differ in shape, so they cannot tell it to better than a quarter period.
+    if stated is not None and abs(met - stated) * lag < period / 4:
+        return stated
+    if stated is not None:
+        warn(
+            f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
+            f"{met:.2f} m, which was used. Set first_offset if you measured it."
+        )
+    return met
+
+
+def _semblance(
+    phasors: Floats, axis: Floats, offsets: Floats, scale: float
+) -> tuple[xr.DataArray, Floats]:
+    """The velocity spectrum, and how many traces stand behind each of its values."""
+    kept = slice(None, None, len(offsets) // 100 + 1)
+    phasors, offsets = phasors[kept], offsets[kept, None]
+    apexes = axis[axis > 0][::2]
+    trials = np.geomspace(SLOWEST, FASTEST, 160) * scale
+    period = PER_PERIOD * (axis[1] - axis[0])
+    values, counts = np.zeros((2, len(apexes), len(trials)))
+    for column, velocity in enumerate(trials):
+        when = np.hypot(apexes, offsets / velocity)
+        read = read_at(phasors, axis, when) * (offsets <= _WIDEST * velocity * apexes)
+        count = np.count_nonzero(read, axis=0)
+        stack = ndimage.uniform_filter1d(np.abs(read.sum(axis=0)) ** 2, 3)
+        energy = ndimage.uniform_filter1d(
+            count * np.sum(np.abs(read) ** 2 + 0.05, axis=0, where=read != 0), 3
+        )
+        # A curve that is nearly flat over its traces says nothing about velocity.
+        drop = when.max(axis=0, where=read != 0, initial=0) - when.min(
+            axis=0, where=read != 0, initial=np.inf
+        )
+        counts[:, column] = count * ((count >= _FEWEST_TRACES) & (drop > period / 2))
+        values[:, column] = stack / np.maximum(energy, 1e-6) * (counts[:, column] > 0)
+    coords = {"time": apexes, "velocity": trials}
+    return xr.DataArray(values, coords, tuple(coords), "semblance"), counts
+
+
+def _reflections(
+    traces: Floats, axis: Floats, offsets: Floats, spectrum: xr.DataArray, counts: Floats
+) -> list[Reflection]:
+    period = PER_PERIOD * (axis[1] - axis[0])
+    evidence = spectrum.values * np.sqrt(counts)
+    peaks = evidence == ndimage.maximum_filter(evidence, (PER_PERIOD - 1, len(spectrum.velocity)))
+    peaks &= (spectrum.values > _LEAST_SEMBLANCE) & (counts * spectrum.values > 7)
+    found: list[Reflection] = []
+    for row, column in zip(*np.nonzero(peaks), strict=True):
+        time, velocity = float(spectrum.time[row]), float(spectrum.velocity[column])
+        near = offsets <= _WIDEST * velocity * time
+        square = offsets[near] ** 2
+        for _ in range(3):
+            curve = np.sqrt(time**2 + square / velocity**2)
+            picks, weights, semblance = followed(traces[near], axis, curve)
+            if np.count_nonzero(weights) < _FEWEST_TRACES:
+                break
+            (slope, apex), spread = np.polyfit(
+                square, picks**2, 1, w=np.sqrt(weights) / curve, cov=True
+            )
+            if min(slope, apex) <= 0:
+                break
+            time, velocity = math.sqrt(apex), slope**-0.5
+        else:
+            relative = math.hypot(math.sqrt(spread[0, 0]) / slope, period / 10 / (2 * time), 0.01)
+            in_range = spectrum.velocity[0] < velocity < spectrum.velocity[-1]
+            is_new = not found or time > found[-1].time + period / 2
+            if in_range and is_new and semblance > _LEAST_SEMBLANCE:
+                found.append(
+                    Reflection(time, float(velocity), float(velocity * relative), semblance)
+                )
+    return found
+
+
+def _pooled(reflections: list[Reflection]) -> tuple[float, float]:
+    """One velocity for all depths. Its uncertainty includes how much the reflectors differ."""
+    velocity, error, semblance = np.array(
+        [(r.velocity, r.uncertainty, r.semblance) for r in reflections]
+    ).T
+    weight = (semblance * velocity / error) ** 2
+    middle = np.quantile(velocity, 0.5, weights=weight, method="inverted_cdf")
+    spread = np.quantile(np.abs(velocity - middle), 0.68, weights=weight, method="inverted_cdf")
+    near = np.abs(velocity - middle) <= 2 * spread
+    return float(np.average(velocity[near], weights=weight[near])), math.hypot(spread, error.min())

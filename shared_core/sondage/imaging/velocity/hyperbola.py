@@ -1,0 +1,138 @@
+"""Velocity from the hyperbolas in one line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from sondage.errors import InputError, warn
+from sondage.imaging.velocity.curves import Antennas, Hyperbola, fitted, traced
+from sondage.imaging.velocity.diffractions import Search
+from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
+from sondage.imaging.velocity.focusing import checked_separation, judged, sighted, squared
+from sondage.imaging.velocity.patches import ascending, merged, patch_of
+from sondage.imaging.velocity.phasors import levelled
+from sondage.measures import dominant_period
+from sondage.model import LIGHT_SPEED, conformed, kind_of, times
+
+_AROUND = 300  # traces on each side of a given apex
+
+
+@dataclass(frozen=True, eq=False)
+class HyperbolaVelocity(VelocityEstimate):
+    """The velocity from the `hyperbolas`, clearest first, and the `line` that they lie in."""
+
+    hyperbolas: tuple[Hyperbola, ...]
+    line: xr.DataArray | None
+
+
+def velocity_from_hyperbola(
+    line: xr.DataArray, *, near: tuple[float, float] | None = None, separation: float | None = None
+) -> HyperbolaVelocity:
+    """Fit the hyperbola near a given apex, or the clearest ones in a line.
+
+    A wall or pipe must be crossed squarely: one crossed obliquely gives too high a velocity.
+
+    Parameters
+    ----------
+    line
+        Processed, in time from time zero, with no moveout correction and no migration.
+    near
+        Roughly where the apex is: (distance in m, time in ns).
+    separation
+        Metres between the antennas, which lie one behind the other. By default, the file's.
+    """
+    if kind_of(line) != "line":
+        raise InputError(f"Hyperbolas are fitted in a line, but this is a {kind_of(line)}.")
+    line = ascending(conformed(line))
+    name = line.attrs.get("source", "The line")
+    separation = line.attrs.get("separation", 0.0) if separation is None else separation
+    if near is not None:
+        fit = _nearest(line, *near, Antennas(checked_separation(separation)), name)
+        return _from_one(fit, "hyperbola", line)
+    verdict = judged(*sighted(line, separation), "x")
+    if not verdict.estimate.reliable:
+        raise InputError(
+            f"{name} gives no velocity. {verdict.estimate.reason} "
+            "If you can see a hyperbola, give the distance and time of its apex."
+        )
+    estimate = verdict.estimate
+    fits: list[Hyperbola] = []
+    for fit in verdict.agreeing:  # overlapping windows find some twice
+        if all(
+            math.hypot(fit.distance - f.distance, fit.depth - f.depth) > f.depth / 10 for f in fits
+        ):
+            fits.append(fit)
+    return HyperbolaVelocity(
+        estimate.velocity, estimate.uncertainty, "hyperbola", tuple(fits), line
+    )
+
+
+def velocity_from_picks(
+    distance: ArrayLike, time: ArrayLike, *, separation: float = 0.0
+) -> HyperbolaVelocity:
+    """Fit a hyperbola to points picked on one, under flat ground.
+
+    Parameters
+    ----------
+    distance, time
+        Four or more points, in metres along the line and ns after time zero.
+    separation
+        Metres between the antennas, which lie one behind the other.
+    """
+    places, picks = np.asarray(distance, np.float64), np.asarray(time, np.float64)
+    if places.ndim != 1 or places.shape != picks.shape or len(np.unique(places)) < 4:
+        raise InputError("A hyperbola needs four or more points, each with a distance and a time.")
+    if not (np.isfinite(places + picks).all() and picks.min() > 0):
+        raise InputError("Every point needs a distance, and a time after time zero.")
+    antennas = Antennas(checked_separation(separation))
+    order = np.argsort(places)
+    places, picks = places[order], picks[order]
+    bend, tilt, level = np.polyfit(places - places.mean(), picks**2, 2)
+    fit = None
+    if bend > 4 / LIGHT_SPEED**2 and level > tilt**2 / (4 * bend):
+        apex = places.mean() - tilt / (2 * bend)
+        guess = apex, math.sqrt(level - tilt**2 / (4 * bend)), 2 / math.sqrt(bend)
+        fit = fitted(places, np.zeros_like(places), picks, np.ones_like(places), antennas, guess)
+    if fit is None:
+        raise InputError(
+            "The points do not lie on the hyperbola of a buried object. Pick its apex and both flanks."
+        )
+    return _from_one(fit, "picks", None)
+
+
+def _from_one(fit: Hyperbola, method: str, line: xr.DataArray | None) -> HyperbolaVelocity:
+    if not SLOWEST < fit.velocity < FASTEST:
+        warn(
+            f"The hyperbola gives {fit.velocity:.3f} m/ns, which no soil has. It may be an echo "
+            "through the air, or a wall or pipe crossed obliquely; or the distances are wrong."
+        )
+    return HyperbolaVelocity(fit.velocity, fit.uncertainty, method, (fit,), line)
+
+
+def _nearest(
+    line: xr.DataArray, distance: float, time: float, antennas: Antennas, name: str
+) -> Hyperbola:
+    places, axis = line["distance"].values, times(line)
+    if not (places[0] <= distance <= places[-1] and max(axis[0], 0) < time < axis[-1]):
+        raise InputError(
+            f"The apex at {distance:g} m and {time:g} ns is outside the line, which runs from "
+            f"{places[0]:g} to {places[-1]:g} m and ends at {axis[-1]:g} ns."
+        )
+    period = dominant_period(line)
+    middle, around = int(np.searchsorted(places, distance)), _AROUND * merged(line, period)[0]
+    window = (slice(max(middle - around, 0), middle + around),)
+    patch = patch_of(line, window, period, end=time + 6 * period)
+    step, origin = patch.cell[1], patch.corner[1]
+    for found in Search(step, patch.axis).candidates(levelled(patch.traces, across=True)[0]):
+        beside = abs(origin + found.distance - distance) < max(found.reach / 2, 2 * step)
+        if beside and abs(found.time - time) < 1.25 * period:
+            fit = traced(patch.traces[0], patch.axis, step, patch.heights[0], found, antennas)
+            if fit is not None:
+                return squared(fit, 0, origin)
+    raise InputError(
+        f"{name} has no hyperbola with two clear flanks near {distance:g} m and {time:g} ns. "
+        "Check that the time counts from time zero, or pick points along it."
+    )
