@@ -32,7 +32,7 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
     kind, axis = progression(fixes)
     points, errors, timed = places(fixes), usual_errors(fixes), kind == "clock"
     tests: dict[str, Callable[[Floats], Floats]] = {
-        "no position": lambda i: ~np.isfinite(points[i, :2]).all(axis=1),
+        "no position": lambda i: ~np.isfinite(points[i, 0] + points[i, 1]),
         "no time": lambda i: ~np.isfinite(axis[i]),
         "poor quality": lambda i: _poor(errors[i]),
         "repeated stamp": lambda i: np.diff(axis[i], prepend=np.nan) == 0,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from sondage.positioning.tracks import (
     strides,
 )
 
-Tracks = pd.DataFrame | Sequence[pd.DataFrame]
+Tracks: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
 _PROBES = 300
 _SAME_PATH = 0.04  # m within which a pass only repeats another

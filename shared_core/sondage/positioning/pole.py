@@ -1,42 +1,25 @@
 """From the prism or GNSS antenna on its mast down to the radar on the ground (Böniger 2010)."""
 
-from collections.abc import Sequence
-from typing import overload
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sondage.errors import InputError, warn
 from sondage.model import Floats
-from sondage.positioning.passes import Tracks, pass_layout, tables_of
+from sondage.positioning.passes import pass_layout, tables_of
 from sondage.positioning.surface import local_surface
 from sondage.positioning.tracks import breaks_of, headings, places, progression, scatter
+
+Fixes = TypeVar("Fixes", pd.DataFrame, list[pd.DataFrame])
 
 _SLEDGE = 0.5  # m; a sledge does not tilt with anything much shorter than itself
 _WIDEST = 2.0  # m; a pass farther off says little about the tilt here
 
 
-@overload
 def pole_correction(
-    tracks: pd.DataFrame,
-    *,
-    height: float,
-    along: float = ...,
-    across: float = ...,
-    plumb: bool = ...,
-) -> pd.DataFrame: ...
-@overload
-def pole_correction(
-    tracks: Sequence[pd.DataFrame],
-    *,
-    height: float,
-    along: float = ...,
-    across: float = ...,
-    plumb: bool = ...,
-) -> list[pd.DataFrame]: ...
-def pole_correction(
-    tracks: Tracks, *, height: float, along: float = 0.0, across: float = 0.0, plumb: bool = False
-) -> Tracks:
+    tracks: Fixes, *, height: float, along: float = 0.0, across: float = 0.0, plumb: bool = False
+) -> Fixes:
     """The fixes moved to the ground under the middle of the radar antenna.
 
     The mast is normal to the sledge, so ground = prism − height × surface normal. The prism moves

@@ -21,7 +21,7 @@ def local_surface(points: Floats, where: Floats, scale: float) -> tuple[Floats, 
     cells = np.floor((points[:, :2] - origin[:2]) / (scale / 2)).astype(np.int64)
     _, member = np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_inverse=True)
     nodes = np.column_stack([np.bincount(member, part) for part in (points - origin).T])
-    nodes /= np.bincount(member)[:, None] * scale
+    nodes = nodes / (np.bincount(member)[:, None] * scale)
     tree = KDTree(nodes[:, :2])
     targets = (where[:, :2] - origin[:2]) / scale
     used, nearest = np.unique(tree.query(targets)[1], return_inverse=True)
