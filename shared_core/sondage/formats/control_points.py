@@ -83,11 +83,13 @@ def read_control_points(path: PathLike) -> pd.DataFrame:
         for row, cell in enumerate(names, 1)
     ]
     points.insert(0, "name", names)
-    points = points.dropna(thresh=2).reset_index(drop=True)  # a note under the table is no point
+    points = points.dropna(thresh=2)  # a note under the table is no point
+    points = points[~points["name"].str.fullmatch("(?i)total|sum|mean|average")]
     if len(faulty := points["name"][points.isna().any(axis=1)]):
         raise FormatError(
             f"Point {faulty.iloc[0]} in {source} has a coordinate that is missing or is not a "
             "number. Correct it, or remove the row."
         )
+    points = points.reset_index(drop=True)
     points.attrs.update(source=source, crs=crs)
     return points

@@ -7,21 +7,21 @@ import pandas as pd
 
 from sondage.formats.bare_traces import TIMED_ROW
 from sondage.formats.clocks import dated_clock, times_of_day
-from sondage.formats.fixes import GARBLED, GEOGRAPHIC, NO_FIX, as_fixes
+from sondage.formats.fixes import GARBLED, GEOGRAPHIC, GGA_QUALITY, NO_FIX, as_fixes
 from sondage.formats.tables import degrees, numbers
 
 _GAP = r'[\t ,;"]+'
 _ANGLE = r"(-?\d+(?::\d+){0,2}(?:[.,]\d+)?)"
 ROW = re.compile(
     rf"{TIMED_ROW}{_GAP}{_ANGLE}{_GAP}([NS]){_GAP}{_ANGLE}{_GAP}([EW])"
-    rf"(?:{_GAP}([-+]?\d+(?:[.,]\d+)?)[\t ,;\"]*M)?",
+    rf"(?:{_GAP}([-+]?\d+(?:[., ]\d{{3}})?(?:[.,]\d+)?)[\t ,;\"]*M(?:{_GAP}([\d.,]+))?)?",
     re.MULTILINE | re.IGNORECASE,
 )
 
 
 def parse_cor(text: str) -> pd.DataFrame:
-    """The fixes of a .cor file. Its last column means different things, so quality is unknown."""
-    names = ["trace", "date", "time", "north", "north_side", "east", "east_side", "height"]
+    """The fixes of a .cor file."""
+    names = ["trace", "date", "time", "north", "north_side", "east", "east_side", "height", "last"]
     rows = pd.DataFrame(ROW.findall(text), columns=names, dtype=object)
     x, y = degrees(rows["east"]), degrees(rows["north"])
     x = np.where(rows["east_side"].isin(["W", "w"]), -np.abs(x), x)
@@ -30,6 +30,9 @@ def parse_cor(text: str) -> pd.DataFrame:
     fixless = (x == 0) & (y == 0)
     good = (np.abs(x) <= 180) & (np.abs(y) <= 90) & np.isfinite(seconds) & ~fixless
     clock, date = dated_clock(seconds[good], rows["date"].to_numpy(str)[good])
+    # ImpulseRadar ends a row with the fix quality of GGA, and MALÅ with an accuracy such as 0.800.
+    codes = {str(code): quality for code, quality in GGA_QUALITY.items()}
+    quality = [codes.get(last, "unknown") for last in rows["last"][good]]
     written = len(re.findall(r'^[ \t"]*\d', text, re.MULTILINE))
     return as_fixes(
         x[good],
@@ -37,7 +40,7 @@ def parse_cor(text: str) -> pd.DataFrame:
         numbers(rows["height"])[good],
         clock=clock,
         trace=np.maximum(numbers(rows["trace"])[good] - 1, 0),
-        quality="unknown",
+        quality=quality,
         format="cor",
         crs=GEOGRAPHIC,
         dropped={NO_FIX: fixless.sum(), GARBLED: written - good.sum() - fixless.sum()},

@@ -24,7 +24,7 @@ def read_heights(path: PathLike) -> pd.DataFrame:
     table = read_table(path)
     source = table.attrs["source"]
     found = find_columns(table)
-    if table.shape[1] == 1 or not any(isinstance(label, str) for label in table):
+    if (table.shape[1] == 1 and not found) or not any(isinstance(label, str) for label in table):
         found = find_columns(table, _UNNAMED.get(table.shape[1]))
     if "height" not in found:
         raise FormatError(

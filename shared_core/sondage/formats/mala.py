@@ -55,7 +55,9 @@ def read_rd(path: Path, channel: int | None = None) -> xr.DataArray:
     by_time = timed or (step is None and "TIME FLAG" not in header.keys)
     pause = header.positive("TIME INTERVAL") if by_time else None
     start, stop = header.number("START POSITION") or 0, header.number("STOP POSITION")
-    backwards = step is not None and (step < 0 or (stop is not None and stop < start))
+    # POSITIVE DIRECTION is only the way in which the wheel is mounted.
+    fall = start - stop if stop is not None else 0
+    backwards = step is not None and (step < 0 or abs(fall / (step * count) - 1) < 0.2)
     clock, date = bare_traces.trace_clock(header, count, pause, None, companion(path, ".cor"))
     return traces.as_line(
         records[:, channel * length : (channel + 1) * length],

@@ -205,12 +205,16 @@ def table_fixes(table: pd.DataFrame, columns: Mapping[str, Label] | None = None)
     fixless = (quality == "") | ((x == 0) & (y == 0) & (crs == GEOGRAPHIC))
     if np.nanmedian(np.append(np.hypot(x, y), 0)) > 1e5:
         fixless |= (x == 0) & (y == 0)
+    z, misread = unknown, np.zeros(len(table), bool)
+    if "height" in found:
+        z = lengths(table[found["height"]])
+        misread = np.isnan(z) & table[found["height"]].notna().to_numpy()
     tied = np.isfinite(clock) | np.isfinite(trace)
-    good = np.isfinite(x + y) & ~fixless & (tied | ~tied.any())
+    good = np.isfinite(x + y) & ~fixless & ~misread & (tied | ~tied.any())
     return as_fixes(
         x[good],
         y[good],
-        (lengths(table[found["height"]]) if "height" in found else unknown)[good],
+        z[good],
         clock=clock[good],
         trace=trace[good],
         quality=quality[good],

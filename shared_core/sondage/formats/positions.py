@@ -96,7 +96,7 @@ def _traces_if_reversed(line_path: PathLike, fixes: pd.DataFrame) -> int | None:
     if "clock" not in line.coords or np.mean(np.diff(line["clock"].values) < 0) <= 0.5:
         return None
     steps = fixes[["clock", "trace"]].diff()
-    return line.sizes["trace"] if (steps["clock"] * steps["trace"]).median() > 0 else None
+    return line.sizes["trace"] if (steps["clock"] * steps["trace"]).sum() > 0 else None
 
 
 def own_fixes(line_path: PathLike) -> pd.DataFrame | None:
@@ -134,7 +134,7 @@ def is_log(path: PathLike) -> bool:
             fixes = _parse(text, path.name, None, None)
     except InputError:
         return False
-    if fixes.attrs["format"] == "nmea":  # the first fix can be minutes away
+    if fixes.attrs["format"] in ("nmea", "pseudo-gga"):  # the first fix can be minutes away
         return True
     return (
         fixes.attrs["format"] not in ("gps", "gp2", "dzg", "cor") and fixes["clock"].nunique() > 1

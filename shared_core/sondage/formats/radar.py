@@ -41,7 +41,7 @@ _DATA_OF_HEADER = {
     ".iprh": (".iprb",),
 }
 _POSITION_FILES = {".dt1": (".gp2", ".gps"), ".dzt": (".dzg",)}
-_SIGN_OF_FIXES = re.compile(r"\$[A-Z]{4,5},\d|\d:\d\d:\d\d.*\d[\s,;\"]+[NS]\b")
+_SIGN_OF_FIXES = re.compile(r"\$(?:(?!GSSIS)G[A-Z]{4}|PTNL),|\d:\d\d:\d\d.*\d[\s,;\"]+[NS]\b")
 
 
 def _data_file(path: Path) -> Path:
@@ -83,7 +83,7 @@ def _check_position_file(data: Path) -> None:
             start = read_text(path, limit=8192)
         except FormatError:
             start = ""
-        if not _SIGN_OF_FIXES.search(start) and not re.search(r"\$G\w+,.*\*\w\w", start):
+        if not _SIGN_OF_FIXES.search(start):
             warn(no_positions(path))
 
 

@@ -3,7 +3,9 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sondage.errors import FormatError
 from sondage.formats.clocks import calendar_date, is_moment
@@ -12,11 +14,14 @@ from sondage.formats.text import METRES, number
 SPACES = " "
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "*", "?")
 UNITS = {*METRES, "s", "sec", "seconds", "ms", "deg", "degrees", "°", "dd", "hh:mm:ss", "hhmmss"}
-COMMENT = r"(?:#(?!N/A)|%|//|!)"
+COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!)"  # but not a spreadsheet's #DIV/0!
 
+_NOTE = re.compile(rf'[\s"]*(?:{COMMENT}|[^\W\d][^,;\t]*(?:=|:\s))')
 _FIGURES = re.compile(r"(?<![\w.])\d[\d.:/°'\"-]*")
 _WORDS = re.compile(r"\"[^\"]*\"|\S+(?:\s+[(\[][^)\]]*[)\]])?")
 _ANGLE = re.compile(r"[NSEW]? ?[-+]?\d[\d.,:°º'′\"″ ]*[NSEW]?|[-+]?[\d.,]+ ?(?:m|cm|mm|ft|s)")
+
+Vote = TypeVar("Vote")
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class Layout:
     rows: list[list[str]]
 
 
-def is_value(cell: str) -> bool:
+def _is_value(cell: str) -> bool:
     """Whether a cell holds a measurement or a time, not a word."""
     return number(cell) is not None or bool(_ANGLE.fullmatch(cell)) or is_moment(cell)
 
@@ -46,15 +51,18 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
+def _usual(votes: Iterable[Vote], weight: Callable[[Vote], int] = lambda vote: 1) -> Vote:
+    """The commonest. The last count most, because a preamble can be longer than its table."""
+    totals: dict[Vote, float] = {}
+    for age, vote in enumerate(reversed(list(votes))):
+        totals[vote] = totals.get(vote, 0) + weight(vote) * 0.85**age
+    return max(totals, key=totals.__getitem__)
+
+
 def _body(lines: list[str]) -> list[int]:
     """The lines that are about as rich in figures as most, which leaves out titles and notes."""
-    counts = [0 if re.match(rf'[\s"]*{COMMENT}', s) else len(_FIGURES.findall(s)) for s in lines]
-    # The end counts most, because a preamble can be longer than the table.
-    last = [count for count in counts if count][-40:]
-    weights: Counter[int] = Counter()
-    for place, count in enumerate(last, 1):
-        weights[count] += count**2 * place
-    usual = max(weights, key=lambda count: weights[count], default=1)
+    counts = [0 if _NOTE.match(line) else len(_FIGURES.findall(line)) for line in lines]
+    usual = _usual([1, *filter(None, counts)], lambda count: count**2)
     return [index for index, count in enumerate(counts) if count >= 0.5 * usual]
 
 
@@ -62,7 +70,7 @@ def _separator(body: list[str], above: str, name: str) -> str:
     body = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in body[-40:]]
 
     def usual(pattern: str) -> bool:
-        return sum(bool(re.search(pattern, line)) for line in body) > len(body) / 2
+        return _usual(bool(re.search(pattern, line)) for line in body)
 
     for separator in ";|":
         if usual(re.escape(separator)):
@@ -94,7 +102,7 @@ def _heading(line: str, separator: str, row: list[str]) -> list[str]:
     line = re.sub(rf"^\s*{COMMENT}+\s*", "", line) if not re.match(r"#[,;\t]", line) else line
     names = _cells(line, separator)
     if len(names) == 1 < len(row):
-        separator, names = SPACES, _cells(line.replace(",", " "), SPACES)
+        names = _cells(line.replace(",", " "), SPACES)
         return names if len(names) == len(row) else []
     if separator != SPACES or len(names) == len(row):
         return names
@@ -114,14 +122,14 @@ def _is_date(cell: str) -> bool:
 
 def _names(above: list[str], separator: str, row: list[str], name: str) -> list[str]:
     """The heading among the lines above the first row, which may have units or a rule under it."""
-    needed = max(place for place, cell in enumerate(row) if is_value(cell)) + 1
+    needed = _values(row)[-1] + 1
     units: list[str] = []
     for line in reversed([line for line in above if re.search(r"[^\W_]", line)][-4:]):
         names = _heading(line, separator, row)
         bare = [cell.strip("()[]").lower() for cell in names]
         if names and not units and all(cell in UNITS or cell in MISSING for cell in bare):
             units = bare
-        elif any(map(is_value, names)) or (separator == SPACES and len(names) > len(row) + 2):
+        elif any(map(_is_value, names)) or (separator == SPACES and len(names) > len(row) + 2):
             continue
         elif len(names) >= needed:
             units += [""] * len(names)
@@ -138,6 +146,24 @@ def _names(above: list[str], separator: str, row: list[str], name: str) -> list[
                 f"{needed}. Give every column a name."
             )
     return []
+
+
+def _values(row: list[str]) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(row) if _is_value(cell))
+
+
+def _first_row(above: list[str], separator: str, model: list[str]) -> int:
+    """Where the table starts. Rows above the first typical one may have gaps or a word in them."""
+    start, usual = len(above), set(_values(model))
+    for index, line in reversed(list(enumerate(above))):
+        row = [] if _NOTE.match(line) else _cells(line, separator)
+        found = usual.intersection(_values(row))
+        gaps = len(row) > 1 and all(cell.lower() in MISSING or _is_value(cell) for cell in row)
+        if found and (gaps or len(row) == len(model) or 2 * len(found) > len(usual)):
+            start = index
+        elif row:
+            break
+    return start
 
 
 def layout_of(lines: list[str], name: str) -> Layout:
@@ -158,29 +184,14 @@ def layout_of(lines: list[str], name: str) -> Layout:
             separator = SPACES
             rows = {index: _cells(lines[index], separator) for index in body}
 
-    def values(row: list[str]) -> tuple[int, ...]:
-        return tuple(place for place, cell in enumerate(row) if is_value(cell))
-
-    patterns = {index: values(row) for index, row in rows.items()}
-    last = [pattern for pattern in patterns.values() if pattern][-40:]
+    patterns = {index: _values(row) for index, row in rows.items()}
+    last = [pattern for pattern in patterns.values() if pattern]
     if not last:
         raise FormatError(f"{name} has no rows of numbers. Check that it is the right file.")
-    weights: Counter[tuple[int, ...]] = Counter()
-    for place, pattern in enumerate(last, 1):
-        weights[pattern] += len(pattern) ** 2 * place
-    usual = weights.most_common(1)[0][0]
+    usual = _usual(last, lambda pattern: len(pattern) ** 2)
     start = next(index for index, pattern in patterns.items() if pattern == usual)
     model = rows[start]
-    for index in reversed(range(start)):  # earlier rows that have gaps or a word in them
-        if re.match(rf'[\s"]*{COMMENT}', lines[index]):
-            continue
-        row = _cells(lines[index], separator)
-        found = set(values(row)) & set(usual)
-        gaps = len(row) > 1 and all(c.lower() in MISSING or is_value(c) for c in row)
-        if found and (gaps or 2 * len(found) > len(usual)):
-            start = index
-        elif row:
-            break
+    start = _first_row(lines[:start], separator, model)
     sample = [row for index, row in rows.items() if index >= start and patterns[index]]
     names = _names(lines[:start], separator, model, name)
     widths = Counter(map(len, sample))

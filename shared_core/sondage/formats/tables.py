@@ -1,9 +1,9 @@
 """Tables of text, however they were typed or exported, and their columns by name."""
 
+import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -37,6 +37,35 @@ def _marks(layout: Layout, name: str) -> tuple[str, str | None]:
     return "," if len(commas) > len(points) else ".", None
 
 
+def _parse_rows(body: str, layout: Layout, name: str) -> pd.DataFrame:
+    """The rows, less any with more numbers than there are columns: two run together, perhaps."""
+    decimal, thousands = _marks(layout, name)
+    spare = layout.width
+    # Without an empty first row, pandas would take the width from a garbled one.
+    padded = layout.separator.join(["NA"] * (spare + 1)) + "\n" + body
+    paired = '"' not in body or all(line.count('"') % 2 == 0 for line in body.split("\n"))
+    try:
+        table = pd.read_csv(
+            io.BytesIO(padded.encode("utf-8", "replace")),
+            sep=r"\s+" if layout.separator == SPACES else layout.separator,
+            names=range(spare + 1),
+            on_bad_lines="skip",
+            decimal=decimal,
+            thousands=thousands,
+            quoting=csv.QUOTE_MINIMAL if paired else csv.QUOTE_NONE,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            na_values=[*MISSING, *map(str.upper, MISSING)],
+            low_memory=False,
+        )
+    except ValueError as error:
+        raise FormatError(f"{name} cannot be read as a table. Save it as CSV again.") from error
+    table = table[np.isnan(numbers(table.pop(spare)))]
+    if garbled := padded.count("\n") - len(table):
+        warn(f"{name} has {garbled} row(s) with more cells than columns. They are left out.")
+    return table.dropna(how="all").reset_index(drop=True)
+
+
 def parse_table(text: str, name: str) -> pd.DataFrame:
     """The table in the text of the file with this name."""
     lines = text.split("\n", _HEAD)
@@ -44,48 +73,14 @@ def parse_table(text: str, name: str) -> pd.DataFrame:
     body = "\n".join(lines[layout.start :]) + "\n"
     if any(mark in body for mark in ("#", "%", "//", "!")):
         body = re.sub(rf'\n[ \t"]*{COMMENT}.*', "", body)
-    decimal, thousands = _marks(layout, name)
-    spare = layout.width  # one column more, to catch rows that are too long
-    quoted = all(line.count('"') % 2 == 0 for line in body.split("\n")) if '"' in body else True
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
-            table = pd.read_csv(
-                io.BytesIO(body.encode("utf-8", "replace")),
-                sep=r"\s+" if layout.separator == SPACES else layout.separator,
-                names=range(spare + 1),
-                index_col=False,
-                on_bad_lines="skip",
-                decimal=decimal,
-                thousands=thousands,
-                quoting=0 if quoted else 3,
-                skipinitialspace=True,
-                na_values=[*MISSING, *map(str.upper, MISSING)],
-                low_memory=False,
-            )
-    except ValueError as error:
-        raise FormatError(f"{name} cannot be read as a table. Save it as CSV again.") from error
-    written = body.count("\n")
-    if len(table) < written - 1:
-        written = len(re.findall(r"\S.*", body))
-    elif len(table) == written - 1 and body.endswith("\n\n"):
-        written -= 1
-    long = np.isfinite(numbers(table.pop(spare)))
-    garbled = max(written - len(table), 0) + int(long.sum())
-    table = table[~long].dropna(how="all").reset_index(drop=True)
-    for place in table:
+    table = _parse_rows(body, layout, name)
+    labels: list[str | int] = []
+    for place in range(layout.width):
         if not pd.api.types.is_numeric_dtype(table[place]):
             table[place] = _typed(table[place])
-    names = [*layout.names, *[""] * spare][:spare]
-    table.columns = [
-        title
-        if title and title not in names[:place]
-        else f"{title} [{place + 1}]"
-        if title
-        else place + 1
-        for place, title in enumerate(names)
-    ]
-    if garbled:
-        warn(f"{name} has {garbled} row(s) with more cells than columns. They are left out.")
+        title = layout.names[place] if place < len(layout.names) else ""
+        labels.append(f"{title} [{place + 1}]" if title in labels else title or place + 1)
+    table.columns = labels
     table.attrs["source"] = name
     return table
 
