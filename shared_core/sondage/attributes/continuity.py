@@ -69,7 +69,7 @@ def coherency(
             f"coherency: a window of {window:g} ns holds one sample of {interval:g} ns, which "
             "cannot be correlated. Make it a period or two long."
         )
-    lags = min(math.ceil(lag / interval - 1e-6), volume.shape[-1] - 1)
+    lags = min(math.ceil(lag / interval - 1e-6), volume.shape[-1] - 2)
     dy, dx = cells_within(data, distance)
     if data.ndim == 3:
         dy, dx = dy * _direction(data, "y"), dx * _direction(data, "x")
@@ -82,7 +82,7 @@ def coherency(
 def _coherency(volume: Floats, dy: int, dx: int, half: int, lags: int, result: Floats) -> None:
     rows, columns, samples = volume.shape
     totals = np.zeros((6, samples + 2 * half + 1))
-    by_lag = np.full((2 * lags + 3, samples), np.nan, np.float32)
+    by_lag = np.empty((2 * lags + 3, samples), np.float32)
     best = np.empty((2, samples), np.float32)
     for y, x in np.ndindex(rows, columns):
         own = volume[y, x]
@@ -95,7 +95,7 @@ def _coherency(volume: Floats, dy: int, dx: int, half: int, lags: int, result: F
                 y1, x1 = y0 + j, x0 + i
                 inside = min(y0, y1, x0, x1) >= 0 and max(y0, y1) < rows and max(x0, x1) < columns
                 if inside and _lacks(best[axis], own):
-                    for lag in range(-lags, lags + 1):
+                    for lag in range(-lags - 1, lags + 2):
                         into = by_lag[lags + 1 + lag]
                         _correlate(volume[y0, x0], volume[y1, x1], lag, half, totals, into)
                     _fill_with_peaks(by_lag, best[axis])
@@ -131,9 +131,9 @@ def _correlate(
             a, b = np.float64(first[t]), np.float64(second[t])
             if not np.isnan(a + b):
                 n, u, w, uu, ww, uw = n + 1, u + a, w + b, uu + a * a, ww + b * b, uw + a * b
-        k = np.uint64(samples + half - 1 - back)
-        totals[0, k], totals[1, k], totals[2, k] = n, u, w
-        totals[3, k], totals[4, k], totals[5, k] = uu, ww, uw
+        at = np.uint64(samples + half - 1 - back)
+        totals[0, at], totals[1, at], totals[2, at] = n, u, w
+        totals[3, at], totals[4, at], totals[5, at] = uu, ww, uw
     width = np.uint64(2 * half + 1)
     for k in range(np.uint64(samples)):
         n = totals[0, k] - totals[0, k + width]
@@ -149,7 +149,7 @@ def _correlate(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _fill_with_peaks(by_lag: Floats, best: Floats) -> None:
-    """Where `best` is NaN, put the highest correlation. The first and last rows are NaN.
+    """Where `best` is NaN, put the highest correlation of all but the first and last lags.
 
     A parabola finds a peak between two lags, or dipping layers would be banded.
     """
@@ -256,8 +256,8 @@ def _add_likeness(first: Floats, second: Floats, half: int, totals: Floats, sums
             a, b = np.float64(first[t]), np.float64(second[t])
             if not np.isnan(a + b):
                 n, uu, ww, apart = n + 1, uu + a * a, ww + b * b, apart + (a - b) * (a - b)
-        k = np.uint64(samples + half - 1 - back)
-        totals[0, k], totals[1, k], totals[2, k], totals[3, k] = n, uu, ww, apart
+        at = np.uint64(samples + half - 1 - back)
+        totals[0, at], totals[1, at], totals[2, at], totals[3, at] = n, uu, ww, apart
     width = np.uint64(2 * half + 1)
     for k in range(np.uint64(samples)):
         n = totals[0, k] - totals[0, k + width]

@@ -110,7 +110,7 @@ def bandwidth(
 def quality_factor(
     data: Traces,
     *,
-    window: Nanoseconds | None = None,
+    window: Nanoseconds = periods(1),
     damping: Fraction = 0.01,
     span: Nanoseconds = periods(2),
     ceiling: Annotated[float, Gt(0)] = 100.0,
@@ -120,7 +120,9 @@ def quality_factor(
 
     Parameters
     ----------
-    window, damping, span
+    window
+        Frequency and bandwidth are first averaged in a window of this length.
+    damping, span
         As for the instantaneous frequency.
     ceiling
         The largest value. Q has no bound on the crest of the envelope, where the bandwidth is 0.

@@ -19,7 +19,9 @@ from sondage.steps import step
 from sondage.tiling import in_threads
 
 _RELATIVE_WIDTH = 0.55  # of each log-Gabor filter: about two octaves
-_NEGLIGIBLE = 1e-4  # of a filter's gain, or of a slice's contrast
+_LEAST_GAIN = 2e-3
+_NEGLIGIBLE = 1e-4  # of a slice's contrast
+_NOISE_CELLS = 2**13  # enough for a median to 1%
 _POLARITIES = {"both": 0, "high": 1, "low": -1}
 _building = threading.Lock()
 
@@ -52,7 +54,7 @@ class _Bank:
 
     rings: list[Floats]
     wedges: list[Floats]
-    columns: list[list[Floats]]  # for each wedge and ring, those that the filter passes
+    columns: list[list[Floats]]  # for each wedge and ring, the bands that the filter passes
 
 
 @functools.lru_cache(maxsize=1)
@@ -77,11 +79,13 @@ def _bank(
         apart = np.abs(bearing - np.pi * index / count)
         apart = np.minimum(apart, 2 * np.pi - apart)
         wedges.append((1 + np.cos(np.minimum(apart * (count / 2), np.pi))) / 2)
-    columns = [
-        [np.flatnonzero((ring * wedge).max(axis=0) > _NEGLIGIBLE) for ring in rings]
-        for wedge in wedges
-    ]
+    columns = [[_bands((ring * wedge).max(axis=0)) for ring in rings] for wedge in wedges]
     return _Bank(rings, wedges, columns)
+
+
+def _bands(gain: Floats) -> Floats:
+    """Start and stop of each run of columns whose gain counts."""
+    return np.flatnonzero(np.diff(gain > _LEAST_GAIN, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _three_cells(data: xr.DataArray) -> float:
@@ -125,7 +129,7 @@ def phase_symmetry(
         )
     wavelengths = tuple(wavelength * factor**scale for scale in range(scales))
     rows, columns = (
-        scipy.fft.next_fast_len(count + min(int(wavelengths[-1] / size), count) + 1, real=True)
+        scipy.fft.next_fast_len(count + min(int(wavelengths[-1] / size), count) // 2 + 1, real=True)
         for count, size in zip(data.shape, sizes, strict=False)
     )
     with _building:  # so that the tiles of one cube share one bank
@@ -152,22 +156,28 @@ def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> F
     padded = np.full(bank.rings[0].shape, np.nan, np.float32)
     if not _standardise(plan, padded):
         return np.where(known, np.float32(0), np.float32(np.nan))
-    spectrum = scipy.fft.fft2(_filled(padded))
+    spectrum = scipy.fft.fft2(_filled(padded), norm="forward")
+
+    probes = np.flatnonzero(known)
+    probes = probes[:: len(probes) // _NOISE_CELLS | 1]
 
     def oriented(index: int) -> tuple[Floats, Floats]:
         excess, amplitude = np.zeros((2, rows, columns), np.float32)
-        passed = np.empty(spectrum.size, np.complex64)
-        response = np.empty((rows, spectrum.shape[1]), np.complex64)
-        for ring, used in zip(bank.rings, bank.columns[index], strict=True):
-            if not len(used):
-                continue
+        passed = np.empty_like(spectrum)
+        for ring, bands in zip(bank.rings, bank.columns[index], strict=True):
             # The inverse transform, without the columns that are zero or the rows that are padding.
-            part = passed[: len(spectrum) * len(used)].reshape(len(spectrum), -1)
-            _pass(spectrum, ring, bank.wedges[index], used, part)
-            _spread(scipy.fft.ifft(part, axis=0, overwrite_x=True), used, response)
-            _add(scipy.fft.ifft(response, overwrite_x=True), polarity, excess, amplitude)
+            _pass(
+                spectrum.view(np.float32), ring, bank.wedges[index], bands, passed.view(np.float32)
+            )
+            for start, stop in bands:
+                part = passed[:, start:stop]
+                done = scipy.fft.ifft(part, axis=0, norm="forward", overwrite_x=True)
+                if not np.may_share_memory(done, part):
+                    part[:] = done
+            response = scipy.fft.ifft(passed[:rows], norm="forward", overwrite_x=True)
+            _add(response, polarity, excess, amplitude)
             if ring is bank.rings[0]:
-                finest = amplitude[known]
+                finest = amplitude.take(probes)
                 finest.partition(len(finest) // 2)
                 excess -= max(over_median * finest[len(finest) // 2], _NEGLIGIBLE)
         return excess, amplitude
@@ -253,20 +263,15 @@ def _relax(values: Floats, coarse: Floats) -> None:
 
 
 @numba.njit(cache=True, nogil=True)
-def _pass(spectrum: Floats, ring: Floats, wedge: Floats, used: Floats, result: Floats) -> None:
+def _pass(spectrum: Floats, ring: Floats, wedge: Floats, bands: Floats, result: Floats) -> None:
+    """Filter the bands of columns and clear the rest. Complex numbers come as pairs of floats."""
     for j in range(len(spectrum)):
-        for k in range(len(used)):
-            i = np.uint64(used[k])
-            gain, value = ring[j, i] * wedge[j, i], spectrum[j, i]
-            result[j, k] = complex(value.real * gain, value.imag * gain)
-
-
-@numba.njit(cache=True, nogil=True)
-def _spread(part: Floats, used: Floats, result: Floats) -> None:
-    for j in range(len(result)):
         result[j] = 0
-        for k in range(len(used)):
-            result[j, np.uint64(used[k])] = part[j, k]
+        for band in range(len(bands)):
+            for i in range(np.uint64(bands[band, 0]), np.uint64(bands[band, 1])):
+                gain, real, imaginary = ring[j, i] * wedge[j, i], i + i, i + i + np.uint64(1)
+                result[j, real] = spectrum[j, real] * gain
+                result[j, imaginary] = spectrum[j, imaginary] * gain
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -1,7 +1,5 @@
 """Outlines of the anomalies in an attribute cube: candidates for a person to judge."""
 
-import itertools
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +8,7 @@ import geopandas
 import numpy as np
 import shapely
 import xarray as xr
+from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 
 from sondage import progress
@@ -17,11 +16,10 @@ from sondage.frame import SITE, Frame
 from sondage.measures import known_median
 from sondage.model import Floats, horizontal_spacing, spacing, vertical
 from sondage.picking.bodies import bodies
-from sondage.picking.volumes import check_numbers, checked_cube, loaded, smoothed
+from sondage.picking.tiles import Tiles
+from sondage.picking.volumes import check_numbers, checked_cube
 
 _FIELDS = ("top", "bottom", "length", "width", "azimuth", "strength")
-_TILE, _OVERLAP = 320, 40  # cells
-_MOST_LEVELS = 160  # a record seldom holds more than 80 periods, and an attribute is smooth in one
 _BACKGROUND_TRACES = 8192
 _FAINTEST = 0.02  # of the strongest anomaly
 _GHOST = 0.2  # of a neighbour's strength
@@ -36,44 +34,6 @@ class _Find:
     last: float
     strength: float
     tile: int
-
-
-@dataclass(frozen=True)
-class _Tiles:
-    """The cube in overlapping, smoothed tiles, so that its size does not matter."""
-
-    cube: xr.DataArray
-    smoothing: float
-    sign: int
-
-    @property
-    def merged(self) -> int:
-        """How many samples make one level."""
-        return math.ceil(self.cube.shape[2] / _MOST_LEVELS)
-
-    def cores(self) -> list[tuple[tuple[int, int], ...]]:
-        """The rows and columns that each tile answers for."""
-        edges = (
-            np.linspace(0, size, math.ceil(size / _TILE) + 1).astype(int).tolist()
-            for size in self.cube.shape[:2]
-        )
-        return list(itertools.product(*map(itertools.pairwise, edges)))
-
-    def read(self, core: tuple[tuple[int, int], ...]) -> tuple[list[int], Floats]:
-        """The first row and column of a tile, and its values."""
-        sigmas = [self.smoothing / abs(size) for size in horizontal_spacing(self.cube)]
-        overlap = max(_OVERLAP, int(4 * max(sigmas)) + 1)
-        window = tuple(slice(max(start - overlap, 0), stop + overlap) for start, stop in core)
-        values = loaded(self.cube[window])
-        total = np.zeros(values[..., :: self.merged].shape, np.float32)
-        count = np.zeros(total.shape, np.float32)
-        for offset in range(self.merged):
-            part = values[..., offset :: self.merged]
-            known = np.isfinite(part)
-            total[..., : part.shape[2]] += np.where(known, part, 0)
-            count[..., : part.shape[2]] += known
-        total /= np.where(count, self.sign * count, np.float32(np.nan))
-        return [part.start for part in window], smoothed(total, [*sigmas, 1])
 
 
 def outlines(
@@ -122,7 +82,7 @@ def outlines(
     cell = np.abs(horizontal_spacing(cube))
     smoothing = max(float(cell.max()), 0.1) if smoothing is None else smoothing
     min_area = 5 * float(cell.prod()) if min_area is None else min_area
-    tiles = _Tiles(cube, smoothing, -1 if low else 1)
+    tiles = Tiles(cube, smoothing, -1 if low else 1)
     spacing(cube, vertical(cube))  # refuse an uneven axis before the work
 
     finds = _joined(_pieces(tiles, threshold, contrast))
@@ -133,7 +93,7 @@ def outlines(
     return _table(finds[:limit], tiles)
 
 
-def _pieces(tiles: _Tiles, threshold: float | None, contrast: float) -> list[_Find]:
+def _pieces(tiles: Tiles, threshold: float | None, contrast: float) -> list[_Find]:
     """The bodies in each tile, cut off at the edges of its core."""
     cube, cores = tiles.cube, tiles.cores()
     samples = []
@@ -147,7 +107,8 @@ def _pieces(tiles: _Tiles, threshold: float | None, contrast: float) -> list[_Fi
     background = known_median(sample).astype(np.float32)
     spread = 1.4826 * known_median(np.abs(sample - background))
     spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # never mere rounding
-    least = contrast * spread if threshold is None else tiles.sign * threshold - background
+    # A small survey has few independent cells, so by chance some levels look too quiet.
+    spread = np.maximum(spread, ndimage.median_filter(spread, 15, mode="nearest"))
 
     (y0, dy), (x0, dx) = ((float(cube[dim][0]), spacing(cube, dim)) for dim in "yx")
     pieces = []
@@ -156,6 +117,10 @@ def _pieces(tiles: _Tiles, threshold: float | None, contrast: float) -> list[_Fi
             corner, values = tiles.read(core)
         (top, bottom), (left, right) = np.subtract(core, 0.5)
         inside = shapely.box(left, top, right, bottom)
+        if threshold is None:
+            least = (contrast * spread).astype(np.float32) / tiles.support(values)
+        else:
+            least = (tiles.sign * threshold - background).astype(np.float32)
         for body, plan in bodies(values - background, least, 2 * spread):
             outline = _outline(plan, corner[0] + body.box[0].start, corner[1] + body.box[1].start)
             for part in shapely.get_parts(outline.intersection(inside)):
@@ -235,7 +200,7 @@ def _rectangle(polygon: Any) -> tuple[float, float, float]:
     return max(along[best], across[best]), min(along[best], across[best]), azimuth
 
 
-def _table(finds: list[_Find], tiles: _Tiles) -> geopandas.GeoDataFrame:
+def _table(finds: list[_Find], tiles: Tiles) -> geopandas.GeoDataFrame:
     frame, axis = Frame.of(tiles.cube), tiles.cube[vertical(tiles.cube)].values
     rows, polygons = [], []
     for find in finds:
@@ -243,7 +208,9 @@ def _table(finds: list[_Find], tiles: _Tiles) -> geopandas.GeoDataFrame:
         ends = sorted(np.interp(samples, np.arange(len(axis)), axis))
         top, bottom = ends[::-1] if vertical(tiles.cube) == "elevation" else ends
         length, width, azimuth = _rectangle(find.polygon)
-        rows.append((top, bottom, length, width, (azimuth + frame.rotation) % 180, find.strength))
+        rows.append(
+            (top, bottom, length, width, round(azimuth + frame.rotation, 1) % 180, find.strength)
+        )
         polygons.append(
             shapely.transform(find.polygon, lambda p: np.column_stack(frame.to_map(*p.T)))
         )

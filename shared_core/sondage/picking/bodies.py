@@ -35,10 +35,10 @@ def bodies(
 ) -> Iterator[tuple[Body, Floats]]:
     """Each body, highest peak first, with a plan of it that is positive inside its outline.
 
-    `excess` is height above the background, with NaN for gaps. At each level a peak must reach
-    `least_peak`, and a body stops at `least_flank`, so that it cannot leak away through the noise.
+    `excess` is height above the background, with NaN for gaps. A peak must pass `least_peak`. A
+    body stops at each level's `least_flank`, so that it cannot leak away through the noise.
     """
-    seeds = np.flatnonzero(_peaks(excess, least_peak))
+    seeds = np.flatnonzero(_peaks(excess, np.broadcast_to(least_peak, excess.shape)))
     taken, seen = np.zeros((2, *excess.shape), np.bool_)
     queue = np.empty(excess.size, np.int32)
     for seed in seeds[np.argsort(-excess.flat[seeds], kind="stable")]:
@@ -84,7 +84,7 @@ def _peaks(excess: Floats, least: Floats) -> Floats:
     found = np.zeros(excess.shape, np.bool_)
     for y, x, z in np.ndindex(excess.shape):
         value = excess[y, x, z]
-        if value > least[z] and value > 0:
+        if value > least[y, x, z] and value > 0:
             near = excess[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2, max(z - 1, 0) : z + 2]
             found[y, x, z] = value >= np.nanmax(near)
     return found

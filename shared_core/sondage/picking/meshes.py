@@ -102,7 +102,7 @@ def isosurfaces(
 def _chosen(
     cube: xr.DataArray, area: Any, top: float | None, bottom: float | None
 ) -> tuple[xr.DataArray, Floats]:
-    """The smallest box of the cube that holds the choice, and which of its cells are in the area."""
+    """The smallest box of the cube that holds the choice, and which of its cells are chosen."""
     down = vertical(cube)
     sign = -1 if down == "elevation" else 1
     axis = sign * cube[down].values
