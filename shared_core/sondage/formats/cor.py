@@ -30,7 +30,7 @@ def parse_cor(text: str) -> pd.DataFrame:
     fixless = (x == 0) & (y == 0)
     good = (np.abs(x) <= 180) & (np.abs(y) <= 90) & np.isfinite(seconds) & ~fixless
     clock, date = dated_clock(seconds[good], rows["date"].to_numpy(str)[good])
-    # ImpulseRadar ends a row with the fix quality of GGA, and MALÅ with an accuracy such as 0.800.
+    # A row ends in an accuracy such as 0.800, or in one digit, which is taken as GGA's quality.
     codes = {str(code): quality for code, quality in GGA_QUALITY.items()}
     quality = [codes.get(last, "unknown") for last in rows["last"][good]]
     written = len(re.findall(r'^[ \t"]*\d', text, re.MULTILINE))

@@ -160,7 +160,7 @@ def _clock(table: pd.DataFrame, found: Mapping[str, Label]) -> tuple[Floats, dat
             return seconds, date
         dates = np.zeros(len(table), "S1")
     else:
-        seconds, dates = times_of_day(column.fillna("").astype(str).tolist())
+        seconds, dates = times_of_day(map(str, column.tolist()))
     if "time" in found and np.isnan(seconds).all():
         raise FormatError(
             f"The column '{label}' of {table.attrs['source']} holds "
@@ -168,7 +168,7 @@ def _clock(table: pd.DataFrame, found: Mapping[str, Label]) -> tuple[Floats, dat
             "as seconds after midnight."
         )
     if "date" in found and not np.char.str_len(dates).any():
-        dates = np.char.strip(table[found["date"]].fillna("").to_numpy(str))
+        dates = np.array([str(cell).removesuffix(".0") for cell in table[found["date"]].tolist()])
     return dated_clock(seconds, dates)
 
 
@@ -209,6 +209,8 @@ def table_fixes(table: pd.DataFrame, columns: Mapping[str, Label] | None = None)
     if "height" in found:
         z = lengths(table[found["height"]])
         misread = np.isnan(z) & table[found["height"]].notna().to_numpy()
+        # A last row that stops short was cut off, perhaps in the middle of a coordinate.
+        misread[-1:] |= np.isnan(z[-1:]) & np.isfinite(z[:-1]).any()
     tied = np.isfinite(clock) | np.isfinite(trace)
     good = np.isfinite(x + y) & ~fixless & ~misread & (tied | ~tied.any())
     return as_fixes(

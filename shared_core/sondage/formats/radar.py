@@ -64,11 +64,14 @@ def _channel_files(path: Path) -> dict[int, Path]:
 def position_file(path: PathLike) -> Path | None:
     """The instrument's own GP2, GPS, DZG or COR file for a line."""
     data = _data_file(Path(path))
+    return _position_file(data, _channel_files(data).values())
+
+
+def _position_file(data: Path, channels: Iterable[Path]) -> Path | None:
     if data.suffix.lower() in _POSITION_FILES:
         return companion(data, *_POSITION_FILES[data.suffix.lower()])
-    own = shared_companion(data, ".cor")
-    others = () if own else _channel_files(data).values()
-    return own or next(filter(None, (companion(file, ".cor") for file in others)), None)
+    others = (companion(file, ".cor") for file in channels if file != data)
+    return shared_companion(data, ".cor") or next(filter(None, others), None)
 
 
 def no_positions(path: Path) -> str:
@@ -76,9 +79,9 @@ def no_positions(path: Path) -> str:
     return f"{path.name} is empty or broken, so it gives no positions. The line itself is whole."
 
 
-def _check_position_file(data: Path) -> None:
+def _check_position_file(path: Path | None) -> None:
     """A look at how it starts, which costs far less than reading it."""
-    if path := position_file(data):
+    if path:
         try:
             start = read_text(path, limit=8192)
         except FormatError:
@@ -114,7 +117,7 @@ def read_line(path: PathLike, channel: int | None = None) -> xr.DataArray:
     line.attrs["history"] = extended_history(
         line, "read", {"source": path.name, "channel": line.attrs["channel"]}
     )
-    _check_position_file(path)
+    _check_position_file(_position_file(path, files.values()))
     return line
 
 

@@ -146,6 +146,12 @@ def test_a_table_gives_degrees_traces_and_quality(file):
     assert (fixes["quality"].tolist(), fixes.attrs["crs"]) == (["fixed", "float"], "EPSG:4326")
 
 
+def test_a_last_row_that_was_cut_off_is_no_fix(file):
+    with pytest.warns(SondageWarning, match="1 garbled"):
+        fixes = read_log(file("t,x,y,z", "1,1.5,5815200.5,9", "2,1.5,5815200.5,9", "3,1.5,581"))
+    assert len(fixes) == 2
+
+
 def test_metres_are_not_taken_for_degrees(file):
     with pytest.raises(FormatError, match="not in degrees"):
         read_log(file("time,lat,lon", "1.0,5815200.5,362100.5"))
@@ -215,6 +221,13 @@ def test_cor_angles_are_degrees_signed_by_their_letter(file, row):
     with pytest.warns(SondageWarning, match="1 garbled"):
         fixes = read_log(file(row, row[:25]))
     assert_rows(fixes, "x y z", [[-70.25, -33.5, 512.5]])
+
+
+def test_only_a_whole_number_at_the_end_of_a_cor_row_is_a_quality(file):
+    assert read_log(file(COR, COR.replace("0.800", "4")))["quality"].tolist() == [
+        "unknown",
+        "fixed",
+    ]
 
 
 def test_a_line_reversed_after_recording_keeps_its_true_positions(tmp_path, file):

@@ -293,6 +293,15 @@ def test_the_traces_of_an_array_cycle_through_its_channels(tmp_path):
     assert line.distance[1] == 0.05
 
 
+def test_a_cor_file_times_a_wheel_line_only_if_it_covers_it(tmp_path):
+    path = mala(tmp_path / "a.rd3")
+    row = "{}\t2024-05-17\t10:00:0{}\t52.5\tN\t13.25\tE\t40.0\tM\t0.8\n".format
+    path.with_suffix(".cor").write_text(row(1, 0) + row(5, 1) + row(9, 2))
+    np.testing.assert_array_equal(read_line(path).clock, 36000 + 0.25 * np.arange(10))
+    path.with_suffix(".cor").write_text(row(1, 0) + row(2, 1))
+    assert "clock" not in read_line(path).coords
+
+
 def test_mark_and_time_files_count_traces_from_one(tmp_path):
     path = iprb(tmp_path / "a_001_0.iprb", keys={"DATA VERSION": 16, "CHANNELS": 2})
     (tmp_path / "a_001_0.mrk").write_text("HEADER VERSION: 20\n1\t5\t0\n10\t5\t0\n")
