@@ -59,6 +59,7 @@ def outlines(
         that of a body close by, as migration leaves such ghosts.
     contrast
         Standard deviations of the background, at its depth, by which a body must stand out.
+        An attribute that is never negative is judged by its square root.
     smoothing
         Standard deviation of a blur over each slice, in metres. By default 0.1 m or one cell,
         whichever is more.
@@ -103,12 +104,7 @@ def _pieces(tiles: Tiles, threshold: float | None, contrast: float) -> list[_Fin
         traces = np.argwhere(~np.isnan(inner).all(axis=2))
         traces = traces[:: cube.shape[0] * cube.shape[1] // (2 * _BACKGROUND_TRACES) + 1]
         samples.append(inner[traces[:, 0], traces[:, 1]])
-    sample = np.concatenate(samples)
-    background = known_median(sample).astype(np.float32)
-    spread = 1.4826 * known_median(np.abs(sample - background))
-    spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # never mere rounding
-    # A small survey has few independent cells, so by chance some levels look too quiet.
-    spread = np.maximum(spread, ndimage.median_filter(spread, 15, mode="nearest"))
+    background, spread, bar = _levels(np.concatenate(samples), contrast)
 
     (y0, dy), (x0, dx) = ((float(cube[dim][0]), spacing(cube, dim)) for dim in "yx")
     pieces = []
@@ -118,7 +114,7 @@ def _pieces(tiles: Tiles, threshold: float | None, contrast: float) -> list[_Fin
         (top, bottom), (left, right) = np.subtract(core, 0.5)
         inside = shapely.box(left, top, right, bottom)
         if threshold is None:
-            least = (contrast * spread).astype(np.float32) / tiles.support(values)
+            least = bar / tiles.support(values)
         else:
             least = (tiles.sign * threshold - background).astype(np.float32)
         for body, plan in bodies(values - background, least, 2 * spread):
@@ -130,6 +126,20 @@ def _pieces(tiles: Tiles, threshold: float | None, contrast: float) -> list[_Fin
         replace(piece, polygon=shapely.transform(piece.polygon, lambda p: p * (dx, dy) + (x0, y0)))
         for piece in pieces
     ]
+
+
+def _levels(traces: Floats, contrast: float) -> tuple[Floats, Floats, Floats]:
+    """For each level: the background, its spread, and how far above it an anomaly must reach."""
+    background = known_median(traces).astype(np.float32)
+    spread = 1.4826 * known_median(np.abs(traces - background)).astype(np.float32)
+    spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # never mere rounding
+    # A small survey has few independent cells, so by chance some levels look too quiet.
+    spread = np.maximum(spread, ndimage.median_filter(spread, 15, mode="nearest"))
+    bar = contrast * spread
+    if not np.any(traces < 0):
+        # The envelope of noise has a long upper tail, but its square root is nearly normal.
+        bar = bar * (1 + bar / (4 * np.maximum(background, spread).clip(1e-37)))
+    return background, spread, bar
 
 
 def _outline(plan: Floats, row: int, column: int) -> Any:
