@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from measure import Ratio, round_trip, seconds
 
+from measure import Ratio, round_trip, seconds
 from sondage.imaging import stolt, topographic_migration
 from sondage.waveforms import filtered
 

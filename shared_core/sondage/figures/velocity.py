@@ -22,7 +22,7 @@ def gather_figure(estimate: GatherVelocity) -> Figure:
     waves = ("Air", estimate.air_wave, _AIR), ("Ground", estimate.ground_wave, _GROUND)
     for name, wave, colour in waves:
         if wave is not None:
-            label = f"{name} wave, {wave.velocity:.3f} ± {wave.uncertainty:.3f} m/ns"
+            label = f"{name} wave, {wave.velocity:.3f} ± {max(wave.uncertainty, 0.001):.3f} m/ns"
             arrival = wave.time + (offsets - offsets[0]) / wave.velocity
             left.plot(offsets, arrival, color=colour, label=label)
     mesh = right.pcolormesh(
@@ -36,8 +36,9 @@ def gather_figure(estimate: GatherVelocity) -> Figure:
     )
     figure.colorbar(mesh, ax=right, label="Semblance")
     for number, echo in enumerate(estimate.reflections):
-        arrival = np.hypot(echo.time, offsets / echo.velocity)
-        left.plot(offsets, arrival, color=_FIT, lw=0.9, label=None if number else "Reflections")
+        fitted = offsets[offsets <= echo.widest]
+        arrival = np.hypot(echo.time, fitted / echo.velocity)
+        left.plot(fitted, arrival, color=_FIT, lw=0.9, label=None if number else "Reflections")
         right.errorbar(
             echo.velocity, echo.time, xerr=echo.uncertainty, color=_FIT, marker="o", ms=4
         )
@@ -61,7 +62,7 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
         axes.plot(fit.places, fit.curve, color=_FIT, label=None if number else "Fit")
         if len(estimate.hyperbolas) == 1:
             axes.plot(fit.places, fit.picks, ".", color=_AIR, ms=4, label="Picks")
-        if number < 12:
+        if number < 4:
             axes.annotate(
                 f"{fit.velocity:.3f} m/ns\n{fit.depth:.2f} m deep",
                 (fit.distance, fit.time),

@@ -29,7 +29,7 @@ from sondage.steps import step
 from sondage.tiling import in_threads
 from sondage.waveforms import sampled_at
 
-_BAND = 3.0  # × the dominant frequency; a Ricker wavelet has 0.3% of its height left there
+_BAND = 2.8  # × the dominant frequency; a Ricker wavelet has under 1% of its height left there
 _TOLERANCE = 0.01  # the weakest term kept, against the strongest
 _TERMS_A_BELT = 16
 _MOST_SAMPLES = 100_000
@@ -86,7 +86,7 @@ def topographic_migration(
     bottom
         Elevation down to which the image goes.
     frequency
-        Dominant frequency. Up to three times this is migrated.
+        Dominant frequency. Up to 2.8 times this is migrated.
     """
     values, cell, reach = as_cube(data, velocity)
     interval = spacing(data, "time")
@@ -102,9 +102,9 @@ def topographic_migration(
     ground[np.isnan(values).all(axis=-1)] = np.nan
     start = times(data)[0] / interval
     dominant = frequency / 1000 * interval
-    # f − kz is at most the horizontal wavenumber. It passes the dominant frequency only for waves
+    # f − kz is at most the horizontal wavenumber. It nears the dominant frequency only for waves
     # that are both short and nearly horizontal, of which an antenna sends little.
-    widest = min(dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
+    widest = min(0.9 * dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
 
     image = np.zeros((*values.shape[:2], count), np.float32)
     for belt in progress.track(_belts(ground, values.shape[-1], widest), "Belts of height"):

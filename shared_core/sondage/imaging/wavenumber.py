@@ -72,7 +72,8 @@ def migrated(
         phase = -2 * np.pi * (frequency * (samples // 2) + lag * float(start))
         factor = np.empty(phase.shape, np.complex64)
         factor.real, factor.imag = obliquity * np.cos(phase), obliquity * np.sin(phase)
-        return (frequency * (length * _STEPS)).astype(np.int64), factor, lag
+        entry = lag * (2 * (len(terms[0].of_waves) - 1) if terms else 0) + 0.5
+        return (frequency * (length * _STEPS)).astype(np.int32), factor, entry.astype(np.int32)
 
     spectra = _spectra(values, length, int(highest * length) + _TAPS + 1)
     waves = np.empty((sides[0], *spectra.shape[1:]), np.complex64)
@@ -83,13 +84,13 @@ def migrated(
     def add(term: Term | None, last: bool, row: int) -> None:
         # Waves that differ only in the signs of their wavenumbers share one mapping.
         pair = sorted({row, -row % sides[0]})
-        slabs = np.zeros((len(pair), sides[1], waves.shape[2]), np.complex64)
+        slabs = np.empty((len(pair), sides[1], waves.shape[2]), np.complex64)
+        slabs[:, columns:] = 0
         for slab, index in zip(slabs, pair, strict=True):
             slab[:columns] = waves[index]
         slabs = scipy.fft.fft(slabs, axis=1, overwrite_x=True)
-        places, factor, lag = mapping_of(row)
+        places, factor, entry = mapping_of(row)
         if term is not None:
-            entry = (lag * (2 * (len(term.of_waves) - 1)) + 0.5).astype(np.intp)
             factor = factor * term.of_waves.take(entry)
         if row not in sums:
             sums[row] = np.zeros((len(pair), sides[1], len(vertical)), np.complex64)
@@ -104,7 +105,7 @@ def migrated(
             work = functools.partial(add, term, term is queue[-1])
             in_threads(work, range(len(down)), "Wavenumbers")
             task.advance()
-    del spectra, waves
+    spectra = waves = np.empty(0)  # free their memory before the last transforms
     image = scipy.fft.ifft(image, axis=0, overwrite_x=True, workers=cores())[:rows]
     return _traces(image, period, samples)
 
@@ -148,12 +149,22 @@ def _transform_rows(spectra: Floats, term: Term | None, waves: Floats) -> None:
     """Fill `waves` with the weighted spectra's padded transform along their first axis."""
 
     def work(span: slice) -> None:
-        part = spectra[:, span]
-        block = np.zeros((len(waves), *part.shape[1:]), np.complex64)
-        np.multiply(part, term.of_traces[:, span, None] if term else 1, out=block[: len(part)])
+        block = np.empty(waves[:, span].shape, np.complex64)
+        _weigh(spectra, weights, span.start, block)
         waves[:, span] = scipy.fft.fft(block, axis=0, overwrite_x=True)
 
+    weights = term.of_traces if term else np.ones(spectra.shape[:2], np.complex64)
     in_threads(work, _spans(waves.shape[1], waves[:, 0].size), "Wavenumbers")
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _weigh(spectra: Floats, weights: Floats, first: int, block: Floats) -> None:
+    for row in range(len(spectra)):
+        for column in range(block.shape[1]):
+            weight, spectrum = weights[row, first + column], spectra[row, first + column]
+            for i in range(spectra.shape[2]):
+                block[row, column, i] = weight * spectrum[i]
+    block[len(spectra) :] = 0
 
 
 def _traces(image: Floats, period: int, samples: int) -> Floats:
@@ -171,17 +182,25 @@ def _traces(image: Floats, period: int, samples: int) -> Floats:
 def _add_remapped(
     slabs: Floats, places: Floats, factor: Floats, kernel: Floats, sums: Floats
 ) -> None:
-    columns = slabs.shape[1]
-    for column in range(columns):
-        shared = min(column, columns - column)
-        for slab in range(len(slabs)):
-            spectrum, total = slabs[slab, column], sums[slab, column]
-            for i in range(len(total)):
-                place = np.uint64(places[shared, i])
-                first, step = place // np.uint64(_STEPS), place % np.uint64(_STEPS)
-                real = imaginary = np.float32(0)
-                for tap in range(_TAPS):
-                    value = spectrum[first + np.uint64(tap)]
-                    real += kernel[step, tap] * value.real
-                    imaginary += kernel[step, tap] * value.imag
-                total[i] += factor[shared, i] * np.complex64(complex(real, imaginary))
+    for column in range(len(places)):
+        # The four signs go together. Where a wavenumber is its own opposite, two are one.
+        mirror = -column % slabs.shape[1]
+        a, b, c, d = slabs[0, column], slabs[0, mirror], slabs[-1, column], slabs[-1, mirror]
+        e, f, g, h = sums[0, column], sums[0, mirror], sums[-1, column], sums[-1, mirror]
+        for i in range(places.shape[1]):
+            scale = factor[column, i]
+            if scale == 0:
+                continue
+            place = np.uint64(places[column, i])
+            first, step = place // np.uint64(_STEPS), place % np.uint64(_STEPS)
+            p = q = r = s = np.complex64(0)
+            for tap in range(_TAPS):
+                weight, at = kernel[step, tap], first + np.uint64(tap)
+                p, q = p + weight * a[at], q + weight * b[at]
+                r, s = r + weight * c[at], s + weight * d[at]
+            e[i], f[i], g[i], h[i] = (
+                e[i] + scale * p,
+                f[i] + scale * q,
+                g[i] + scale * r,
+                h[i] + scale * s,
+            )

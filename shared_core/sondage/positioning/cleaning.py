@@ -107,6 +107,8 @@ def _too_fast(axis: Floats, points: Floats, timed: bool) -> Floats:
 
 def _height_spikes(axis: Floats, points: Floats) -> Floats:
     bad, known = np.zeros(len(axis), bool), np.isfinite(points[:, 2])
+    if known.sum() < 9:  # too few to tell the noise
+        return bad
     axis, points = axis[known], points[known]
     allowance = 6 * 2**0.5 * scatter(axis, points[:, 2]) + 0.03
 

@@ -33,8 +33,17 @@ def utm_zone(longitude: ArrayLike, latitude: ArrayLike) -> str:
     return f"EPSG:{(32600 if np.nanmedian(np.asarray(latitude)) >= 0 else 32700) + zone}"
 
 
-def _lies_in(system: pyproj.CRS, crs: str, x: float, y: float) -> bool:
-    longitude, latitude = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform(x, y)
+def _middle(x: ArrayLike, y: ArrayLike) -> tuple[float, float]:
+    return float(np.nanmedian(np.asarray(x))), float(np.nanmedian(np.asarray(y)))
+
+
+def lies_in(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> bool:
+    """Whether coordinates in `crs` lie about where it, or `target`, is meant to be used."""
+    system = parsed(target or crs)
+    if system.geodetic_crs is None or parsed(crs).geodetic_crs is None:
+        return True
+    to_degrees = pyproj.Transformer.from_crs(parsed(crs), WGS84, always_xy=True)
+    longitude, latitude = to_degrees.transform(*_middle(x, y))
     if not (abs(longitude) <= 360 and abs(latitude) <= 90):
         return False
     area = system.area_of_use
@@ -46,21 +55,19 @@ def _lies_in(system: pyproj.CRS, crs: str, x: float, y: float) -> bool:
 
 
 def check_place(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> None:
-    """Refuse coordinates in `crs` that lie far from where it, or `target`, is meant to be used."""
-    system = parsed(target or crs)
-    if system.geodetic_crs is None:
+    """Refuse coordinates that fail `lies_in`, with the likely cause."""
+    if lies_in(x, y, crs, target):
         return
-    east, north = float(np.nanmedian(np.asarray(x))), float(np.nanmedian(np.asarray(y)))
-    if _lies_in(system, crs, east, north):
-        return
-    if _lies_in(system, crs, north, east):
+    system, (east, north) = parsed(target or crs), _middle(x, y)
+    if lies_in(y, x, crs, target):
         cause = "Easting and northing seem to be swapped: the other way round they fit."
     elif abs(east) <= 180 and abs(north) <= 90 and not parsed(crs).is_geographic:
         cause = 'If they are degrees, their crs is "EPSG:4326"; if on the site grid, "site".'
     else:
         cause = "Check the crs, and which column is which."
     raise InputError(
-        f"Coordinates near {east:.8g}, {north:.8g} lie far outside the area of {system.name}. {cause}"
+        f"Coordinates near {east:.8g}, {north:.8g} lie far outside the area of {system.name}. "
+        + cause
     )
 
 

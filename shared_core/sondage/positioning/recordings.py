@@ -4,6 +4,7 @@ A search never moves the track. It fixes places on the track by their stamps T, 
 latency L reads the traces that were recorded at T − L.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,6 +29,16 @@ class Recording:
     clock: Floats
     xy: Floats
     ahead: Floats  # unit vector of the heading
+
+    @functools.cached_property
+    def step(self) -> float:
+        """Metres between traces while walking: the median over the path, not over the traces."""
+        steps = np.sort(np.hypot(*np.diff(self.xy, axis=0).T))
+        steps = steps[steps > 0]
+        if not len(steps):
+            return np.inf
+        walked = np.cumsum(np.minimum(steps, np.percentile(steps, 95)))
+        return float(steps[np.searchsorted(walked, walked[-1] / 2)])
 
     def traces(self, which: Floats | slice) -> Floats:
         """These traces alone, read into memory, and silent in their gaps."""

@@ -49,7 +49,7 @@ class Ruler:
         pattern = np.zeros((len(self.positions), strength.shape[1]), np.float32)
         if len(known):
             # Broad swells say little about a shift, and tie the match to the ends of the lines.
-            swell = 2 * len(self.lags) // 2 + 1
+            swell = len(self.lags)
             pattern[inside] = known - ndimage.uniform_filter1d(known, swell, axis=0, mode="reflect")
         return pattern
 

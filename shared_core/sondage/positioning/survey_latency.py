@@ -10,28 +10,24 @@ from dataclasses import dataclass, field, replace
 
 import numba
 import numpy as np
-from scipy import interpolate, ndimage, signal
+from scipy import interpolate, signal
 from scipy.spatial import KDTree
 
 from sondage.errors import InputError, warn
-from sondage.measures import dominant_period
-from sondage.model import Floats, sample_interval
+from sondage.model import Floats
+from sondage.positioning.landmarks import landmarks
 from sondage.positioning.passes import Tracks, pass_layout
 from sondage.positioning.recordings import Lines, Recording, longest_interval, recordings
 from sondage.positioning.tracks import MAD_TO_SIGMA, strides
-from sondage.tiling import in_threads
-from sondage.waveforms import envelope_of
 
 _TRIAL_STEP = 0.02  # s
 _TRACE_STEP = 0.04  # m; closer traces are thinned
 _PROBE_STEP = 0.06  # m at least between the places that are compared
 _SHORTEST = 4.0  # m of path that must have an opposite pass
 _FARTHEST = 1.5  # m between passes that can still see the same things
-_TREND = 2.5  # m over which the envelope's trend is removed
 _TILE = 2.0  # m; tiles count as independent evidence
 _MOST_TRACES = 50_000
 _MOST_PROBES = 30_000
-_MOST_BINS = 64
 _SIGNIFICANT = 5.0
 _UNSURE = 0.1  # s
 
@@ -86,18 +82,8 @@ def latency_from_survey(
     return result
 
 
-def _trace_step(recording: Recording) -> float:
-    """Metres between traces while walking: the median over the path, not over the traces."""
-    steps = np.sort(np.hypot(*np.diff(recording.xy, axis=0).T))
-    steps = steps[steps > 0]
-    if not len(steps):
-        return _TRACE_STEP
-    walked = np.cumsum(np.minimum(steps, np.percentile(steps, 95)))
-    return float(steps[np.searchsorted(walked, walked[-1] / 2)])
-
-
 def _thinned(recording: Recording) -> Recording:
-    stride = min(int(_TRACE_STEP / _trace_step(recording)), len(recording.rows) // 3)
+    stride = min(int(_TRACE_STEP / recording.step), len(recording.rows) // 3)
     parts = (recording.rows, recording.clock, recording.xy, recording.ahead)
     return Recording(recording.line, *(part[:: max(stride, 1)] for part in parts))
 
@@ -113,7 +99,7 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     chosen, needed = _sample(stamps, where, clock, limit)
     stamps, side, where, offset = stamps[chosen], side[chosen], where[chosen], offset[chosen]
 
-    features = _features(found, np.split(needed, np.cumsum([len(part) for part in clocks])[:-1]))
+    features = landmarks(found, np.split(needed, np.cumsum([len(part) for part in clocks])[:-1]))
     count = int(np.ceil(limit / _TRIAL_STEP))
     trials = np.arange(-count, count + 1) * _TRIAL_STEP
     tile = _tiles(where, _TILE)
@@ -165,8 +151,10 @@ def _opposites(
         speed[usable],
         clock[usable],
     )
+    interval = np.concatenate([np.full(len(e.clock), np.median(np.diff(e.clock))) for e in found])
+    interval = interval[usable]
     reach = float(np.clip(1.7 * spacing, 0.4, _FARTHEST))
-    tolerance = max(0.15, _trace_step(found[0]))
+    tolerance = max(0.15, found[0].step)
 
     tree = KDTree(np.column_stack([xy, reach * ahead]))
     here = np.tile(np.arange(len(xy)), 2)
@@ -178,7 +166,11 @@ def _opposites(
     forward, sideways = np.sum(apart * course, axis=1), sign * np.sum(apart * right, axis=1)
     good = np.sum(ahead[here] * ahead[there], axis=1) < -np.cos(np.radians(20))
     good &= (np.abs(forward) < tolerance) & (sideways > -0.04) & (sideways < reach)
-    stamps = np.column_stack([clock[here], clock[there] + forward / speed[there]])
+    # Reading between two traces smooths them, which raises the correlation. The places are spread
+    # evenly between traces, or the curves would ripple with the trace interval.
+    later = (np.arange(len(here)) * 0.6180339887 % 1 - 0.5) * interval[here]
+    earlier = (later * speed[here] - forward) / speed[there]
+    stamps = np.column_stack([clock[here] + later, clock[there] - earlier])
     middle, offset = xy[here] + apart / 2, sideways / speed[here]
     steps = np.hypot(*np.diff(xy, axis=0, append=xy[-1:]).T)
     length = float(np.minimum(steps, 2 * np.median(steps))[np.unique(here[good])].sum())
@@ -204,36 +196,6 @@ def _sample(stamps: Floats, where: Floats, clock: Floats, limit: float) -> tuple
         if needed.sum() <= _MOST_TRACES or count == 1:
             return chosen[:: len(chosen) // _MOST_PROBES + 1], needed
         count = max(int(count * 0.95 * _MOST_TRACES / needed.sum()), 1)
-
-
-def _features(found: list[Recording], needed: list[Floats]) -> Floats:
-    """Coarse envelopes without their trend, each time weighted by how much of it is signal."""
-    longest = max(found, key=lambda each: len(each.rows))
-    samples = longest.line.shape[1]
-    half_period = int(dominant_period(longest.line) / sample_interval(longest.line) / 2)
-    edges = np.arange(0, samples, max(half_period, -(-samples // _MOST_BINS)))
-    trend = 2 * int(_TREND / _trace_step(longest) / 2) + 3
-
-    def envelopes(job: tuple[Recording, Floats]) -> Floats:
-        recording, rows = job
-        parts = np.array_split(rows, len(rows) // 1024 + 1)
-        pooled = [np.add.reduceat(envelope_of(recording.traces(p)), edges, axis=1) for p in parts]
-        whole = np.concatenate(pooled)
-        return np.asarray(whole - ndimage.uniform_filter1d(whole, trend, axis=0))
-
-    jobs = [
-        (recording, run)
-        for recording, rows in zip(found, map(np.flatnonzero, needed), strict=True)
-        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-        if len(run)
-    ]
-    features = np.concatenate(in_threads(envelopes, jobs, "Measuring latency"))
-    features /= np.abs(features).max() or 1.0
-    power = np.mean(features**2, axis=0, dtype=np.float64)
-    # What carries over to the next trace is signal. The rest is noise, which gain may have raised.
-    lasting = np.maximum(np.mean(features[1:] * features[:-1], axis=0, dtype=np.float64), 0)
-    noise = np.maximum(power - lasting, 0) + 0.2 * lasting + 0.01 * lasting.max() + 1e-30
-    return features * np.sqrt(lasting / (noise * (noise + 2 * lasting))).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -96,6 +96,7 @@ def traced(
     traces, places, heights = traces[near], places[near], heights[near]
     curve = np.hypot(found.time, 2 * (places - found.distance) / found.velocity)
     guess = found.distance, found.time, found.velocity
+    drop = curve.max() - found.time
     for _ in range(4):
         picks, weights, semblance = followed(traces, axis, curve)
         fit = fitted(places, heights, picks, weights, antennas, guess) if semblance else None
@@ -104,7 +105,7 @@ def traced(
         curve, guess = fit.curve, (places[np.argmin(fit.curve)], fit.time, fit.velocity)
     assert fit is not None
     period = PER_PERIOD * (axis[1] - axis[0])
-    if semblance < _LEAST_SEMBLANCE or min(curve[0], curve[-1]) < fit.time + period / 4:
+    if semblance < _LEAST_SEMBLANCE or min(curve[0], curve[-1]) < fit.time + drop / 3:
         return None
     # Neighbouring picks share their errors. The apex's time is good to about a tenth of a period,
     # and enters the velocity by its square root.

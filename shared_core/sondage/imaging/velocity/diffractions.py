@@ -18,6 +18,7 @@ from sondage.model import Floats
 # Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.
 _TRIALS = np.geomspace(0.033, 0.26, 32)
 _DROPS = (1.2, 3.0)  # periods by which the flanks fall: a short hyperbola and a long one
+_LEAST_DROP = 0.13  # of the apex's time: rays out to 28°, which a swell in a layer lacks
 _APEX_STEP = PER_PERIOD // 2
 _FEWEST_TRACES = 7
 _LEAST_COHERENCE = 0.3
@@ -42,14 +43,18 @@ class Search:
         interval = axis[1] - axis[0]
         period = PER_PERIOD * interval
         self._apexes = axis[::_APEX_STEP]
+        short, long = np.multiply(_DROPS, period)
+        least = _LEAST_DROP * self._apexes
+        shapes = []
+        for drop in (np.where(short > least, short, np.inf), np.maximum(long, least)):
+            rows = np.flatnonzero((self._apexes >= 0.8 * drop) & (self._apexes + drop < axis[-1]))
+            shapes.append((rows, drop[rows]))
         trials = []
         for velocity in _TRIALS:
             wavelength = velocity * period
             # On a coarse grid the apex must be tried between the traces too.
             shifts = min(math.ceil(step / (wavelength / 6)), 6)
-            for drop in np.multiply(_DROPS, period):
-                fits = (self._apexes >= 0.8 * drop) & (self._apexes + drop < axis[-1])
-                rows = np.flatnonzero(fits)
+            for rows, drop in shapes:
                 reach = velocity / 2 * np.sqrt(drop * (2 * self._apexes[rows] + drop))
                 # Traces closer than this see the same clutter, and are not fresh evidence.
                 looks = np.sqrt(2 * reach / max(step, wavelength / 6))
@@ -68,6 +73,8 @@ class Search:
         _scan(*parts, self._trials, self._axis[0] / interval, upside_down, scores, best)
         width = 2 * math.ceil(0.05 * PER_PERIOD * interval / self._step) + 1
         peaks = (scores > 0) & (scores == ndimage.maximum_filter(scores, (5, max(width, 5))))
+        # The fastest trials only catch what is flatter still, such as a swell in a layer.
+        peaks &= self._trials[best, 1] < _TRIALS[-3] / 2 * interval / self._step * 0.999
         found = []
         for row, trace in zip(*np.nonzero(peaks), strict=True):
             _, pace, reach, shift, _ = self._trials[best[row, trace]]
@@ -75,7 +82,7 @@ class Search:
                 Candidate(
                     distance=(trace + shift) * self._step,
                     time=self._apexes[row],
-                    velocity=2 * pace * self._step / interval,
+                    velocity=float(2 * pace * self._step / interval),
                     reach=reach * self._step,
                     score=float(scores[row, trace]),
                 )
@@ -109,7 +116,7 @@ def _scan(
             away = offset - shift
             time = math.sqrt(apex**2 + (away / pace) ** 2)
             sample = int((apex + end - time if upside_down else time) - start + 0.5)
-            part = 0 if away < -0.4 * reach else 2 if away > 0.4 * reach else 1
+            part = _part(away, reach)
             counts[part] += 1
             low, high = max(-offset, 0), min(traces - offset, traces)
             for plane, total in ((real, sums[2 * part]), (imaginary, sums[2 * part + 1])):
@@ -132,50 +139,69 @@ def _scan(
 
 
 def strike_slope(
-    phasors: Floats, row: int, cell: tuple[float, float], axis: Floats, found: Candidate
-) -> float:
+    traces: Floats, row: int, cell: tuple[float, float], axis: Floats, found: Candidate
+) -> float | None:
     """Metres by which a hyperbola's apex moves along the section, for each metre across it.
 
-    It is 0 for a point, and the tangent of the angle off square for a wall or a pipe.
-    `phasors` are (section, trace, time), and `cell` is the step between sections and traces.
+    That is the tangent of the angle off square for a wall or a pipe, and None for a small object.
+    `traces` are (section, trace, time), and `cell` is the step between sections and traces.
     """
     period = PER_PERIOD * (axis[1] - axis[0])
-    span = max(0.75, 1.5 * found.velocity * period)
-    others = np.unique(np.rint(np.linspace(-span, span, 13) / cell[0]).astype(int))
-    others = others[(others != 0) & (row + others >= 0) & (row + others < len(phasors))]
+    span = max(0.75, 1.5 * found.velocity * period, found.reach)
+    others = np.unique(
+        np.rint(np.outer([-1, 1], np.linspace(span / 2, span, 5)) / cell[0]).astype(int)
+    )
+    others = others[(others != 0) & (row + others >= 0) & (row + others < len(traces))]
     if len(others) < 2:
-        return 0.0
-    slopes = np.tan(np.radians(np.arange(-66, 67, 2)))
+        return None
+    slopes = np.tan(np.radians(np.arange(-66, 67, 1.5)))
     stack = functools.partial(
         _focus_at,
-        phasors,
+        traces,
         found.time / (axis[1] - axis[0]),
         axis[0] / (axis[1] - axis[0]),
         found.velocity / 2 * (axis[1] - axis[0]) / cell[1],
         found.reach / cell[1],
     )
     own = stack(row, np.array([found.distance / cell[1]]))[0]
-    along = np.mean(
-        [stack(row + k, (found.distance + slopes * k * cell[0]) / cell[1]) for k in others], axis=0
-    )
-    along = ndimage.gaussian_filter1d(along, 1.5)
+    each = [stack(row + k, (found.distance + slopes * k * cell[0]) / cell[1]) for k in others]
+    # Between two survey lines an oblique hyperbola is blurred, so the better sections count.
+    sides = (np.sort(np.array(each)[side], axis=0) for side in (others < 0, others > 0))
+    along = np.mean([side[len(side) // 2 :].mean(axis=0) for side in sides if len(side)], axis=0)
+    along = ndimage.gaussian_filter1d(along, 0.7)
     at = int(np.argmax(along))
-    is_ridge = along[at] > 0.45 * own and along[at] > 1.1 * along[len(along) // 2]
-    return float(slopes[at]) if is_ridge else 0.0
+    return float(slopes[at]) if along[at] > max(0.5 * own, _LEAST_COHERENCE) else None
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _focus_at(
-    phasors: Floats, apex: float, start: float, pace: float, reach: float, row: int, places: Floats
+    traces: Floats, apex: float, start: float, pace: float, reach: float, row: int, places: Floats
 ) -> Floats:
     focus = np.zeros(len(places))
+    sums, counts = np.zeros(3, np.complex128), np.zeros(3)
     for i, place in enumerate(places):
-        low, high = max(math.ceil(place - reach), 0), min(int(place + reach) + 1, phasors.shape[1])
+        low, high = max(math.ceil(place - reach), 0), min(int(place + reach) + 1, traces.shape[1])
         for lag in (-_APEX_STEP, 0, _APEX_STEP):
-            total = 0j
+            sums[:], counts[:] = 0, 0
             for trace in range(low, high):
-                sample = int(math.hypot(apex + lag, (trace - place) / pace) - start + 0.5)
-                if 0 <= sample < phasors.shape[2]:
-                    total += phasors[row, trace, sample]
-            focus[i] = max(focus[i], abs(total))
+                sample = int(
+                    math.sqrt((apex + lag) ** 2 + ((trace - place) / pace) ** 2) - start + 0.5
+                )
+                if 0 <= sample < traces.shape[2]:
+                    value, part = traces[row, trace, sample], _part(trace - place, reach)
+                    sums[part] += value * (1 / np.sqrt(value.real**2 + value.imag**2 + 1e-30))
+                    counts[part] += 1
+            total = (sums[0] + sums[1] + sums[2]).conjugate()
+            weakest = 1.0
+            for part in range(3):
+                weakest = min(
+                    weakest, (sums[part] * total).real / (abs(total) * counts[part] + 1e-9)
+                )
+            focus[i] = max(focus[i], weakest)
     return focus
+
+
+@numba.njit(cache=True, nogil=True)
+def _part(away: float, reach: float) -> int:
+    """0 on the left flank, 1 about the apex, 2 on the right flank."""
+    return 0 if away < -0.4 * reach else 2 if away > 0.4 * reach else 1

@@ -12,7 +12,7 @@ from sondage.imaging.velocity.phasors import PER_PERIOD, followed, read_at
 from sondage.model import LIGHT_SPEED, Floats
 
 _SIGNIFICANT = 2.6  # stack over the root of the number of traces; noise stays below it
-_WIDEST_START = 3.0  # wavelengths in the ground between the antennas at the first trace
+_WIDEST_START = 2.0  # metres between the antennas at the first trace, when that is not known
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Spread:
 def air_wave(
     spread: Spread, known: DirectWave | None = None, ground: DirectWave | None = None
 ) -> DirectWave | None:
-    """The earliest straight event, whatever its speed. A `known` one is refitted clear of `ground`."""
+    """The earliest straight event, of any speed. A `known` one is refitted clear of `ground`."""
     if known is not None:
         return ground and _fitted(spread, known.time, 1 / known.velocity, ground)
     # From well over twice the speed of light to well under a third, which covers feet for metres.
@@ -75,31 +75,22 @@ def air_wave(
     return _fitted(spread, starts[columns[best]], slowness[rows[best]], None)
 
 
-def ground_wave(spread: Spread, air: DirectWave) -> DirectWave | None:
-    """The strongest straight event that meets the air wave near the first trace."""
+def ground_wave(spread: Spread, air: DirectWave, first_offset: float | None) -> DirectWave | None:
+    """The strongest straight event that meets the air wave at about zero offset."""
     period, scale = spread.period, air.velocity / LIGHT_SPEED
     kept = slice(None, None, len(spread.moved) // 128 + 1)
     moved = spread.moved[kept, None]
-    phasors = spread.phasors[kept] * (spread.axis > air.time + moved / air.velocity + 0.6 * period)
-    starts = air.time + period * np.arange(-0.5, _WIDEST_START, 1 / PER_PERIOD)
+    later = spread.axis > air.time + spread.moved[:, None] / air.velocity + 0.4 * period
+    phasors = (spread.phasors * later)[kept]
     best, start, slowness, reach = 0.0, 0.0, 0.0, 0.0
     for trial in spread.slownesses(1 / (FASTEST * scale), 1 / (SLOWEST * scale)):
-        read = read_at(phasors, spread.axis, starts + trial * moved)
-        total, count = np.cumsum(read, axis=0), np.cumsum(read != 0, axis=0)
-        # The wave may die out early, so every length is tried. Both halves must hold: the flank
-        # of a reflection is straight too, but only far out.
-        half = total[np.arange(len(total)) // 2]
-        direction = np.exp(-1j * np.angle(total))
-        share = np.maximum(count[np.arange(len(total)) // 2], 1)
-        rest = np.maximum(count - share, 1)
-        weaker = np.minimum(
-            (half * direction).real / share, ((total - half) * direction).real / rest
-        )
-        score = (
-            weaker
-            * np.sqrt(count)
-            * ((weaker > 0.4) & (moved * (trial - 1 / air.velocity) > period))
-        )
+        lag = trial - 1 / air.velocity
+        if first_offset is None:
+            starts = air.time + np.arange(-period / 2, _WIDEST_START * lag + period, period / 8)
+        else:
+            starts = air.time + first_offset * lag + np.arange(-4, 5) * period / 8
+        score = _straightness(read_at(phasors, spread.axis, starts + trial * moved))
+        score *= moved * lag > period
         last, column = np.unravel_index(np.argmax(score), score.shape)
         if score[last, column] > best:
             best, start, slowness, reach = (
@@ -110,7 +101,21 @@ def ground_wave(spread: Spread, air: DirectWave) -> DirectWave | None:
             )
     if best < _least(len(moved)):
         return None
-    return _fitted(spread, start, slowness, air, reach)
+    wave = _fitted(replace(spread, traces=spread.traces * later), start, slowness, air, reach)
+    return wave if wave and abs(wave.velocity * slowness - 1) < 0.2 else None
+
+
+def _straightness(read: Floats) -> Floats:
+    """How well phasors (trace, trial) agree up to each trace, since a wave may die out early.
+
+    The near, middle and far traces must all agree: a reflection is straight too, but only far out.
+    """
+    total, count = (np.insert(np.cumsum(v, axis=0), 0, 0, axis=0) for v in (read, read != 0))
+    ends = (np.arange(1, len(total)) * np.array([[0], [0.25], [0.5], [1]])).astype(int)
+    parts, sizes = np.diff(total[ends], axis=0), np.diff(count[ends], axis=0)
+    agreement = (parts * np.exp(-1j * np.angle(total[1:]))).real / np.maximum(sizes, 1)
+    weakest = agreement.min(axis=0)
+    return weakest * np.sqrt(count[1:]) * (weakest > 0.4)
 
 
 def _least(traces: int) -> float:
@@ -126,6 +131,9 @@ def _fitted(
         gap = np.abs(start - other.time + spread.moved * (slowness - 1 / other.velocity))
         apart = used & (gap > spread.period)
         used = apart if apart.sum() >= max(5, used.sum() / 2) else used
+    # A wavelet cut off by the start of the record has a false phase.
+    whole = used & (start + slowness * spread.moved > spread.axis[0] + spread.period / 2)
+    used = whole if whole.sum() >= max(5, used.sum() / 2) else used
     moved = spread.moved[used]
     for _ in range(4):
         picks, weights, _ = followed(spread.traces[used], spread.axis, start + slowness * moved)

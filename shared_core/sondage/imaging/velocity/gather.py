@@ -22,12 +22,16 @@ _LEAST_SEMBLANCE = 0.45
 
 @dataclass(frozen=True)
 class Reflection:
-    """A reflector: its vertical two-way time after time zero, and the rms velocity above it."""
+    """A reflector: its vertical two-way time after time zero, and the rms velocity above it.
+
+    It was fitted out to the offset `widest`.
+    """
 
     time: float
     velocity: float
     uncertainty: float
     semblance: float
+    widest: float
 
     @property
     def depth(self) -> float:
@@ -73,7 +77,9 @@ def velocity_from_gather(
         raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
     recorded = line["distance"].values * (2.0 if half_step else 1.0)
     cleaned = dewow(line)
-    period = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
+    pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
+    # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
+    period = np.clip(1000 / (line.attrs.get("frequency") or 1), pulse / 2, pulse)
     traces, axis = analytic(cleaned.values, times(line), period)
     spread = Spread(traces, levelled(traces, across=False), axis, np.abs(recorded - recorded[0]))
     air = air_wave(spread)
@@ -82,14 +88,18 @@ def velocity_from_gather(
             f"{name} shows no air wave that arrives later as the antennas move apart. "
             "Is it a CMP or WARR gather, and does its record begin before the first arrival?"
         )
-    ground = ground_wave(spread, air)
+    stated = recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
+    expected = stated if first_offset is None else first_offset
+    ground = ground_wave(spread, air, expected)
+    if ground is None and first_offset is None and stated is not None:
+        ground = ground_wave(spread, air, None)
     air = air_wave(spread, air, ground) or air
     scale = air.velocity / LIGHT_SPEED
     if abs(scale - 1) > 0.08:
         warn(f"{name}: {_wrong_scale(air.velocity, half_step)}")
+    doubt = 0.0
     if first_offset is None:
-        stated = recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
-        first_offset = _first_offset(air, ground, stated, period, name)
+        first_offset, doubt = _first_offset(air, ground, stated, pulse, name)
     zero = air.time - first_offset / air.velocity
     offsets = first_offset + spread.moved
 
@@ -99,6 +109,7 @@ def velocity_from_gather(
     reflections = _reflections(traces * clear, axis - zero, offsets, spectrum, evidence)
     if reflections:
         method, (velocity, uncertainty) = "reflections", _pooled(reflections)
+        uncertainty = math.hypot(uncertainty, velocity * doubt / 2 / reflections[-1].widest)
     elif ground:
         method, velocity, uncertainty = "ground wave", ground.velocity, ground.uncertainty
     else:
@@ -106,6 +117,8 @@ def velocity_from_gather(
             f"{name} has an air wave ({air.velocity:.3f} m/ns), but no clear ground wave or "
             "reflection. Record it again with more stacking, or fit a hyperbola instead."
         )
+    if uncertainty > 0.2 * velocity:
+        warn(f"{name} gives only a rough velocity: its waves die out early or disagree.")
     return GatherVelocity(
         velocity=velocity,
         # The air wave's miss shows how far the tape and the clock can be trusted.
@@ -156,22 +169,23 @@ def _wrong_scale(velocity: float, half_step: bool) -> str:
 
 def _first_offset(
     air: DirectWave, ground: DirectWave | None, stated: float | None, period: float, name: str
-) -> float:
+) -> tuple[float, float]:
+    """The first offset, and by how much the direct waves contradict it."""
     if ground is None:
         if stated is None:
             warn(f"{name} does not tell its first offset, so 0 m was taken. Set first_offset.")
-        return stated or 0.0
+        return stated or 0.0, 0.0
     lag = 1 / ground.velocity - 1 / air.velocity
     met = max((ground.time - air.time) / lag, 0.0)
-    # The two waves differ in shape, so they cannot tell it to better than a quarter period.
-    if stated is not None and abs(met - stated) * lag < period / 4:
-        return stated
+    # The two waves differ in shape, so they cannot tell it to better than half a period.
+    if stated is not None and abs(met - stated) * lag < period / 2:
+        return stated, abs(met - stated)
     if stated is not None:
         warn(
             f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
             f"{met:.2f} m, which was used. Set first_offset if you measured it."
         )
-    return met
+    return met, 0.0
 
 
 def _semblance(
@@ -229,10 +243,10 @@ def _reflections(
             relative = math.hypot(math.sqrt(spread[0, 0]) / slope, period / 10 / (2 * time), 0.01)
             in_range = spectrum.velocity[0] < velocity < spectrum.velocity[-1]
             is_new = not found or time > found[-1].time + period / 2
-            if in_range and is_new and semblance > _LEAST_SEMBLANCE:
-                found.append(
-                    Reflection(time, float(velocity), float(velocity * relative), semblance)
-                )
+            stayed = abs(time - spectrum.time[row]) < 0.6 * period
+            if in_range and stayed and is_new and semblance > _LEAST_SEMBLANCE:
+                measures = time, velocity, velocity * relative, semblance, offsets[near][-1]
+                found.append(Reflection(*map(float, measures)))
     return found
 
 
@@ -241,8 +255,7 @@ def _pooled(reflections: list[Reflection]) -> tuple[float, float]:
     velocity, error, semblance = np.array(
         [(r.velocity, r.uncertainty, r.semblance) for r in reflections]
     ).T
-    weight = (semblance * velocity / error) ** 2
-    middle = np.quantile(velocity, 0.5, weights=weight, method="inverted_cdf")
-    spread = np.quantile(np.abs(velocity - middle), 0.68, weights=weight, method="inverted_cdf")
-    near = np.abs(velocity - middle) <= 2 * spread
-    return float(np.average(velocity[near], weights=weight[near])), math.hypot(spread, error.min())
+    weight = semblance**2 / ((error / velocity) ** 2 + 0.03**2)
+    mean = float(np.average(velocity, weights=weight))
+    spread = math.sqrt(np.average((velocity - mean) ** 2, weights=weight))
+    return mean, math.hypot(spread, error.min())

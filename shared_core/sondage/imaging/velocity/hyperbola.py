@@ -11,12 +11,14 @@ from sondage.errors import InputError, warn
 from sondage.imaging.velocity.curves import Antennas, Hyperbola, fitted, traced
 from sondage.imaging.velocity.diffractions import Search
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
-from sondage.imaging.velocity.focusing import checked_separation, judged, sighted, squared
+from sondage.imaging.velocity.focusing import judged
 from sondage.imaging.velocity.patches import ascending, merged, patch_of
 from sondage.imaging.velocity.phasors import levelled
+from sondage.imaging.velocity.sightings import checked_separation, placed, sighted
 from sondage.measures import dominant_period
 from sondage.model import LIGHT_SPEED, conformed, kind_of, times
 
+_LEAST_MARGIN = 1.2  # over the best score that chance gave
 _AROUND = 300  # traces on each side of a given apex
 
 
@@ -52,8 +54,13 @@ def velocity_from_hyperbola(
     if near is not None:
         fit = _nearest(line, *near, Antennas(checked_separation(separation)), name)
         return _from_one(fit, "hyperbola", line)
-    verdict = judged(*sighted(line, separation), "x")
+    sightings = sighted(line, separation)
+    verdict = judged(sightings, "x")
     if not verdict.estimate.reliable:
+        clearest = max(sightings, key=lambda sighting: sighting.margin, default=None)
+        if clearest is not None and clearest.margin > _LEAST_MARGIN:
+            warn(f"{name}: only the clearest hyperbola was used. Check it on the plot.")
+            return _from_one(clearest.along, "hyperbola", line)
         raise InputError(
             f"{name} gives no velocity. {verdict.estimate.reason} "
             "If you can see a hyperbola, give the distance and time of its apex."
@@ -98,7 +105,7 @@ def velocity_from_picks(
         fit = fitted(places, np.zeros_like(places), picks, np.ones_like(places), antennas, guess)
     if fit is None:
         raise InputError(
-            "The points do not lie on the hyperbola of a buried object. Pick its apex and both flanks."
+            "The points do not lie on a buried object's hyperbola. Pick its apex and both flanks."
         )
     return _from_one(fit, "picks", None)
 
@@ -131,7 +138,7 @@ def _nearest(
         if beside and abs(found.time - time) < 1.25 * period:
             fit = traced(patch.traces[0], patch.axis, step, patch.heights[0], found, antennas)
             if fit is not None:
-                return squared(fit, 0, origin)
+                return placed(fit, origin)
     raise InputError(
         f"{name} has no hyperbola with two clear flanks near {distance:g} m and {time:g} ns. "
         "Check that the time counts from time zero, or pick points along it."

@@ -43,7 +43,7 @@ class Patch:
         level = power.mean(axis=(0, 1))
         power = ndimage.uniform_filter1d(power / (level + 0.01 * level.max() + 1e-30), 5, axis=1)
         richness = np.sum(power**2, axis=(1, 2))
-        strips = np.array_split(np.arange(len(richness)), min(count, len(richness)))
+        strips = np.array_split(np.arange(len(richness)), min(count, math.ceil(len(richness) / 2)))
         return [int(strip[np.argmax(richness[strip])]) for strip in strips]
 
 

@@ -35,6 +35,22 @@ def levelled(traces: Floats, *, across: bool) -> Floats:
     return traces / np.sqrt(power + 0.5 * np.maximum(level, floor))
 
 
+def without_layers(traces: Floats) -> Floats:
+    """A section (trace, time) of analytic traces, with long straight events turned down.
+
+    A layer has one dip, so at each frequency it is a spike in wavenumber. A diffraction has all
+    dips. Cutting the spikes down to their surroundings changes no phase, and so no time.
+    """
+    shape = [scipy.fft.next_fast_len(side + side // 4) for side in traces.shape]
+    spectrum = scipy.fft.fft2(traces, shape)
+    band = spectrum[:, : shape[1] * 3 // PER_PERIOD]
+    size = np.sqrt(ndimage.uniform_filter1d(np.abs(band) ** 2, 5, axis=1)) + 1e-30
+    around = np.exp(ndimage.uniform_filter1d(np.log(size), shape[0] // 8 | 1, axis=0, mode="wrap"))
+    band *= np.minimum(1.5 * around / size, 1)
+    cleaned = scipy.fft.ifft2(spectrum, overwrite_x=True)[: len(traces), : traces.shape[1]]
+    return cleaned * traces.any(axis=1, keepdims=True)
+
+
 def read_at(traces: Floats, axis: Floats, when: Floats) -> Floats:
     """Analytic traces (trace, time) at the times `when` (trace, any); silent off the record."""
     place = (when - axis[0]) / (axis[1] - axis[0])
