@@ -1,5 +1,7 @@
 from . import attributes, gridding, imaging, maps, picking, positioning, processing, progress
 from .errors import Cancelled, InputError, SondageError, SondageWarning
+from .survey.job import run
+from .survey.reading import read
 
 __version__: str
 __all__ = [
@@ -15,4 +17,6 @@ __all__ = [
     "positioning",
     "processing",
     "progress",
+    "read",
+    "run",
 ]

@@ -130,6 +130,16 @@ def with_axis(data: xr.DataArray, values: Floats, name: str, axis: Floats) -> xr
     return xr.DataArray(values, coords, (*data.dims[:-1], name), data.name, dict(data.attrs))
 
 
+def slice_names(slices: xr.DataArray) -> list[str]:
+    """A name such as `0.40-0.50 m` for each slice, or `0.45 m` for each sample of a cube."""
+    down = vertical(slices)
+    ends = [slices[name].values for name in ("top", "bottom") if name in slices.coords]
+    numbers = np.array(ends or [slices[down].values])
+    digits = 2 if np.allclose(numbers, numbers.round(2), rtol=0, atol=1e-6) else 3
+    joint, unit = " to " if numbers.min() < 0 else "-", "ns" if down == "time" else "m"
+    return [f"{joint.join(f'{end:.{digits}f}' for end in pair)} {unit}" for pair in numbers.T]
+
+
 def extended_history(data: xr.DataArray, name: str, parameters: dict[str, Any]) -> str:
     """The data's `history` attribute with one more line: a JSON object for the step."""
     entry = json.dumps({"step": name, **parameters}, ensure_ascii=False)

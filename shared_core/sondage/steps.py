@@ -55,6 +55,17 @@ class Parameter:
         """The unit's symbol, or nothing."""
         return next((mark.symbol for mark in _marks(self.annotation, Unit)), "")
 
+    @property
+    def terms(self) -> str:
+        """The unit and the default, in words."""
+        default = self.default.description if isinstance(self.default, Measured) else self.default
+        need = (
+            "required"
+            if default is REQUIRED
+            else f"default: {'none' if default is None else default}"
+        )
+        return f"{self.unit}; {need}" if self.unit else need
+
     def checked(self, value: Any, step_name: str) -> Any:
         """The value as the parameter's type. Text, as from a command line, is converted."""
         if isinstance(value, np.ndarray | np.generic | xr.DataArray):

@@ -33,7 +33,8 @@ def cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def _alone(function: Callable[..., R], *arguments: Any) -> R:
+def alone(function: Callable[..., R], *arguments: Any) -> R:
+    """Call a function as one block among many: on one thread, and with no progress of its own."""
     token = _busy.set(True)
     try:
         with progress.unseen():
@@ -48,7 +49,7 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> li
         return [function(item) for item in progress.track(items, label)]
     pool = ThreadPoolExecutor(cores())
     try:
-        jobs = [pool.submit(contextvars.copy_context().run, _alone, function, i) for i in items]
+        jobs = [pool.submit(contextvars.copy_context().run, alone, function, i) for i in items]
         return [job.result() for job in progress.track(jobs, label)]
     finally:
         pool.shutdown(cancel_futures=True)
@@ -162,7 +163,7 @@ def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str
     labels = [data.compute() for data in labels]
 
     corner = {dim: slice(0, 4) for dim in cut}
-    template = _alone(function, *(data.isel(corner).copy() for data in labels))
+    template = alone(function, *(data.isel(corner).copy() for data in labels))
 
     def work(*tiles: Floats, block_id: tuple[int, ...]) -> Floats:
         window, inner = {}, {}
@@ -174,7 +175,7 @@ def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str
         pieces = (
             data.isel(window).copy(data=tile) for data, tile in zip(labels, tiles, strict=True)
         )
-        return np.ascontiguousarray(_alone(function, *pieces).isel(inner).values)
+        return np.ascontiguousarray(alone(function, *pieces).isel(inner).values)
 
     depth = {
         axis: halo if dim in cut and len(chunks[dim]) > 1 else 0

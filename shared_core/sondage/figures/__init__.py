@@ -1,1 +1,1 @@
-"""."""
+"""Radargrams, maps and calibration plots, drawn without a window."""

@@ -17,22 +17,11 @@ from rasterio.windows import Window, from_bounds
 
 from sondage.errors import FormatError
 from sondage.frame import SITE, Frame
-from sondage.gridding.resampling import north_up
 from sondage.looks import Look
-from sondage.model import Floats, horizontal_spacing, kind_of, velocity_of, vertical
+from sondage.model import Floats, horizontal_spacing, kind_of, slice_names, velocity_of, vertical
 
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
-
-
-def slice_names(slices: xr.DataArray) -> list[str]:
-    """A name such as `0.40-0.50 m` for each slice, or `0.45 m` for each sample of a cube."""
-    down = vertical(slices)
-    ends = [slices[name].values for name in ("top", "bottom") if name in slices.coords]
-    numbers = np.array(ends or [slices[down].values])
-    digits = 2 if np.allclose(numbers, numbers.round(2), rtol=0, atol=1e-6) else 3
-    joint, unit = " to " if numbers.min() < 0 else "-", "ns" if down == "time" else "m"
-    return [f"{joint.join(f'{end:.{digits}f}' for end in pair)} {unit}" for pair in numbers.T]
 
 
 @contextmanager
@@ -41,6 +30,8 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
     step_y, step_x = horizontal_spacing(like)
     west, north = float(like["x"][0]) - step_x / 2, float(like["y"][-1]) + step_y / 2
     crs = Frame.of(like).crs
+    if Frame.of(like) != Frame(crs=crs) or min(step_y, step_x) < 0:
+        raise ValueError("A GeoTIFF is written from north-up data.")
     # Built in memory and written by Python: GDAL does not always report a full disk.
     with MemoryFile() as memory:
         with memory.open(
@@ -64,8 +55,8 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
 
 
 def write_geotiff(data: xr.DataArray, path: Path) -> None:
-    """Write a map as one band, or a cube as one band for each slice, shallowest first."""
-    data, look = north_up(data), Look.of(data)
+    """Write a north-up map as one band, or a cube as one band for each slice, shallowest first."""
+    look = Look.of(data)
     own = {"name": data.name, "attrs": look.attrs() | {"history": data.attrs.get("history", "")}}
     bands = data.values.reshape(*data.shape[:2], -1)
     overviews = "average" if look.cycle is None else "nearest"

@@ -95,7 +95,7 @@ def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual s
     blend = sparse.csr_array(
         (np.r_[1 - share, share], (np.r_[rows, rows], np.r_[left, right])), (len(even), len(at))
     )
-    result = _mixed(line, blend @ groups).assign_coords(trace=rows, distance=("trace", even))
+    result = _mixed(line, blend @ groups).assign_coords(distance=("trace", even))
     result.values[at[right] - at[left] > longest] = np.nan
     return result
 

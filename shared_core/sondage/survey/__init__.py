@@ -1,1 +1,1 @@
-"""."""
+"""The recipe, and the run that carries it out."""

@@ -1,0 +1,145 @@
+"""The commands that work on one file: info, apply and plot."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sondage.cli.terminal import JsonOption, Progress, ProgressOption, print_json, reporting
+from sondage.errors import InputError
+
+Channel = Annotated[int | None, typer.Option(help="Channel of a radar file, from 0.")]
+Variable = Annotated[str | None, typer.Option(help="Attribute in a cube, such as envelope.")]
+
+_UNITS = {"sample_interval": "ns", "duration": "s", "velocity": "m/ns", "rotation": "°"}
+_UNITS |= dict.fromkeys(["frequency", "measured_frequency"], "MHz")
+_UNITS |= dict.fromkeys(["length", "separation", "cell", "depth", "elevation"], "m")
+
+
+def _shown(key: str, value: Any) -> str:
+    if value is None or value == {}:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {count}" for name, count in value.items())
+    parts = value if isinstance(value, list) else [value]
+    text = ", ".join(f"{part:.10g}" if isinstance(part, float) else str(part) for part in parts)
+    return f"{text} {_UNITS.get(key, '')}".strip()
+
+
+def _print_table(rows: list[dict[str, Any]], keys: list[str]) -> None:
+    table = [[key.replace("_", " ") for key in keys]]
+    table += [[_shown(key, row[key]) for key in keys] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table if rows else []:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)).rstrip()
+        )
+
+
+def info(
+    path: Annotated[Path, typer.Argument(help="A radar line, log, cube, GeoTIFF or folder.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Describe a file or a folder."""
+    with reporting():
+        from sondage.errors import warn
+        from sondage.survey.describe import describe
+
+        facts = describe(path)
+        for fault in facts.get("unreadable", []):
+            warn(fault)
+    if as_json:
+        print_json(facts)
+    elif "folder" in facts:
+        keys = ["file", "traces", "samples", "sample_interval", "frequency", "length", "positioned"]
+        _print_table(facts["lines"], keys)
+        _print_table(facts["logs"], ["file", "format", "fixes", "quality", "duration"])
+        print(f"{len(facts['lines'])} radar lines, {len(facts['logs'])} position logs")
+    else:
+        for key, value in facts.items():
+            print(f"{key.replace('_', ' '):<20}{_shown(key, value)}")
+
+
+def _step_arguments(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """The plain words of a command line, and its `--parameter VALUE` pairs. A bare flag is true."""
+    plain, settings = [], {}
+    while words:
+        word, *words = words
+        if not word.startswith("--"):
+            plain.append(word)
+            continue
+        name, sign, value = word[2:].partition("=")
+        if not sign and words and not words[0].startswith("--"):
+            value, *words = words
+        settings[name.replace("-", "_")] = value or "true"
+    return plain, settings
+
+
+def apply(
+    context: typer.Context,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A .zarr or .tif file.")
+    ] = None,
+    channel: Channel = None,
+    variable: Variable = None,
+    progress: ProgressOption = Progress.AUTO,
+) -> None:
+    """Apply one step of the catalogue to a file."""
+    with reporting(progress):
+        from sondage.cli.step_help import catalogue_help, step_help
+        from sondage.model import kind_of
+        from sondage.steps import find_step
+        from sondage.survey.reading import check_output, read, save
+        from sondage.survey.recipe_file import parse_value
+
+        words, settings = _step_arguments([w for w in context.args if w not in ("-h", "--help")])
+        if not words:
+            print(catalogue_help())
+            return
+        step = find_step(words[0])
+        if {"-h", "--help"} & set(context.args):
+            print(step_help(step))
+            return
+        if len(words) == 1 or output is None:
+            raise InputError(
+                f"Give an input and an output: sondage apply {step.name} IN -o OUT.zarr"
+            )
+        settings = step.checked({name: parse_value(value) for name, value in settings.items()})
+        inputs = [read(word, channel=channel, variable=variable) for word in words[1:]]
+        check_output(output, kind_of(inputs[0]))
+        try:
+            result = step(*inputs, **settings)
+        except InputError as error:
+            raise InputError(f"{Path(words[1]).name}: {error}") from None
+        save(result, output)
+    print(output)
+
+
+def plot(
+    path: Annotated[Path, typer.Argument(help="A radar line, cube, GeoTIFF or results folder.")],
+    output: Annotated[Path, typer.Option("-o", "--output", help="A .png, .pdf or .svg file.")],
+    depth: Annotated[
+        float | None, typer.Option(help="Draw only the slice at this depth, elevation or time.")
+    ] = None,
+    limits: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Ends of the colour scale."),
+    ] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Show a radar line as recorded.")] = False,
+    channel: Channel = None,
+    variable: Variable = None,
+) -> None:
+    """Draw a radargram, a map, one slice or a sheet of slices."""
+    with reporting():
+        from sondage.figures.saving import save_figure
+        from sondage.survey.pictures import figure_of
+
+        if limits and limits[0] >= limits[1]:
+            raise InputError("--limits takes the low end first, then the high end.")
+        figure = figure_of(
+            path, depth=depth, limits=limits, raw=raw, channel=channel, variable=variable
+        )
+        save_figure(figure, output)
+    print(output)

@@ -1,0 +1,108 @@
+"""The commands that work on a whole survey: demo, init and run."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sondage.cli.terminal import Progress, ProgressOption, reporting
+from sondage.errors import InputError, OutputError
+
+Spacing = Annotated[
+    float | None,
+    typer.Option(help="Metres between the lines of a taped grid. Negative steps the other way."),
+]
+
+
+def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
+    counts = summary["counts"]
+    rows = {"Results": str(folder), "Coordinates": summary["crs"] or "the site grid, on no map"}
+    if "lines" in counts:
+        rows["Lines"] = f"{counts['lines']}, with {counts['traces']:,} traces"
+    for name, unit in (("velocity", "m/ns"), ("latency", "s")):
+        if summary[name] is not None:
+            doubt = summary[f"{name}_uncertainty"]
+            rows[name.capitalize()] = f"{summary[name]:g}{f' ± {doubt:g}' if doubt else ''} {unit}"
+    if summary.get("velocity_source") == "assumed":
+        rows["Velocity"] += " (assumed)"
+    if residuals := summary.get("control_point_residuals"):
+        rows["Control points"] = f"miss by {', '.join(f'{miss:.3f}' for miss in residuals)} m"
+    if "slices" in counts:
+        rows["Slices"] = f"{counts['slices']}, in {folder / 'slices' / 'envelope.tif'}"
+        rows["First look"] = str(folder / "slices" / "envelope.png")
+    for name in ("terrain", "profiles"):
+        if (folder / name).is_dir():
+            rows[name.capitalize()] = str(folder / name)
+    for name, text in rows.items():
+        print(f"{name:<15}{text}")
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to write the site.")] = Path("sondage-demo"),
+    progress: ProgressOption = Progress.AUTO,
+) -> None:
+    """Write a simulated site as instrument files, and run it."""
+    with reporting(progress):
+        from sondage.survey.demo import write_demo
+        from sondage.survey.job import run as run_survey
+
+        summary = run_survey(write_demo(folder))
+    _print_outcome(summary, folder / "results")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="A folder of field files.")],
+    spacing: Spacing = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing recipe.")] = False,
+) -> None:
+    """Write survey.toml from what the files say, marking what was assumed."""
+    with reporting():
+        from sondage.survey.draft import draft_recipe
+        from sondage.survey.recipe_file import NAME, repeat_marks
+
+        if not folder.is_dir():
+            raise InputError(f"{folder} is no folder. Name the one that holds the field files.")
+        if (folder / NAME).exists() and not force:
+            raise OutputError(
+                f"{folder / NAME} exists already. Edit it, or replace it with --force."
+            )
+        text = draft_recipe(folder, spacing)
+        (folder / NAME).write_text(text, encoding="utf-8")
+        repeat_marks(text)
+    print(folder / NAME)
+
+
+def run(
+    source: Annotated[Path, typer.Argument(help="A recipe, a folder of field files, or one line.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="Folder for the results. [default: results]"),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the recipe for this run."),
+    ] = None,
+    spacing: Spacing = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="STAGE", help="Stop after lines, positions, terrain, cube or slices."),
+    ] = None,
+    memory: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Work in tiles above this size, such as 4GB.")
+    ] = None,
+    progress: ProgressOption = Progress.AUTO,
+) -> None:
+    """Turn a survey into depth slices, a cube and terrain maps."""
+    with reporting(progress):
+        from sondage.survey.job import results_folder
+        from sondage.survey.job import run as run_survey
+        from sondage.survey.recipe_file import parse_value
+
+        keys: dict[str, Any] = {} if spacing is None else {"radar.grid.spacing": spacing}
+        for setting in settings or []:
+            key, sign, value = setting.partition("=")
+            if not sign:
+                raise InputError(f"--set {setting} has no value. Write it as slices.thickness=0.1.")
+            keys[key.strip()] = parse_value(value.strip())
+        summary = run_survey(source, output, settings=keys, only=only, memory=memory)
+    _print_outcome(summary, results_folder(source, output))

@@ -1,0 +1,4 @@
+"""The command that measures the velocity."""
+
+
+def velocity() -> None: ...

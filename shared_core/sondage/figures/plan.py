@@ -1,0 +1,113 @@
+"""Maps and slices, north up, with coordinates, a scale bar and a north arrow."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from sondage.figures.colours import DEPTH_COLOURS
+from sondage.frame import SITE, Frame
+from sondage.looks import Look
+from sondage.model import Floats, horizontal_spacing, slice_names, vertical
+
+_MOST_PANELS = 20
+_GAP = "#dce6ee"
+
+
+def _draw(axes: Axes, values: Floats, like: xr.DataArray, **style: Any) -> Any:
+    half_y, half_x = np.divide(horizontal_spacing(like), 2)
+    x, y = like["x"].values, like["y"].values
+    extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
+    axes.set_facecolor(_GAP)
+    return axes.imshow(values, origin="lower", extent=extent, interpolation="antialiased", **style)
+
+
+def _furnish(axes: Axes, like: xr.DataArray) -> None:
+    """A scale bar, and an arrow for north or, with no map, for the site's y."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    room = (east - west) / 3
+    power = 10 ** np.floor(np.log10(room))
+    length = max(step * power for step in (1, 2, 5) if step * power <= room)
+    x, y = west + 0.05 * (east - west), south + 0.04 * (north - south)
+    halo: list[Any] = [withStroke(linewidth=5, foreground="white")]
+    axes.plot([x, x + length], [y, y], "k", lw=2.5, solid_capstyle="butt", path_effects=halo)
+    text: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
+    text["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
+    axes.annotate(f"{length:g} m", (x + length / 2, y), (0, 5), **text)
+    axes.annotate(
+        "▲\ny" if Frame.of(like).crs == SITE else "▲\nN", (east, north), (-11, -5), va="top", **text
+    )
+
+
+def _single(like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
+    shape = float(np.clip(like.shape[0] / like.shape[1], 0.3, 1.6))
+    width = 8.0 if shape < 1 else 8.0 / shape
+    figure = Figure(figsize=(width + 2.4, width * shape + 1.2), layout="compressed")
+    axes, crs = figure.subplots(), Frame.of(like).crs
+    code = f", {crs}" if crs.upper().startswith("EPSG") else ""
+    names = ("x (m)", "y (m)") if crs == SITE else (f"Easting (m{code})", "Northing (m)")
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    axes.set_title(title, parse_math=False)
+    return figure, axes
+
+
+def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | None = None) -> Figure:
+    """One north-up map."""
+    look = Look.of(data)
+    low, high = limits or look.limits_for(data.values)
+    figure, axes = _single(data, title)
+    image = _draw(axes, data.values, data, cmap=look.colormap, vmin=low, vmax=high)
+    _furnish(axes, data)
+    figure.colorbar(image, aspect=30).set_label(look.label, parse_math=False)
+    return figure
+
+
+def overlay_figure(
+    colours: Floats, like: xr.DataArray, ends: tuple[float, float], down: str
+) -> Figure:
+    """The depth-coloured overlay with its legend."""
+    figure, axes = _single(like, f"Strongest response, coloured by {down}")
+    _draw(axes, colours, like)
+    _furnish(axes, like)
+    rising = ends[0] < ends[1]
+    scale = ScalarMappable(
+        Normalize(min(ends), max(ends)),
+        DEPTH_COLOURS if rising else DEPTH_COLOURS.removesuffix("_r"),
+    )
+    bar = figure.colorbar(scale, ax=axes, aspect=30, label=f"{down.capitalize()} (m)")
+    bar.ax.set_ylim(ends[1], ends[0])
+    return figure
+
+
+def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None) -> Figure:
+    """North-up slices side by side. Of more than twenty, an even choice is shown."""
+    look, names, count = Look.of(slices), slice_names(slices), slices.sizes[vertical(slices)]
+    low, high = limits or look.limits_for(slices.values)
+    shown = range(0, count, (count - 1) // _MOST_PANELS + 1)
+    shape = float(np.clip(slices.shape[0] / slices.shape[1], 0.2, 3))
+    columns = int(np.clip(round(np.sqrt(1.3 * len(shown) * shape)), 1, len(shown)))
+    rows = -(-len(shown) // columns)
+    width = min(12 / columns, 5.0, 6 / shape)
+    figure = Figure(
+        figsize=(columns * width + 1, rows * (width * shape + 0.3) + 0.1), layout="constrained"
+    )
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes, index in zip(panels, shown, strict=False):
+        image = _draw(
+            axes, slices.values[..., index], slices, cmap=look.colormap, vmin=low, vmax=high
+        )
+        axes.set(xticks=[], yticks=[])
+        axes.set_title(names[index], fontsize=10, pad=3)
+    for axes in panels[len(shown) :]:
+        axes.set_visible(False)
+    _furnish(panels[0], slices)
+    bar = figure.colorbar(image, ax=panels, aspect=40, shrink=0.7, pad=0.015)
+    bar.set_label(look.label, parse_math=False)
+    return figure

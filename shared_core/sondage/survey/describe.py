@@ -1,0 +1,116 @@
+"""What is in a file or a folder, as plain data."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sondage import progress
+from sondage.errors import FormatError, InputError
+from sondage.formats import geotiff
+from sondage.formats.positions import read_log
+from sondage.formats.radar import find_lines, is_radar
+from sondage.formats.stores import is_store, open_store
+from sondage.frame import SITE, Frame
+from sondage.measures import dominant_frequency
+from sondage.model import horizontal_spacing, kind_of, sample_interval, velocity_of, vertical
+from sondage.processing.sampling import distances
+from sondage.survey.folder import logs_in, survey_folders
+from sondage.survey.reading import read
+
+
+def _line(line: xr.DataArray, name: str) -> dict[str, Any]:
+    positioned = "x" in line.coords
+    distance = distances(line) if positioned or "distance" in line.coords else None
+    measured = round(dominant_frequency(line)) if line.shape[1] > 1 else None
+    interval = sample_interval(line) if line.shape[1] > 1 else None
+    return {
+        "file": name,
+        "format": line.attrs.get("format"),
+        "traces": line.shape[0],
+        "samples": line.shape[1],
+        "sample_interval": interval and float(f"{interval:.10g}"),
+        "channels": line.attrs.get("channels", 1),
+        "frequency": line.attrs.get("frequency", measured),
+        "measured_frequency": measured,
+        "length": None
+        if distance is None
+        else round(float(np.nanmax(distance) - np.nanmin(distance)), 4),
+        "positioned": positioned,
+        "separation": line.attrs.get("separation"),
+        "marks": int(line["mark"].sum()) if "mark" in line.coords else 0,
+        "date": line.attrs.get("date"),
+    }
+
+
+def _gridded(data: xr.DataArray, name: str, format: str) -> dict[str, Any]:
+    frame = Frame.of(data)
+    corners = frame.to_map(*np.meshgrid(data["x"].values[[0, -1]], data["y"].values[[0, -1]]))
+    facts = {
+        "file": name,
+        "format": format,
+        "kind": kind_of(data),
+        "shape": dict(data.sizes),
+        "cell": float(f"{abs(horizontal_spacing(data)[1]):.6g}"),
+        "crs": None if frame.crs == SITE else frame.crs,
+        "rotation": round(frame.rotation, 3),
+        "bounds": [round(float(end(axis)), 3) for end in (np.min, np.max) for axis in corners],
+    }
+    if kind_of(data) == "cube":
+        facts[vertical(data)] = data[vertical(data)].values[[0, -1]].round(3).tolist()
+        facts["velocity"] = velocity_of(data)
+    return facts
+
+
+def _log(path: Path, name: str) -> dict[str, Any]:
+    fixes = read_log(path)
+    clock = fixes["clock"].dropna()
+    return {
+        "file": name,
+        "format": fixes.attrs["format"],
+        "fixes": len(fixes),
+        "dropped": fixes.attrs["dropped"],
+        "quality": {str(key): int(count) for key, count in fixes["quality"].value_counts().items()},
+        "crs": fixes.attrs.get("crs"),
+        "duration": round(float(np.ptp(clock)), 2) if len(clock) else None,
+        "date": fixes.attrs.get("date"),
+    }
+
+
+def _folder(folder: Path) -> dict[str, Any]:
+    facts: dict[str, Any] = {
+        "folder": folder.resolve().name,
+        "lines": [],
+        "logs": [],
+        "unreadable": [],
+    }
+    for inner in survey_folders(folder):
+        for path in progress.track([*find_lines(inner), *logs_in(inner)], "Reading files"):
+            name = path.relative_to(folder).as_posix()
+            try:
+                if is_radar(path):
+                    facts["lines"].append(_line(read(path), name))
+                else:
+                    facts["logs"].append(_log(path, name))
+            except InputError as error:
+                facts["unreadable"].append(str(error))
+    return facts
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """The facts of a radar line, position log, cube or GeoTIFF, or of a folder's field files."""
+    if not path.exists():
+        raise FormatError(f"{path} does not exist.")
+    if path.is_dir() and not is_store(path):
+        return _folder(path)
+    if path.is_dir():
+        variables = open_store(path).data_vars
+        data = next(iter(variables.values()))
+        facts = _line(data, path.name) if kind_of(data) == "line" else _gridded(data, path.name, "")
+        return facts | {"format": "Zarr", "variables": sorted(map(str, variables))}
+    if path.suffix.lower() in geotiff.SUFFIXES:
+        return _gridded(read(path), path.name, "GeoTIFF")
+    if is_radar(path):
+        return _line(read(path), path.name)
+    return _log(path, path.name)

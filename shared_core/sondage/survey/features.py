@@ -1,0 +1,39 @@
+"""The features stage: tracks, contours and outlines of anomalies, in one GeoPackage."""
+
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import shapely
+
+from sondage import maps, picking
+from sondage.formats.geopackage import write_layer
+from sondage.formats.geotiff import read_geotiff
+from sondage.formats.stores import open_store
+from sondage.survey.cube import CUBE
+from sondage.survey.placement import Positions
+from sondage.survey.recipe import Recipe
+from sondage.survey.results import Findings, Stage
+from sondage.survey.terrain import DTM
+
+
+def make_features(
+    recipe: Recipe, positions: Positions, terrain: Stage | None, cube: Stage | None, folder: Path
+) -> Findings:
+    """Write the layers that this survey has."""
+    path, findings = folder / "features.gpkg", Findings()
+    tracks = pd.DataFrame(positions.tracks, columns=["name", "block", "geometry"])
+    tracks = geopandas.GeoDataFrame(tracks, geometry=shapely.from_wkb(tracks["geometry"]))
+    write_layer(tracks, path, "tracks", "MultiLineString", positions.crs)
+    if terrain is not None and (interval := recipe.terrain.contours):
+        lines = maps.contours(
+            read_geotiff(terrain.folder / DTM), None if interval == "auto" else interval
+        )
+        write_layer(lines, path, "contours", "LineString", positions.crs)
+    if cube is not None and recipe.anomalies.limit:
+        values = open_store(cube.folder / CUBE)[recipe.anomalies.attribute]
+        values = values.sel(depth=slice(recipe.slices.min_depth, recipe.slices.max_depth))
+        found = picking.outlines(values, **recipe.anomalies.model_dump(exclude={"attribute"}))
+        write_layer(found, path, "anomalies", "MultiPolygon", positions.crs)
+        findings.counts["anomalies"] = len(found)
+    return findings

@@ -1,0 +1,102 @@
+"""Finding the field files in a folder that has no recipe."""
+
+import re
+from pathlib import Path
+
+from sondage.errors import InputError, held_warnings
+from sondage.formats.control_points import read_control_points
+from sondage.formats.files import natural_key, unreadable
+from sondage.formats.heights import read_heights
+from sondage.formats.positions import is_log
+from sondage.formats.radar import find_lines, is_radar
+from sondage.survey.results import PRIVATE
+
+_TABLES = (".txt", ".csv", ".top", ".xyz", ".tsv", ".dat")
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural_key)
+    except OSError as error:
+        raise unreadable(folder, error) from None
+
+
+def logs_in(folder: Path) -> list[Path]:
+    """The position logs in a folder, but for the lines' own."""
+    return [p for p in _entries(folder) if p.is_file() and not is_radar(p) and is_log(p)]
+
+
+def survey_folders(folder: Path) -> list[Path]:
+    """The folder if it holds radar lines, or else those with field files, down to two levels."""
+
+    def below(folder: Path, levels: int) -> list[Path]:
+        if find_lines(folder):
+            return [folder]
+        inner = [
+            path
+            for path in (_entries(folder) if levels else [])
+            if path.is_dir() and path.suffix != ".zarr" and not (path / PRIVATE).exists()
+        ]
+        found = [deeper for path in inner for deeper in below(path, levels - 1)]
+        return ([folder] if logs_in(folder) else []) + found
+
+    if not (folders := below(folder, 2)):
+        raise InputError(
+            f"{folder} holds no radar lines (DT1, DZT, RD3, RD7 or IPRB) and no position log. "
+            "Name the folder that came off the instrument."
+        )
+    return folders
+
+
+def families(lines: list[Path]) -> tuple[list[list[Path]], list[Path]]:
+    """Lines whose names differ only in their numbers, and the strays that belong with none."""
+    groups: dict[str, list[Path]] = {}
+    for path in lines:
+        # MALÅ's grids end in _1 and _2, for the two directions.
+        direction = re.search(r"(?<=\d)_[12]$", path.stem) if ".rd" in path.suffix.lower() else None
+        shape = re.sub(r"\d+[a-z]?$|\d+", "#", path.stem.lower()) + (
+            direction[0] if direction else ""
+        )
+        groups.setdefault(shape + path.suffix.lower()[:3], []).append(path)
+    large = [group for group in groups.values() if len(group) >= 3]
+    if not large:
+        return [lines], []
+    return large, [path for group in groups.values() if len(group) < 3 for path in group]
+
+
+def missing_numbers(lines: list[Path]) -> list[int]:
+    """Numbers that the names skip, which may be lines that were lost."""
+    rows = [[int(digits) for digits in re.findall(r"\d+", path.stem)] for path in lines]
+    changing = [column for column in zip(*rows, strict=False) if len(set(column)) > 1]
+    if len(changing) != 1 or max(changing[0]) - min(changing[0]) >= 1.5 * len(lines):
+        return []
+    return sorted(set(range(min(changing[0]), max(changing[0]))) - set(changing[0]))
+
+
+def heights_pattern(lines: list[Path]) -> str | None:
+    """The pattern, such as `topo_{line}.txt`, of files of heights that every line has."""
+    names = {path.name for path in _entries(lines[0].parent)}
+    for name in sorted(names, key=natural_key):
+        if lines[0].stem in name and Path(name).suffix.lower() in _TABLES:
+            pattern = name.replace(lines[0].stem, "{line}", 1)
+            if all(pattern.replace("{line}", path.stem) in names for path in lines):
+                try:
+                    with held_warnings():
+                        read_heights(lines[0].with_name(name))
+                except InputError:
+                    continue
+                return pattern
+    return None
+
+
+def control_file(folder: Path) -> Path | None:
+    """A table of control points, if one is named so."""
+    for path in _entries(folder):
+        if path.suffix.lower() in _TABLES and re.search(r"control|gcp|georef", path.stem.lower()):
+            try:
+                with held_warnings():
+                    read_control_points(path)
+            except InputError:
+                continue
+            return path
+    return None

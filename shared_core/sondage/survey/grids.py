@@ -1,0 +1,230 @@
+"""Puts the lines of a taped block on the map."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from sondage import progress
+from sondage.errors import InputError, warn
+from sondage.frame import SITE
+from sondage.model import Floats
+from sondage.positioning.neighbours import better_turned, compare_neighbours, turned_lines
+from sondage.positioning.stagger import Ruler, common_stagger, own_shifts
+from sondage.positioning.taped import along_the_grid, taped_distances
+from sondage.survey.coordinates import Coordinates
+from sondage.survey.heights import heights_of
+from sondage.survey.inputs import LineFile, line_names
+from sondage.survey.lines import some
+from sondage.survey.placement import Placement
+from sondage.survey.recipe import LineFix, TapedBlock
+from sondage.survey.results import Findings
+
+ASSUMED_SPACING = 0.5
+
+
+@dataclass(frozen=True)
+class TapedLine:
+    """A processed line, with the metres on the tape at each trace."""
+
+    file: LineFile
+    data: xr.DataArray
+    distance: Floats
+
+    def back(self, zigzag: bool) -> bool:
+        """Whether it was walked from the far edge toward the near one."""
+        counted_down = bool(self.distance[-1] < self.distance[0])
+        return (counted_down or (zigzag and self.file.place % 2 == 1)) != self.file.fix.reverse
+
+    def along(self, zigzag: bool, far_edge: float) -> Floats:
+        """Metres from the near edge."""
+        along = along_the_grid(self.distance, back=self.back(zigzag), far_edge=far_edge)
+        return along + self.file.fix.shift
+
+
+def taped_line(file: LineFile, data: xr.DataArray, block: TapedBlock) -> TapedLine:
+    """A line with its distances from the wheel, its marks or its length."""
+    fix, length = file.fix, file.fix.length
+    if fix.start and fix.end:
+        length = float(np.hypot(*np.subtract(fix.end, fix.start)))
+    try:
+        distance = taped_distances(data, marks=block.marks, length=length)
+    except InputError as error:
+        raise InputError(f"{file.path.name}: {error}") from None
+    if distance is None and block.length is not None:
+        warn(f"{file.block}: lines with no wheel or marks were spread evenly over the length.")
+        distance = taped_distances(data, length=block.length)
+    if distance is None:
+        raise InputError(
+            f"{file.path.name} was recorded against time, so it has no distances. In the recipe, "
+            "give the metres between its `marks`, or the `length` of the lines."
+        )
+    return TapedLine(file, data, distance)
+
+
+def median_length(lines: list[TapedLine]) -> float:
+    """Where the usual line ends."""
+    return round(float(np.median([line.distance.max() for line in lines])), 3)
+
+
+def compared(
+    lines: list[TapedLine], zigzag: bool, far_edge: float, frequency: float
+) -> tuple[Ruler, Floats, Floats]:
+    """The match of each line with the next, as laid out and with the next turned round."""
+    traces = np.median([np.ptp(line.distance) / max(len(line.distance) - 1, 1) for line in lines])
+    step = max(float(traces), min(10 / frequency, far_edge / 40), 1e-3)  # a tenth of a wavelength
+    ruler = Ruler.over(0.0, far_edge, step)
+    live = (
+        (line, np.isfinite(line.data.values).any(axis=1))
+        for line in progress.track(lines, "Comparing lines")
+    )
+    pairs = ((line.data.values[keep], line.along(zigzag, far_edge)[keep]) for line, keep in live)
+    return ruler, *compare_neighbours(ruler, pairs)
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """How the lines of a block were walked. `shifts` are by the line's place in the block."""
+
+    zigzag: bool
+    far_edge: float
+    stagger: float
+    shifts: dict[int, float]
+
+
+def _walk(key: str, block: TapedBlock, lines: list[TapedLine], frequency: float) -> _Walk:
+    far_edge = block.length or median_length(lines)
+    zigzag = block.zigzag is True
+    given = _Walk(zigzag, far_edge, 0.0 if block.stagger == "auto" else block.stagger, {})
+    if len(lines) < 2:
+        return given
+    ruler, matches, turned = compared(lines, zigzag, far_edge, frequency)
+    verdict = better_turned(matches, turned)
+    if block.zigzag == "auto" and verdict:
+        zigzag = True
+        ruler, matches, turned = compared(lines, zigzag, far_edge, frequency)
+    elif block.zigzag == "auto" and verdict is None:
+        warn(f"{key}: the data do not show how the lines were walked. ASSUMED: zigzag = false.")
+    elif verdict:
+        warn(
+            f"{key}: neighbouring lines agree better with zigzag = {str(not zigzag).lower()}. The "
+            "recipe was followed, but check it."
+        )
+    if (odd := turned_lines(matches, turned)).size and not (verdict and block.zigzag != "auto"):
+        names = some([lines[index].file.path.stem for index in odd])
+        warn(f"{key}: {names} may have been walked the other way. If so, set reverse = true.")
+    if block.stagger != "auto":
+        return replace(given, zigzag=zigzag)
+
+    back = np.array([line.back(zigzag) for line in lines])
+    stagger = common_stagger(ruler, matches, back)
+    if stagger is None and 0 < back.sum() < len(back):
+        warn(f"{key}: the data do not show the stagger between lines, so none was removed.")
+    stagger = round(stagger or 0.0, 3)
+    shifts = own_shifts(ruler, matches, back, stagger).round(3)
+    if block.length is None and stagger:
+        if abs(stagger) > 0.2:
+            warn(
+                f"{key}: lines walked back were {abs(stagger):.2f} m out of step. They were moved "
+                f"to fit the others, which puts the far edge at {far_edge + stagger:.2f} m. If you "
+                "taped that edge, set `length`: each direction then takes half of the shift."
+            )
+        far_edge, stagger = round(far_edge + stagger, 3), 0.0
+    places = [line.file.place for line in lines]
+    return _Walk(zigzag, far_edge, stagger, dict(zip(places, shifts.tolist(), strict=True)))
+
+
+def _on_site(
+    line: TapedLine, block: TapedBlock, walk: _Walk, spacing: float
+) -> tuple[Floats, Floats]:
+    """Site x and y of each trace as rows, and its metres from the near edge."""
+    fix = line.file.fix
+    if fix.start and fix.end:
+        along = np.abs(line.distance - line.distance[0])
+        along = along[-1] - along if fix.reverse else along
+        return fix.start + np.outer(
+            along / max(along.max(), 1e-9), np.subtract(fix.end, fix.start)
+        ), along
+    along = line.along(walk.zigzag, walk.far_edge) + walk.shifts.get(line.file.place, 0.0)
+    along += walk.stagger / 2 if line.back(walk.zigzag) else -walk.stagger / 2
+    across = np.full(len(along), line.file.place * spacing + fix.offset)
+    site = np.column_stack([across, along] if block.along == "y" else [along, across])
+    return site + block.origin, along
+
+
+def place_block(
+    key: str,
+    block: TapedBlock,
+    members: dict[int, tuple[LineFile, xr.DataArray]],
+    frequency: float,
+    coordinates: Coordinates,
+    base: Path,
+    findings: Findings,
+) -> Placement:
+    """Place the `members` of a block, which are its lines by their number in the store."""
+    (index, (file, data)), *others = members.items()
+    known = block.length or file.fix.length or file.fix.start or block.marks
+    if not (others or known) and taped_distances(data) is None:
+        warn(f"{file.path.name} has no distances, so it is shown by trace and not migrated.")
+        return Placement(
+            key, None, coordinates.site.frame, {index: np.full((len(data), 3), np.nan)}
+        )
+    lines = [taped_line(file, data, block) for file, data in members.values()]
+    names = line_names([line.file.path for line in lines])
+    regular = [line for line in lines if line.file.fix.start is None]
+    walk = _walk(key, block, regular, frequency) if regular else _Walk(False, 0.0, 0.0, {})
+    spacing = block.spacing or ASSUMED_SPACING
+    if block.spacing is None and len(regular) > 1:
+        warn(f"ASSUMED: the lines of {key} are {spacing} m apart. Give --spacing if they are not.")
+
+    sites, alongs = zip(*(_on_site(line, block, walk, spacing) for line in lines), strict=True)
+    everywhere = np.concatenate(sites)
+    mapped = np.column_stack(coordinates.to_map(everywhere[:, 0], everywhere[:, 1], SITE, key))
+    places = np.split(mapped, np.cumsum([len(site) for site in sites])[:-1])
+    heights = heights_of(
+        block,
+        [(line.file, line.data, line.distance) for line in lines],
+        places,
+        coordinates,
+        base,
+        grid=[(along, line.back(walk.zigzag)) for along, line in zip(alongs, lines, strict=True)],
+    )
+    points = [np.column_stack([xy, z]) for xy, z in zip(places, heights, strict=True)]
+
+    if regular:
+        settled = {"zigzag": walk.zigzag, "length": walk.far_edge or None, "stagger": walk.stagger}
+        findings.recipe |= {f"{key}.{name}": value for name, value in settled.items()}
+        findings.recipe[f"{key}.spacing"] = spacing
+        findings.recipe[f"{key}.lines"] = {
+            name: fix.model_dump() for name, fix in block.lines.items() if fix.skip or fix.discard
+        } | {
+            name: fix.model_dump()
+            for name, line in zip(names, lines, strict=True)
+            if (fix := _shifted(line.file, walk)).model_dump(exclude_defaults=True)
+        }
+    if len(regular) < 2 <= len(lines):
+        spacing = _usual_distance(sites)
+    east, north = coordinates.site.to_map(*block.origin)
+    return Placement(
+        key,
+        abs(spacing) * coordinates.site.scale if len(lines) > 1 else None,
+        replace(coordinates.site.frame, origin_x=float(east), origin_y=float(north)),
+        dict(zip(members, points, strict=True)),
+        np.concatenate([p[np.isfinite(p[:, 2])] for p in points]),
+        dict(zip(names, points, strict=True)),
+    )
+
+
+def _shifted(file: LineFile, walk: _Walk) -> LineFix:
+    shift = round(file.fix.shift + walk.shifts.get(file.place, 0.0), 6)
+    return file.fix.model_copy(update={"shift": shift})
+
+
+def _usual_distance(sites: tuple[Floats, ...]) -> float:
+    """How far the middle of a line usually is from the nearest other line."""
+    middles = np.array([site[len(site) // 2] for site in sites])
+    distances = np.array([KDTree(site).query(middles)[0] for site in sites])
+    np.fill_diagonal(distances, np.inf)
+    return max(float(f"{np.median(distances.min(axis=0)):.2g}"), 0.05)

@@ -1,0 +1,230 @@
+"""The main job, from a recipe to its results."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import sondage
+from sondage import progress
+from sondage.errors import InputError, OutputError, held_warnings, suggest, warn
+from sondage.formats.stores import open_store
+from sondage.formats.text import read_text
+from sondage.survey import recipe_file
+from sondage.survey.cube import CUBE, make_cube
+from sondage.survey.draft import draft_recipe
+from sondage.survey.features import make_features
+from sondage.survey.inputs import fingerprint, line_files, with_companions
+from sondage.survey.lines import process_lines
+from sondage.survey.placement import Positions
+from sondage.survey.positions import find_positions, position_files
+from sondage.survey.profiles import make_profiles
+from sondage.survey.recipe import Recipe
+from sondage.survey.results import Findings, Results, Stage, results_in
+from sondage.survey.slices import make_slices
+from sondage.survey.store import LineStore
+from sondage.survey.terrain import make_terrain
+
+# Each stage with its rough share of the time.
+STAGES = {"lines": 3, "positions": 2, "terrain": 1, "cube": 8, "slices": 4, "features": 1}
+
+
+class _Enough(Exception):
+    """The last stage that was asked for is done."""
+
+
+@dataclass(frozen=True)
+class _Job:
+    recipe: Recipe
+    base: Path
+    results: Results
+    memory: int
+    only: str | None
+    task: progress.Task
+
+    def stage(self, name: str, inputs: Any, make: Callable[[Path], Findings]) -> Stage:
+        stage = self.results.stage(name, inputs, make)
+        self.task.advance(STAGES[name])
+        if name == self.only:
+            raise _Enough
+        return stage
+
+    def carry_out(self) -> None:
+        """Each stage names what it depends on, and is redone only if that has changed."""
+        recipe, radar, base = self.recipe, self.recipe.radar, self.base
+        files = line_files(radar, base)
+        positioning = fingerprint(position_files(recipe, files, base))
+
+        lines = terrain = cube = None
+        if files:
+            raw = fingerprint(with_companions(file.path for file in files))
+            each = [(file.path.name, file.block, file.channel, file.separation) for file in files]
+            lines = self.stage(
+                "lines",
+                (raw, each, radar.steps, radar.time_zero, radar.balance),
+                lambda to: process_lines(files, radar, to),
+            )
+
+        placed = self.stage(
+            "positions",
+            (
+                (lines and lines.key, positioning, recipe.crs, recipe.georeference),
+                (radar.grid, radar.track, recipe.terrain.track),
+            ),
+            lambda to: find_positions(recipe, files, lines, base, to),
+        )
+        positions = Positions.read(placed.folder)
+
+        if positions.terrain.spacing or lines is None:
+            terrain = self.stage(
+                "terrain",
+                (placed.key, recipe.terrain),
+                lambda to: make_terrain(recipe.terrain, positions, to),
+            )
+
+        if lines is not None:
+            store, frequency = LineStore.open(lines.folder), lines.findings.summary["frequency"]
+            imaging, spacing = (placed.key, radar.velocity, recipe.cube), positions.radar.spacing
+            if spacing is None:
+                self.stage(
+                    "cube",
+                    imaging,
+                    lambda to: make_profiles(recipe, files, store, frequency, positions, to),
+                )
+            else:
+                cube = self.stage(
+                    "cube",
+                    imaging,
+                    lambda to: make_cube(recipe, store, frequency, positions, self.memory, to),
+                )
+                volume = cube.folder / CUBE
+                self.stage(
+                    "slices",
+                    (cube.key, recipe.slices),
+                    lambda to: make_slices(recipe, open_store(volume), frequency, spacing, to),
+                )
+
+        self.stage(
+            "features",
+            (
+                (placed.key, terrain and terrain.key, cube and cube.key, recipe.anomalies),
+                (recipe.slices.min_depth, recipe.slices.max_depth),
+            ),
+            lambda to: make_features(recipe, positions, terrain, cube, to),
+        )
+
+    def record(self, warnings: list[str]) -> dict[str, Any]:
+        """Write the summary and the filled-in recipe."""
+        stages = dict(self.results.stages)
+        summary: dict[str, Any] = {"sondage": sondage.__version__, "name": self.recipe.name}
+        summary |= dict.fromkeys(
+            ["crs", "velocity", "velocity_uncertainty", "latency", "latency_uncertainty"]
+        )
+        counts: dict[str, Any] = {}
+        found: dict[str, Any] = {}
+        for stage in stages.values():
+            summary |= stage.findings.summary
+            counts |= stage.findings.counts
+            found |= stage.findings.recipe
+        timings = {name: round(stage.seconds, 2) for name, stage in stages.items()}
+        summary |= {"counts": counts, "warnings": list(warnings), "timings": timings}
+        recipe = recipe_file.filled_in(self.recipe, found, self.base, self.results.folder)
+
+        def write(folder: Path) -> Findings:
+            text = json.dumps(summary, indent=2, ensure_ascii=False)
+            (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+            (folder / recipe_file.NAME).write_text(recipe, encoding="utf-8")
+            return Findings()
+
+        self.results.stage("record", (summary, recipe, os.urandom(8).hex()), write)
+        return summary
+
+
+def _bytes(memory: int | str | None) -> int:
+    if memory is None:
+        return int(psutil.virtual_memory().total) // 2
+    size = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*([KMGT]?)I?B?", str(memory).strip().upper())
+    amount = float(size[1].replace(",", ".")) * 1000 ** " KMGT".index(size[2] or " ") if size else 0
+    if amount < 1e6:
+        raise InputError(f"'{memory}' is no amount of memory. Give one such as 4GB or 500MB.")
+    return int(amount)
+
+
+def _recipe_at(source: Path, settings: Mapping[str, Any]) -> tuple[Recipe, Path]:
+    """The recipe in a file or a folder, or else the one that `init` would draft; and its folder."""
+    if not source.exists():
+        raise InputError(f"{source} does not exist. Name a recipe, a folder of files or one line.")
+    if (source / recipe_file.NAME).is_file():
+        source = source / recipe_file.NAME
+    base = source if source.is_dir() else source.parent
+    if source.suffix.lower() == ".toml":
+        return recipe_file.parse_recipe(read_text(source), source.name, settings), base
+    with held_warnings():  # the run gives them again
+        spacing = settings.get("radar.grid.spacing")
+        text = draft_recipe(source, spacing if isinstance(spacing, int | float) else None)
+    return recipe_file.parse_recipe(text, f"The recipe for {source.resolve().name}", settings), base
+
+
+def results_folder(source: str | os.PathLike[str], output: str | os.PathLike[str] | None) -> Path:
+    """Where a run of `source` puts its results."""
+    source = Path(source)
+    return Path(output) if output else (source if source.is_dir() else source.parent) / "results"
+
+
+def run(
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    only: str | None = None,
+    memory: int | str | None = None,
+) -> dict[str, Any]:
+    """Carry out a survey, and return its summary.
+
+    Parameters
+    ----------
+    source
+        A recipe, a folder of field files, or one radar line or position log.
+    output
+        The folder for the results. By default `results`, beside the source's files.
+    settings
+        Recipe keys to set for this run, such as `{"radar.grid.spacing": 0.25}`.
+    only
+        Stop after this stage: "lines", "positions", "terrain", "cube", "slices" or "features".
+    memory
+        Above this size, such as "4GB", the cube is worked on in tiles. By default half the
+        machine's memory.
+    """
+    if only is not None and only not in STAGES:
+        raise InputError(f"There is no stage '{only}'. {suggest(only, STAGES)}")
+    folder, budget = results_folder(source, output), _bytes(memory)
+    own = folder / recipe_file.NAME
+    if own.is_file() and recipe_file.FILLED_IN not in read_text(own):
+        raise OutputError(f"The results would overwrite the recipe {own}. Choose another folder.")
+
+    warnings: list[str] = []
+    try:
+        with held_warnings() as warnings, progress.task("Survey", sum(STAGES.values())) as task:
+            recipe, base = _recipe_at(Path(source), settings or {})
+            with results_in(folder) as results:
+                job = _Job(recipe, base, results, budget, only, task)
+                with suppress(_Enough):
+                    job.carry_out()
+                later = [name for name in results.outdated() if only and name != "record"]
+                if later and results.changed():
+                    warn(
+                        f"These stages were not redone, and may be out of date: {', '.join(later)}."
+                    )
+                summary = job.record(warnings)
+                task.advance(sum(STAGES.values()))
+                results.publish(keep=later)
+    finally:
+        for message in warnings:
+            warn(message)
+    return summary

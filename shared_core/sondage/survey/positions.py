@@ -1,0 +1,98 @@
+"""The second stage: give every trace its place on the map."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sondage.errors import InputError, warn
+from sondage.frame import SITE
+from sondage.survey.coordinates import Coordinates
+from sondage.survey.grids import place_block
+from sondage.survey.heights import height_files
+from sondage.survey.inputs import LineFile, matching
+from sondage.survey.placement import Placement, Positions
+from sondage.survey.recipe import RadarTrack, Recipe, TapedBlock, TerrainTrack
+from sondage.survey.results import Findings, Stage
+from sondage.survey.store import LineStore
+from sondage.survey.tracks import Logs, log_files, place_log, place_track
+
+_FARTHEST = 5000.0  # m between two parts of one survey
+
+
+def _tracks(recipe: Recipe) -> dict[str, RadarTrack | TerrainTrack]:
+    radar = {k: block for k, block in recipe.radar.blocks.items() if isinstance(block, RadarTrack)}
+    return {**radar, **{f"terrain.track.{i}": t for i, t in enumerate(recipe.terrain.track)}}
+
+
+def position_files(recipe: Recipe, files: list[LineFile], base: Path) -> list[Path]:
+    """The logs, heights and control points that the recipe names."""
+    paths = [path for key, track in _tracks(recipe).items() for path in log_files(key, track, base)]
+    for key, block in recipe.radar.blocks.items():
+        paths += height_files(block, [file for file in files if file.block == key], base)
+    if recipe.georeference and isinstance(recipe.georeference.points, str):
+        paths += matching(base, recipe.georeference.points, "georeference.points")
+    return paths
+
+
+def _check_together(placements: list[Placement]) -> None:
+    """Blocks in different systems, across or in height, would make a plausible wrong map."""
+    middles = {
+        p.key: np.nanmedian(np.concatenate(list(p.paths.values()))[:, :2], axis=0)
+        for p in placements
+        if p.paths
+    }
+    for (first, here), (second, there) in itertools.combinations(middles.items(), 2):
+        if (apart := np.hypot(*(here - there))) > _FARTHEST:
+            raise InputError(
+                f"{first} and {second} lie {apart / 1000:,.0f} km apart. If one is on the site "
+                "grid, add control points under [georeference]; else check the crs of each."
+            )
+    for a, b in itertools.combinations([p for p in placements if len(p.ground)], 2):
+        distance, nearest = KDTree(a.ground[:, :2]).query(b.ground[:, :2])
+        close = distance <= distance.min() + 0.3
+        step = float(np.median(b.ground[close, 2] - a.ground[nearest[close], 2]))
+        side = "above" if step > 0 else "below"
+        message = (
+            f"Where they come closest, {b.key} is {abs(step):.2f} m {side} {a.key}. "
+            "Check pole_height, or bring them to one datum with height_offset."
+        )
+        if abs(step) > 1.0 + 0.7 * distance.min():
+            raise InputError(message)
+        if abs(step) > 0.15 + 0.4 * distance.min():
+            warn(message)
+
+
+def find_positions(
+    recipe: Recipe, files: list[LineFile], lines: Stage | None, base: Path, folder: Path
+) -> Findings:
+    """Write the positions of all traces, and the points on the ground."""
+    logs = {
+        key: Logs.read(key, track, [file.path for file in files if file.block == key], base)
+        for key, track in _tracks(recipe).items()
+    }
+    coordinates = Coordinates.of(recipe, base, [log.sample for log in logs.values()])
+    findings = Findings(
+        recipe=dict(coordinates.found),
+        summary={"crs": None if coordinates.crs == SITE else coordinates.crs},
+    )
+    if coordinates.tied:
+        findings.summary["control_point_residuals"] = coordinates.site.residuals
+    placements = []
+    if lines is not None:
+        store, frequency = LineStore.open(lines.folder), lines.findings.summary["frequency"]
+        for key, block in recipe.radar.blocks.items():
+            members = {
+                i: (file, store.line(i)) for i, file in enumerate(files) if file.block == key
+            }
+            placements.append(
+                place_block(key, block, members, frequency, coordinates, base, findings)
+                if isinstance(block, TapedBlock)
+                else place_track(logs.pop(key), block, members, coordinates, base, folder, findings)
+            )
+    for log, track in zip(logs.values(), recipe.terrain.track, strict=True):
+        placements.append(place_log(log, track, coordinates, findings))
+    _check_together(placements)
+    Positions.of(placements, coordinates.crs).write(folder)
+    return findings

@@ -1,0 +1,105 @@
+"""Opening any file that Sondage knows, and saving what a step gives."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sondage import positioning
+from sondage.errors import FormatError, InputError, OutputError, warn
+from sondage.formats import geotiff
+from sondage.formats.positions import own_fixes
+from sondage.formats.radar import read_line
+from sondage.formats.stores import is_store, read_store, write_store
+from sondage.frame import SITE
+from sondage.model import kind_of
+from sondage.positioning.crs import WGS84, reproject, utm_zone
+from sondage.survey.rasters import write_styled
+
+
+def projected(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
+    """Cleaned fixes. Degrees become metres in `zone`, or else in their own UTM zone."""
+    if fixes.attrs.get("crs") == WGS84:
+        zone = zone or utm_zone(fixes["x"], fixes["y"])
+        x, y = reproject(fixes["x"], fixes["y"], WGS84, zone)
+        fixes = fixes.assign(x=x, y=y)
+        fixes.attrs["crs"] = zone
+    return positioning.clean_track(fixes)
+
+
+def _positioned(line: xr.DataArray, path: Path) -> xr.DataArray:
+    """The line with the positions from its instrument's own file, if they are of use."""
+    fixes = own_fixes(path)
+    if fixes is None:
+        return line
+    try:
+        fixes = projected(fixes)
+        placed = positioning.position_traces(line, fixes)
+    except InputError as error:
+        warn(f"{path.name} was read without positions. {error}")
+        return line
+    if not np.isfinite(placed["x"]).any():
+        return line
+    return placed.drop_vars("heading").assign_coords(crs=fixes.attrs.get("crs") or SITE)
+
+
+def read(
+    path: str | os.PathLike[str], *, channel: int | None = None, variable: str | None = None
+) -> xr.DataArray:
+    """Open a radar line, a cube or a GeoTIFF.
+
+    A line comes as it was recorded, with `x`, `y` and `z` in their UTM zone if the instrument kept
+    positions. Those are of the GNSS antenna: a run corrects them for latency and the pole. A cube
+    is read lazily.
+
+    Parameters
+    ----------
+    path
+        A radar file or its header, a `.zarr` folder, or a `.tif` file.
+    channel
+        Which channel of a radar line, from 0. By default the file's own, or its first.
+    variable
+        Which of a cube's attributes, such as "envelope". By default the signal.
+    """
+    path = Path(path)
+    if path.is_dir():
+        if not is_store(path):
+            raise FormatError(f"{path} is a folder, and no cube. Name one of the files in it.")
+        return read_store(path, variable)
+    if variable is not None:
+        raise InputError(f"{path.name} is no cube, so it has no '{variable}' to choose.")
+    if path.suffix.lower() in geotiff.SUFFIXES:
+        return geotiff.read_geotiff(path)
+    return _positioned(read_line(path, channel), path)
+
+
+def check_output(path: Path, kind: str) -> None:
+    """Refuse a name under which data of this kind cannot be saved."""
+    allowed = (".zarr",) if kind == "line" else (".zarr", *geotiff.SUFFIXES)
+    if path.suffix.lower() not in allowed:
+        raise InputError(f"{path.name}: a {kind} is saved as {' or '.join(allowed[:2])}.")
+    if path.is_dir() and any(path.iterdir()) and not is_store(path):
+        raise OutputError(f"{path} is a folder with other files in it. Choose another name.")
+
+
+def save(data: xr.DataArray, path: Path) -> None:
+    """Save data as Zarr or GeoTIFF, by the name's ending. The file appears whole or not at all."""
+    check_output(path, kind_of(data))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    aside = Path(tempfile.mkdtemp(prefix=".sondage-", dir=path.parent))
+    try:
+        if path.suffix.lower() == ".zarr":
+            write_store(data, aside / path.name)
+        else:
+            write_styled(data.compute(), aside / path.name)
+            if not path.with_suffix(".qml").exists():
+                (aside / path.name).with_suffix(".qml").replace(path.with_suffix(".qml"))
+        if path.is_dir():
+            path.replace(aside / "earlier")
+        (aside / path.name).replace(path)
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)

@@ -1,0 +1,277 @@
+"""The keys of a recipe, with their types and defaults. None and "auto" mean: from the data."""
+
+from typing import Annotated, Any, Literal, Self
+
+from annotated_types import Ge, Gt, Le, MinLen
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+
+from sondage.errors import InputError
+from sondage.gridding.weights import Method
+from sondage.imaging.slices import Reference
+from sondage.parameters import Degrees, Distance, Level, Metres, Time, Velocity
+from sondage.steps import find_step
+
+FORMAT = 1
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
+
+
+def _named_steps(value: Any) -> Any:
+    """Steps may be given by name alone."""
+    value = _listed(value)
+    if not isinstance(value, list):
+        return value
+    return [{"step": entry} if isinstance(entry, str) else entry for entry in value]
+
+
+def _crs_text(value: Any) -> Any:
+    return f"EPSG:{value}" if str(value).strip().isdigit() else value
+
+
+Auto = Literal["auto"]
+Point = tuple[float, float]
+Crs = Annotated[str, BeforeValidator(_crs_text)]
+Paths = Annotated[list[Annotated[str, MinLen(1)]], MinLen(1), BeforeValidator(_listed)]
+Steps = Annotated[list[dict[str, Any]], BeforeValidator(_named_steps)]
+Channel = Annotated[int, Ge(0)]
+
+
+def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
+    """The parameters in a recipe's entry for a step."""
+    return {key: value for key, value in entry.items() if key not in ("step", "name")}
+
+
+def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, Any]]:
+    checked = []
+    for entry in entries:
+        if not isinstance(entry.get("step"), str):
+            raise InputError('each entry names its step, as in { step = "dewow" }.')
+        step = find_step(entry["step"])
+        if [kind in kinds for kinds in step.inputs.values()] != [True] or kind not in step.gives:
+            raise InputError(f"{step.name} does not take a {kind} and give one.")
+        if kind == "cube" and step.name == "depth_slices":
+            raise InputError("slices are set under [slices].")
+        # The run supplies the velocity.
+        given = {"velocity": 0.1} if "velocity" in step.parameters else {}
+        step.checked(given | settings_of(entry))
+        checked.append(entry | {"step": step.name})
+    return checked
+
+
+class Table(BaseModel):
+    """A table of the recipe. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class ControlPoint(Table):
+    """One place, on the site grid and on the map."""
+
+    site: Point
+    map: Point
+
+
+class Georeference(Table):
+    """From the site grid to the map."""
+
+    points: Annotated[list[ControlPoint], MinLen(2)] | str
+    crs: Crs | None = None
+    scale: bool = False
+
+
+class LineFix(Table):
+    """What was different about one line of a taped block."""
+
+    reverse: bool = False
+    shift: Level = 0.0
+    offset: Level = 0.0
+    length: Metres | None = None
+    skip: bool = False
+    discard: bool = False
+    start: Point | None = None
+    end: Point | None = None
+
+    @model_validator(mode="after")
+    def _both_ends(self) -> Self:
+        if (self.start is None) != (self.end is None) or (self.start and self.start == self.end):
+            raise InputError("give both start and end, at different places.")
+        return self
+
+
+class RadarFiles(Table):
+    """Lines that were recorded and positioned in one way."""
+
+    files: Paths
+    channel: Channel | None = None
+    separation: Distance | None = None
+    heights: str | None = None
+
+
+class TapedBlock(RadarFiles):
+    """Parallel lines laid out by tape."""
+
+    along: Literal["x", "y"] = "y"
+    spacing: Annotated[float, Ge(-100), Le(100)] | None = None
+    zigzag: bool | Auto = "auto"
+    length: Metres | None = None
+    origin: Point = (0.0, 0.0)
+    stagger: Level | Auto = "auto"
+    marks: Metres | None = None
+    heights_order: Literal["auto", "walked", "grid"] = "auto"
+    height_offset: Level = 0.0
+    lines: dict[str, LineFix] = {}
+
+    @field_validator("spacing")
+    @classmethod
+    def _apart(cls, spacing: float | None) -> float | None:
+        if spacing is not None and abs(spacing) < 0.001:
+            raise InputError("lines cannot be 0 m apart.")
+        return spacing
+
+
+class Positions(Table):
+    """How a position log is to be read, and where its prism or antenna stood."""
+
+    crs: Crs | None = None
+    format: Literal["nmea", "gga", "pseudo-gga", "gsi", "cor", "table"] | None = None
+    columns: dict[str, str | int] | None = None
+    pole_height: Annotated[float, Ge(0), Le(10)] = 0.0
+    lever_arm: Point = (0.0, 0.0)
+    plumb: bool = False
+    height_offset: Level = 0.0
+
+
+class RadarTrack(Positions, RadarFiles):
+    """Lines walked freely under GNSS or a total station."""
+
+    log: Paths | None = None
+    latency: Annotated[float, Ge(-10), Le(10)] | Auto = "auto"
+    clock_offset: float = 0.0
+    max_gap: Annotated[float, Gt(0)] | None = None
+
+
+class TerrainTrack(Positions):
+    """A position log with no radar."""
+
+    log: Paths
+
+
+class Radar(Table):
+    """The radar lines and their processing."""
+
+    velocity: Velocity | Auto = "auto"
+    separation: Distance | None = None
+    time_zero: Time | Auto = "auto"
+    channel: Channel | None = None
+    balance: bool = True
+    steps: Steps | None = None
+    grid: Annotated[list[TapedBlock], BeforeValidator(_listed)] = []
+    track: Annotated[list[RadarTrack], BeforeValidator(_listed)] = []
+
+    @field_validator("steps")
+    @classmethod
+    def _line_steps(cls, steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return _checked_steps(steps, "line")
+
+    @property
+    def blocks(self) -> dict[str, TapedBlock | RadarTrack]:
+        """Every grid and track, by its key in the recipe."""
+        grids = {f"radar.grid.{i}": block for i, block in enumerate(self.grid)}
+        return grids | {f"radar.track.{i}": track for i, track in enumerate(self.track)}
+
+
+class Terrain(Table):
+    """The terrain model and its pictures."""
+
+    cell: Metres | None = None
+    max_distance: Metres | None = None
+    azimuth: Degrees = 315.0
+    altitude: Annotated[float, Gt(0), Le(90)] = 45.0
+    multidirectional: bool = False
+    relief_radius: Metres = 5.0
+    contours: Literal[False] | Metres | Auto = "auto"
+    track: Annotated[list[TerrainTrack], BeforeValidator(_listed)] = []
+
+
+class Cube(Table):
+    """Gridding, migration and attributes."""
+
+    cell: Metres | None = None
+    gridding: Method = "natural"
+    max_distance: Metres | None = None
+    migration: Literal["auto", "stolt", "topographic", "none"] = "auto"
+    attributes: Steps = []
+
+    @field_validator("attributes")
+    @classmethod
+    def _cube_steps(cls, entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        entries = _checked_steps(entries, "cube")
+        names = [str(entry.get("name", entry["step"])) for entry in entries]
+        taken = {"signal", "overlay", "x", "y", "z", "depth", "top", "bottom", "velocity", "crs"}
+        for name in names:
+            if not (name.isidentifier() and name.islower()) or name in taken:
+                raise InputError(f"'{name}' cannot be a name. Use small letters, digits and _.")
+            if names.count(name) > 1:
+                raise InputError(f'{name} is listed twice. Add name = "..." to one of them.')
+        return entries
+
+
+class Slices(Table):
+    """How the cube is sliced, and the slices coloured."""
+
+    thickness: Metres | None = None
+    interval: Metres | None = None
+    min_depth: Distance = 0.0
+    max_depth: Metres | None = None
+    reference: Reference = "surface"
+    smoothing: Distance | None = None
+    limits: dict[str, Point] = {}
+
+    @field_validator("limits")
+    @classmethod
+    def _rising(cls, limits: dict[str, Point]) -> dict[str, Point]:
+        if any(low >= high for low, high in limits.values()):
+            raise InputError("give each pair as [low, high].")
+        return limits
+
+
+class Anomalies(Table):
+    """Which candidates are outlined."""
+
+    attribute: str = "envelope"
+    threshold: float | None = None
+    contrast: Annotated[float, Gt(0)] = 6.0
+    min_area: Distance | None = None
+    limit: Annotated[int, Ge(0)] = 50
+    low: bool = False
+
+
+class Recipe(Table):
+    """The whole record of how results are made."""
+
+    format: int = FORMAT
+    name: str | None = None
+    crs: Crs | None = None
+    georeference: Georeference | None = None
+    radar: Radar = Radar()
+    terrain: Terrain = Terrain()
+    cube: Cube = Cube()
+    slices: Slices = Slices()
+    anomalies: Anomalies = Anomalies()
+
+    @property
+    def attributes(self) -> dict[str, dict[str, Any]]:
+        """The entries of the cube's attributes by name, the envelope among them."""
+        named = {str(entry.get("name", entry["step"])): entry for entry in self.cube.attributes}
+        return {"envelope": {"step": "envelope"}} | named
+
+    @model_validator(mode="after")
+    def _a_whole_survey(self) -> Self:
+        if not (self.radar.blocks or self.terrain.track):
+            raise InputError("it names no files. Add a [[radar.grid]] or a [[radar.track]].")
+        for name in (self.anomalies.attribute, *self.slices.limits):
+            if name not in self.attributes:
+                raise InputError(f"'{name}' is used, but is not among the attributes under [cube].")
+        return self

@@ -1,0 +1,188 @@
+"""Recipes as TOML: reading, overriding keys, explaining mistakes, and writing one filled in."""
+
+import os
+import re
+import tomllib
+import typing
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+import pydantic
+import tomlkit
+
+from sondage.errors import RecipeError, suggest, warn
+from sondage.survey.recipe import FORMAT, Recipe, Table
+
+NAME = "survey.toml"
+ASSUMED, NOTE = "ASSUMED", "NOTE"  # marks in comments, which every run repeats as warnings
+FILLED_IN = "Written by Sondage with every default and estimate. The next run writes it anew."
+
+_PATH_KEYS = ("files", "log", "heights", "points")
+
+
+def _toml(text: str, name: str) -> dict[str, Any]:
+    # In "block1\new.DT1" TOML would see a line break. No path holds one, so it is a Windows path.
+    paths = re.compile(rf"^\s*({'|'.join(_PATH_KEYS)})\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE)
+    text = paths.sub(lambda match: re.sub(r"\\\\(?=\w+\\)|\\+", _slashes, match[0]), text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        row = re.search(r"line (\d+)", str(error))
+        shown = f"\n    {text.split(chr(10))[int(row[1]) - 1].strip()}\n" if row else " "
+        raise RecipeError(
+            f"{name} is not valid TOML: {error}.{shown}Text goes in straight double quotes, and "
+            "numbers have a decimal point."
+        ) from None
+
+
+def _slashes(match: re.Match[str]) -> str:
+    """Backslashes as one slash, or as two where they begin a network path."""
+    return "//" if match.string[match.start() - 1] in "\"'" and len(match[0]) > 1 else "/"
+
+
+def parse_value(text: str) -> Any:
+    """A value typed after `--set KEY=`: as TOML if it is that, and else as text."""
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    if re.fullmatch(r"-?\d+,\d+", text):
+        return float(text.replace(",", "."))
+    if text.startswith("[") and text.endswith("]"):  # a shell has eaten the quotes
+        return [parse_value(part.strip()) for part in text[1:-1].split(",")]
+    return text
+
+
+def set_key(table: Any, key: str, value: Any) -> None:
+    """Set a dotted key. Through a list of blocks it sets each, unless a number picks one."""
+
+    def descend(node: Any, parts: list[str]) -> None:
+        head, *rest = parts
+        if isinstance(node, list) and not head.isdigit():
+            for item in node:
+                descend(item, parts)
+        elif not isinstance(node, dict | list) or (
+            isinstance(node, list) and int(head) >= len(node)
+        ):
+            raise RecipeError(f"{key} cannot be set: the recipe has no such place for '{head}'.")
+        elif not rest and isinstance(node, list):
+            node[int(head)] = value
+        elif isinstance(node, dict) and not rest:
+            node[head] = value
+        elif isinstance(node, list):
+            descend(node[int(head)], rest)
+        elif head in ("grid", "track") and not node.get(head):
+            raise RecipeError(f"{key} cannot be set, because this survey has no {head}.")
+        else:
+            descend(node.setdefault(head, {}), rest)
+
+    descend(table, key.split("."))
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for part in typing.get_args(annotation):
+        yield from _tables_in(part)
+
+
+def _explained(error: Any, table: dict[str, Any]) -> str:
+    """Pydantic's finding in the recipe's own words."""
+    keys, node, model = [], table, typing.cast(type[Table], Recipe)
+    owner = model
+    for part in error["loc"]:  # which also names the branches of unions
+        if isinstance(node, dict | list) and part in (
+            node if isinstance(node, dict) else range(len(node))
+        ):
+            keys.append(str(part))
+            node, owner = node[part], model
+            if part in model.model_fields:
+                model = next(_tables_in(model.model_fields[part].annotation), model)
+    key = ".".join(keys)
+    if error["type"] == "extra_forbidden":
+        return f"{key} is not a known key. {suggest(keys[-1], owner.model_fields)}"
+    if error["type"] == "missing" and isinstance(error["loc"][-1], str):
+        return f"{key} needs `{error['loc'][-1]}`."
+    if error["type"] == "value_error":
+        return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
+    rule = (
+        error["msg"]
+        .replace("Input should", "it should")
+        .replace("Field required", "it is too short")
+    )
+    return f"{key} cannot be {node!r:.60}: {rule}."
+
+
+def parse_recipe(text: str, name: str, settings: Mapping[str, Any]) -> Recipe:
+    """The recipe in this text, with `settings` in place of its own keys."""
+    table = _toml(text, name)
+    if isinstance(table.get("format"), int) and table["format"] > FORMAT:
+        raise RecipeError(f"{name} was written for a newer Sondage. Update to run it.")
+    for key, value in settings.items():
+        set_key(table, key, value)
+    try:
+        recipe = Recipe.model_validate(table)
+    except pydantic.ValidationError as failure:
+        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise RecipeError(f"{name}: {_explained(errors[0], table)}") from None
+    repeat_marks(text, settled={key.rpartition(".")[2] for key in settings})
+    return recipe
+
+
+def repeat_marks(text: str, settled: Collection[str] = ()) -> None:
+    """Warn of what a drafted recipe still marks as assumed or worth noting."""
+    for key, value, why in re.findall(rf"^(\w+) = (.*?)\s*# {ASSUMED}: (.*)$", text, re.MULTILINE):
+        if key not in settled:
+            warn(f"{ASSUMED}: {key} = {value}. {why}")
+    for note in re.findall(rf"^# {NOTE}: (.*)$", text, re.MULTILINE):
+        warn(note)
+
+
+def _rebased(value: Any, base: Path, folder: Path, pattern: bool) -> Any:
+    if isinstance(value, list):
+        return [_rebased(item, base, folder, pattern) for item in value]
+    if not isinstance(value, str) or Path(value).is_absolute() or value == "none":
+        return value
+    try:
+        way = Path(os.path.relpath(base, folder)).as_posix()
+    except ValueError:  # on another drive
+        way = base.as_posix()
+    return value if way == "." else f"{escape(way) if pattern else way}/{value}"
+
+
+def _tidied(node: Any, base: Path, folder: Path, key: str = "") -> Any:
+    """TOML items with paths that lead from `folder`, and small tables kept on one line."""
+    if key in _PATH_KEYS and not (isinstance(node, list) and isinstance(node[0], dict)):
+        node = _rebased(node, base, folder, key in ("files", "log"))
+        return node[0] if isinstance(node, list) and len(node) == 1 else node
+    if key in ("steps", "attributes", "points"):
+        rows = tomlkit.array()
+        rows.extend(_inline(entry) for entry in node)
+        return rows.multiline(len(node) > 0)
+    if key == "lines":
+        return {name: _inline({k: v for k, v in fix.items() if v}) for name, fix in node.items()}
+    if isinstance(node, dict):
+        kept = {
+            k: v for k, v in node.items() if v is not None and (v not in ([], {}) or k == "steps")
+        }
+        return {k: _tidied(v, base, folder, k) for k, v in kept.items()}
+    return [_tidied(item, base, folder) for item in node] if isinstance(node, list) else node
+
+
+def _inline(entries: dict[str, Any]) -> Any:
+    table = tomlkit.inline_table()
+    table.update({key: value for key, value in entries.items() if value is not None})
+    return table
+
+
+def filled_in(recipe: Recipe, found: Mapping[str, Any], base: Path, folder: Path) -> str:
+    """The text of a recipe with what the run `found`, to be saved in `folder` instead of `base`."""
+    table = recipe.model_dump(mode="json")
+    for key, value in found.items():
+        set_key(table, key, value)
+    if not recipe.radar.blocks:
+        table = {
+            k: v for k, v in table.items() if k not in ("radar", "cube", "slices", "anomalies")
+        }
+    return f"# {FILLED_IN}\n{tomlkit.dumps(_tidied(table, base.resolve(), folder.resolve()))}"

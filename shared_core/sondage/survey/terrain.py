@@ -1,0 +1,36 @@
+"""The terrain stage: a model of the ground from the corrected positions, and its pictures."""
+
+from pathlib import Path
+
+from sondage import maps
+from sondage.errors import InputError
+from sondage.frame import Frame
+from sondage.maps.terrain import terrain_model
+from sondage.survey.placement import Positions
+from sondage.survey.rasters import write_styled
+from sondage.survey.recipe import Terrain
+from sondage.survey.results import Findings
+
+DTM = Path("terrain", "dtm.tif")
+
+
+def make_terrain(settings: Terrain, positions: Positions, folder: Path) -> Findings:
+    """Write the terrain model, slope, hill shade and local relief."""
+    spacing = positions.terrain.spacing
+    if spacing is None:
+        raise InputError(
+            "No terrain model can be made: that needs good heights on passes that lie side by side."
+        )
+    cell = settings.cell or min(spacing / 2, 1.0)
+    x, y, z = positions.ground.T
+    dtm = terrain_model(x, y, z, cell=cell, max_distance=settings.max_distance)
+    dtm = Frame(crs=positions.crs).attach(dtm)
+    write_styled(dtm, folder / DTM)
+    shade = settings.model_dump(include={"azimuth", "altitude", "multidirectional"})
+    for name, picture in {
+        "slope": maps.slope(dtm),
+        "hillshade": maps.hillshade(dtm, **shade),
+        "local_relief": maps.local_relief(dtm, radius=settings.relief_radius),
+    }.items():
+        write_styled(picture, folder / "terrain" / f"{name}.tif")
+    return Findings(recipe={"terrain.cell": cell})
