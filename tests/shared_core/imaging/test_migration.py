@@ -80,7 +80,9 @@ def test_a_point_focuses_at_its_place_with_oblong_cells_and_descending_y():
 @pytest.mark.parametrize("time", [20, 100, 160])
 def test_a_dipping_layer_steepens_and_keeps_its_amplitude_early_and_late(time):
     dip, x, t = np.radians(20), (np.arange(801) - 400) * 0.05, np.arange(512) * 0.4
-    data = line(ricker(t - time - 2 * x[:, None] * np.sin(dip) / V, 200))
+    # Cut off sharply by the end of the record, the layer would have an edge, and that migrates too.
+    fade = np.sin(np.pi / 2 * np.minimum((t[-1] - t) / 15, 1)) ** 2
+    data = line(fade * ricker(t - time - 2 * x[:, None] * np.sin(dip) / V, 200))
     at = 400 - round(V / 2 * time * np.sin(dip) / 0.05)
     expected = ricker(t * np.cos(dip) - time - 2 * x[at] * np.sin(dip) / V, 200)
     assert misfit(stolt(data, velocity=V).values[at], expected) < 0.02
