@@ -9,7 +9,18 @@ from sondage.imaging import FocusingVelocity, GatherVelocity, HyperbolaVelocity,
 from sondage.model import Floats
 
 _AIR, _GROUND, _FIT, _OTHER = "#0072B2", "#009E73", "#D55E00", "#777777"
+_LABEL = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 _TIME = "Time after time zero (ns)"
+
+
+def velocity_figure(estimate: VelocityEstimate) -> Figure:
+    """The plot that goes with an estimate's method."""
+    if isinstance(estimate, GatherVelocity):
+        return gather_figure(estimate)
+    if isinstance(estimate, HyperbolaVelocity):
+        return hyperbola_figure(estimate)
+    assert isinstance(estimate, FocusingVelocity)
+    return focusing_figure(estimate)
 
 
 def gather_figure(estimate: GatherVelocity) -> Figure:
@@ -44,13 +55,14 @@ def gather_figure(estimate: GatherVelocity) -> Figure:
         )
         place = echo.velocity, echo.time
         right.annotate(
-            f"{echo.depth:.2f} m", place, (8, -3), textcoords="offset points", color=_FIT
+            f"{echo.depth:.2f} m", place, (16, -3), textcoords="offset points", bbox=_LABEL
         )
     last = max([echo.time for echo in estimate.reflections], default=np.inf)
     end = min(max(2 * last, offsets[-1] / estimate.velocity), gather["time"].values[-1])
     left.set(xlabel="Antenna separation (m)", ylabel=_TIME, ylim=(end, gather["time"].values[0]))
     left.legend(loc="lower left")
     right.set_xlabel("RMS velocity (m/ns)")
+    right.locator_params("x", nbins=5)
     return figure
 
 
@@ -70,7 +82,7 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
                 textcoords="offset points",
                 ha="center",
                 fontsize="x-small",
-                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+                bbox=_LABEL,
             )
     places = np.concatenate([fit.places for fit in estimate.hyperbolas])
     end = 1.5 * max(fit.curve.max() for fit in estimate.hyperbolas)

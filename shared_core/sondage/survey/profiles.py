@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import imaging, processing, progress
+from sondage.errors import InputError
 from sondage.figures.radargram import radargram_figure
 from sondage.figures.saving import save_figure
 from sondage.formats.stores import write_store
@@ -17,6 +18,11 @@ from sondage.survey.placement import Positions
 from sondage.survey.recipe import Recipe
 from sondage.survey.results import Findings
 from sondage.survey.store import LineStore
+
+_NO_SCALE = (
+    "A line recorded against time has no distances, so it gives no velocity and cannot be "
+    "migrated. Give its `length` or `marks` in the recipe."
+)
 
 
 def _even_line(store: LineStore, positions: Positions, index: int) -> xr.DataArray:
@@ -32,6 +38,18 @@ def _even_line(store: LineStore, positions: Positions, index: int) -> xr.DataArr
     )
 
 
+def _longest(store: LineStore, positions: Positions) -> xr.DataArray:
+    return _even_line(store, positions, int(np.argmax(np.diff(store.starts))))
+
+
+def focused_profiles(store: LineStore, positions: Positions) -> imaging.FocusingVelocity:
+    """The velocity from the diffractions in the longest line."""
+    line = _longest(store, positions)
+    if "distance" not in line.coords:
+        raise InputError(_NO_SCALE)
+    return imaging.velocity_from_focusing(line, separation=recorded_separation(line))
+
+
 def make_profiles(
     recipe: Recipe,
     files: list[LineFile],
@@ -41,14 +59,11 @@ def make_profiles(
     folder: Path,
 ) -> Findings:
     """Write each line as it is after processing, and migrated if it has distances."""
-    longest = _even_line(store, positions, int(np.argmax(np.diff(store.starts))))
     findings = Findings()
-    if "distance" in longest.coords or recipe.radar.velocity != "auto":
+    if "distance" in _longest(store, positions).coords or recipe.radar.velocity != "auto":
         findings = settle_velocity(
             recipe.radar.velocity,
-            lambda: imaging.velocity_from_focusing(
-                longest, separation=recorded_separation(longest)
-            ),
+            lambda: focused_profiles(store, positions),
             folder,
         )
     velocity = findings.summary.get("velocity")

@@ -77,11 +77,8 @@ def velocity_from_gather(
         raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
     recorded = line["distance"].values * (2.0 if half_step else 1.0)
     cleaned = dewow(line)
-    pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
-    # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
-    period = np.clip(1000 / (line.attrs.get("frequency") or 1), pulse / 2, pulse)
-    traces, axis = analytic(cleaned.values, times(line), period)
-    spread = Spread(traces, levelled(traces, across=False), axis, np.abs(recorded - recorded[0]))
+    spread, pulse = _spread(cleaned, recorded)
+    traces, axis, period = spread.traces, spread.axis, spread.period
     air = air_wave(spread)
     if air is None:
         raise InputError(
@@ -132,6 +129,28 @@ def velocity_from_gather(
         gather=cleaned.assign_coords(offset=("trace", offsets), time=times(line) - zero),
         spectrum=spectrum,
     )
+
+
+def _spread(cleaned: xr.DataArray, recorded: Floats) -> tuple[Spread, float]:
+    """The traces made ready for stacking, and the period of the pulse in them."""
+    pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
+    # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
+    period = np.clip(1000 / (cleaned.attrs.get("frequency") or 1), pulse / 2, pulse)
+    traces, axis = analytic(cleaned.values, times(cleaned), period)
+    moved = np.abs(recorded - recorded[0])
+    return Spread(traces, levelled(traces, across=False), axis, moved), pulse
+
+
+def looks_like_gather(line: xr.DataArray) -> bool:
+    """Whether the first arrival comes later along the line, at something like light's speed."""
+    try:
+        line = _ordered(line[:: len(line) // 256 + 1])
+    except InputError:
+        return False
+    spread, _ = _spread(dewow(line), line["distance"].values)
+    air = air_wave(spread)
+    # On a short line, a drift of time zero could pass for an air wave.
+    return air is not None and bool(spread.moved[-1] / air.velocity > spread.period)
 
 
 def _ordered(line: xr.DataArray) -> xr.DataArray:
