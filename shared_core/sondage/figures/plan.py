@@ -87,10 +87,11 @@ def overlay_figure(
 
 
 def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None) -> Figure:
-    """North-up slices side by side. Of more than twenty, an even choice is shown."""
+    """North-up slices side by side. Of more than twenty, the deeper ones are thinned out."""
     look, names, count = Look.of(slices), slice_names(slices), slices.sizes[vertical(slices)]
     low, high = limits or look.limits_for(slices.values)
-    shown = range(0, count, (count - 1) // _MOST_PANELS + 1)
+    shown = np.arange(min(count, _MOST_PANELS))
+    shown += np.round((count - len(shown)) * (shown / max(shown[-1], 1)) ** 2.5).astype(int)
     shape = float(np.clip(slices.shape[0] / slices.shape[1], 0.2, 3))
     columns = int(np.clip(round(np.sqrt(1.3 * len(shown) * shape)), 1, len(shown)))
     rows = -(-len(shown) // columns)

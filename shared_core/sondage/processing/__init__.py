@@ -6,6 +6,7 @@ from sondage.processing.filters import bandpass, dewow, lowpass, mute, remove_dc
 from sondage.processing.gains import agc, envelope_gain, exponential_gain, gain, power_gain
 from sondage.processing.geometry import correct_moveout, static_correction
 from sondage.processing.sampling import resample, resample_time, stack
+from sondage.processing.wild import drop_wild_traces
 
 __all__ = [
     "agc",
@@ -13,6 +14,7 @@ __all__ = [
     "correct_drift",
     "correct_moveout",
     "dewow",
+    "drop_wild_traces",
     "envelope_gain",
     "exponential_gain",
     "gain",

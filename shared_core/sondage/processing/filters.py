@@ -3,6 +3,7 @@
 import numpy as np
 
 from sondage.errors import InputError
+from sondage.measures import known_median
 from sondage.model import Floats, sample_interval, times, window_samples
 from sondage.parameters import (
     Count,
@@ -21,6 +22,12 @@ def _centred(values: Floats) -> Floats:
     known = np.isfinite(values)
     total = np.sum(values, axis=-1, where=known, keepdims=True, dtype=np.float64)
     return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
+
+
+def _ending_at_zero(values: Floats) -> Floats:
+    """Traces less their late level: a step at the end would ring, and the gain would lift that."""
+    late = values[..., -max(values.shape[-1] // 4, 1) :]
+    return values - np.nan_to_num(known_median(late, axis=-1))[..., None]
 
 
 @step(reach=0)
@@ -82,9 +89,9 @@ def bandpass(
             f"bandpass: low is {low:g} MHz, but these data end at {low / start / 2:.0f} MHz."
         )
     values = filtered(
-        _centred(data.values),
+        _ending_at_zero(data.values),
         lambda f: _below(f, end, order) * (1 - _below(f, start, order)),
-        pad=min(int(order / start), 2 * data.shape[-1]),
+        pad=min(int(1.5 * order / start), 2 * data.shape[-1]),
     )
     return data.copy(data=values)
 

@@ -47,11 +47,12 @@ def _default_steps(frequency: float, interval: float) -> list[dict[str, Any]]:
     steps: list[dict[str, Any]] = [
         {"step": "dewow", "window": round(2 * period, 2)},
         {"step": "remove_background"},
+        {"step": "drop_wild_traces", "window": round(2 * period, 2)},
         {"step": "bandpass", "low": round(0.35 * frequency, 1), "high": round(2.5 * frequency, 1)},
         {"step": "gain", "window": round(3 * period, 2)},
     ]
     if (fewer := int(period / _SAMPLES_A_PERIOD / interval)) > 1:
-        steps.insert(3, {"step": "resample_time", "interval": round(fewer * interval, 6)})
+        steps.insert(-1, {"step": "resample_time", "interval": round(fewer * interval, 6)})
     return steps
 
 

@@ -137,6 +137,9 @@ def process_lines(files: list[LineFile], radar: Radar, folder: Path) -> Findings
         )
     if blank := having([not store.along["live"][store.rows(i)].any() for i in range(len(files))]):
         warn(f"Every trace of {some(blank)} is blank. That leaves a gap.")
+    if wild := sum(attrs.get("wild", 0) for attrs in store.attrs):
+        names = some(having([attrs.get("wild", 0) > 0 for attrs in store.attrs]))
+        warn(f"{wild} traces in {names} were garbled, and were left out.")
     if any("separation" not in attrs for attrs in store.attrs):
         warn(
             "The files do not say how far apart the antennas were, so 0 m was taken. Shallow "

@@ -32,7 +32,7 @@ def _settings(given: Slices, cube: xr.Dataset, wavelength: float, spacing: float
     max_depth = min(given.max_depth or np.inf, round(deepest, 3))
     if given.min_depth >= max_depth:
         raise RecipeError(f"slices.min_depth must be above the last depth, {max_depth:g} m.")
-    wanted = max(wavelength / 4, max_depth / 100)
+    wanted = max(np.clip(0.1, wavelength / 8, wavelength / 4), max_depth / 100)
     thickness = given.thickness or float(
         _THICKNESSES[np.argmin(np.abs(np.log(_THICKNESSES / wanted)))]
     )

@@ -1,0 +1,49 @@
+"""Traces that the instrument garbled. Migration would spread each into a ring."""
+
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Gt
+from scipy import ndimage
+
+from sondage.measures import known_median
+from sondage.model import window_samples
+from sondage.parameters import Line, Nanoseconds, periods
+from sondage.steps import step
+
+_NEIGHBOURS = 7
+_QUIETEST = 1e-6  # of the strongest power: below it there are only the tails of echoes
+
+
+@step(reach="whole")
+def drop_wild_traces(
+    data: Line, *, factor: Annotated[float, Gt(1)] = 5.0, window: Nanoseconds = periods(2)
+) -> Line:
+    """Blank the traces that are far stronger than those on both sides, as after radio interference.
+
+    Nothing buried does that, because the antenna sees it from several traces. The result's
+    attribute `wild` counts the traces that were blanked.
+
+    Parameters
+    ----------
+    factor
+        How many times the amplitude of its neighbours a trace may have.
+    window
+        Length of the pieces that are compared.
+    """
+    live = np.flatnonzero(np.isfinite(data.values).any(axis=1))
+    if len(live) < _NEIGHBOURS:
+        return data.copy()
+    rows = data.values[live]
+    rest = np.nan_to_num(rows - known_median(rows[:: len(rows) // 128 + 1])).astype(np.float64)
+    starts = np.arange(0, rest.shape[1], window_samples(data, window))
+    power = np.add.reduceat(rest**2, starts, axis=1)
+    # An echo moves in time from trace to trace, so the neighbours count a piece earlier and later.
+    around = ndimage.median_filter(
+        ndimage.maximum_filter1d(power, 3), (_NEIGHBOURS, 1), mode="mirror"
+    )
+    usual = np.maximum(np.maximum(around, np.median(around, axis=0)), _QUIETEST * around.max())
+    wild = live[np.any(power > factor**2 * usual, axis=1) & (around.max() > 0)]
+    values = data.values.copy()
+    values[wild] = np.nan
+    return data.copy(data=values).assign_attrs(wild=len(wild))
