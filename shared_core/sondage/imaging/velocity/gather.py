@@ -175,9 +175,9 @@ def _ordered(line: xr.DataArray) -> xr.DataArray:
 def _wrong_scale(velocity: float, half_step: bool) -> str:
     ratio = velocity / LIGHT_SPEED
     if not half_step and abs(ratio - 0.5) < 0.07:
-        cause = "The distances seem to be those that each antenna moved: set half_step."
+        cause = "The distances seem to be those that each antenna moved: give --half-step."
     elif half_step and abs(ratio - 2) < 0.3:
-        cause = "The distances seem to be the whole separation already: leave half_step out."
+        cause = "The distances seem to be the whole separation already: leave --half-step out."
     else:
         cause = "Check the step between traces, and its units."
     return (
@@ -192,7 +192,7 @@ def _first_offset(
     """The first offset, and by how much the direct waves contradict it."""
     if ground is None:
         if stated is None:
-            warn(f"{name} does not tell its first offset, so 0 m was taken. Set first_offset.")
+            warn(f"{name} does not tell its first offset, so 0 m was taken. Give --first-offset.")
         return stated or 0.0, 0.0
     lag = 1 / ground.velocity - 1 / air.velocity
     met = max((ground.time - air.time) / lag, 0.0)
@@ -202,7 +202,7 @@ def _first_offset(
     if stated is not None:
         warn(
             f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
-            f"{met:.2f} m, which was used. Set first_offset if you measured it."
+            f"{met:.2f} m, which was used. Give --first-offset if you measured it."
         )
     return met, 0.0
 
