@@ -1,0 +1,1 @@
+"""Magnetometry: cleaning readings line by line, and the filters and transforms of their maps."""

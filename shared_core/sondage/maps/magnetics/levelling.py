@@ -1,0 +1,221 @@
+"""Heading error, stripes and drift: what must be taken from each line to level it with the next.
+
+Neighbouring lines are compared where the ground is quiet, so a strong anomaly has no say. The
+differences add up to a profile across the lines. In it, what follows the direction of walking is
+heading error, what changes slowly is drift, and what changes from line to line is stripes. What
+stands well above those over a few lines is the ground's, such as a ditch along them, and is kept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from sondage.maps.magnetics.lines import Lines, value_at
+from sondage.model import Floats
+
+_BROADEST = 16.0  # m across the lines: changes that last half as long count as drift
+_NARROWEST = 0.5  # m: the correlation length of the sharpest anomaly that a ditch gives
+_CLEAR = 3.5  # standard deviations of the stripes
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For each reading, its `error` and its `panel`: lines that were levelled as one sheet.
+
+    `kept` counts the features along the lines that were spared.
+    """
+
+    error: Floats
+    panel: Floats
+    kept: int
+
+
+def _centres(group: Floats, values: Floats, weights: Floats, count: int) -> Floats:
+    """The weighted centre of each group's values, with little heed of outliers."""
+    medians = pd.Series(values).groupby(group).median()
+    centre = np.zeros(count)
+    centre[medians.index] = medians
+    for _ in range(4):
+        miss = values - centre[group]
+        scale = 3.5 * np.median(np.abs(miss[:: len(miss) // 99_999 + 1])) + 1e-9
+        trust = weights / (1 + (miss / scale) ** 2)
+        total = np.maximum(np.bincount(group, trust, count), 1e-300)
+        centre += np.bincount(group, trust * miss, count) / total
+    return centre
+
+
+def _quietness(values: Floats, lines: Lines) -> Floats:
+    """A weight for each reading, which falls from 1 as the line around it gets livelier."""
+    width = max(3.0, 6 * lines.step)
+    liveliness = lines.smoothed(np.abs(values - lines.smoothed(values, width)), width)
+    usual = np.median(liveliness[:: len(values) // 99_999 + 1]) + 1e-9
+    return np.asarray(1 / (1 + (liveliness / (2 * usual)) ** 2) ** 2, np.float32)
+
+
+def _running_median(values: Floats, size: int) -> Floats:
+    if len(values) <= size // 2 + 1:
+        return np.full(len(values), np.median(values))
+    return np.asarray(ndimage.median_filter(values, size | 1, mode="mirror"))
+
+
+def heading_error(values: Floats, lines: Lines, heading: Floats) -> Floats:
+    """The part of the readings that depends on the `heading` alone, in radians, on a free walk."""
+    pairs = lines.abeam
+    if len(pairs.here) < 50:
+        return np.zeros(len(values))
+    some = slice(None, None, len(pairs.here) // 50_000 + 1)
+    here, there = pairs.here[some], pairs.there[some]
+    waves = [(wave, order) for order in (1, 2) for wave in (np.cos, np.sin)]
+    ends = heading[here], heading[there.astype(int)]
+    design = np.column_stack([wave(n * ends[0]) - wave(n * ends[1]) for wave, n in waves])
+    difference, fit = values[here] - value_at(values, there), np.zeros(4)
+    for _ in range(8):
+        miss = difference - design @ fit
+        trust = 1 / (1 + (miss / (2 * np.median(np.abs(miss)) + 1e-9)) ** 2)
+        # The damping leaves alone those headings that were seldom walked.
+        normal = (design.T * trust) @ design + 0.02 * trust.sum() * np.eye(4)
+        fit = np.linalg.solve(normal, (design.T * trust) @ difference)
+    return np.asarray(sum(f * wave(n * heading) for f, (wave, n) in zip(fit, waves, strict=True)))
+
+
+def drift_within_lines(values: Floats, lines: Lines, clock: Floats) -> Floats:
+    """The change of the Earth's field during each line, about its middle.
+
+    Where a line turns back beside the last, the time between the two grows along them, and so does
+    their difference. The ground adds to that at one end of the field and takes from it at the other.
+    """
+    pairs = lines.abeam
+    line, other = lines.line[pairs.here], lines.line[pairs.there.astype(int)]
+    rank = np.cumsum(lines.long)
+    chosen = pairs.opposite & (rank[other] == rank[line] + 1)
+    if len(np.unique(line[chosen])) < 6:
+        return np.zeros(len(values))
+    here, there = pairs.here[chosen], pairs.there[chosen]
+    used, group = np.unique(line[chosen], return_inverse=True)
+    weight = _quietness(values, lines)
+    weight = weight[here] * weight[there.astype(int)] + 1e-12
+    total = np.bincount(group, weight)
+    lapse = value_at(clock, there) - clock[here]
+    lapse -= (np.bincount(group, weight * lapse) / total)[group]
+    change = value_at(values, there) - values[here]
+    rates = np.bincount(group, weight * lapse * change)
+    rates /= np.bincount(group, weight * lapse**2) + 1e-12
+    rates = _running_median((rates[1:] + rates[:-1]) / 2, 7)
+    rate = np.interp(np.arange(len(lines.long)), used[1:], rates)
+    middle = (clock[lines.starts[:-1]] + clock[lines.starts[1:] - 1]) / 2
+    return np.asarray(rate[lines.line] * (clock - middle[lines.line]))
+
+
+def _panels(left: Floats, right: Floats, votes: Floats, long: Floats) -> list[list[int]]:
+    """Runs of lines from left to right. The longest stretches of company decide who follows whom."""
+    following: dict[int, int] = {}
+    followed: set[int] = set()
+    for link in np.argsort(-votes, kind="stable"):
+        if votes[link] >= 4 and left[link] not in following and right[link] not in followed:
+            following[int(left[link])] = int(right[link])
+            followed.add(int(right[link]))
+    panels, seen = [], set()
+    for line in sorted(np.flatnonzero(long).tolist(), key=followed.__contains__):
+        panel = []
+        while line is not None and line not in seen:
+            seen.add(line)
+            panel.append(line)
+            line = following.get(line)
+        panels += [panel] if panel else []
+    return panels
+
+
+def _ground(profile: Floats, kinds: Floats, spacing: float) -> tuple[Floats, int]:
+    """The part of a profile across the lines that is the ground's, and the count of its features.
+
+    Lines of one of the `kinds` share a direction and a probe, and so a heading error.
+    """
+    ground, rest = np.zeros(len(profile)), np.zeros(len(profile))
+    if len(profile) < 8:
+        return ground, 0
+    for kind in np.unique(kinds):
+        own = np.flatnonzero(kinds == kind)
+        if len(own) > 2:
+            size = max(int(_BROADEST / spacing * len(own) / len(profile)), 9)
+            # A median follows a steep slope through every bump, so the slope goes first.
+            lag = max(min(size, len(own)) // 4, 1)
+            slopes = (profile[own[lag:]] - profile[own[:-lag]]) / (own[lag:] - own[:-lag])
+            slope = np.interp(
+                own[1:], (own[lag:] + own[:-lag]) / 2, _running_median(slopes, 2 * size)
+            )
+            level = profile[own] - np.r_[0, np.cumsum(slope * np.diff(own))]
+            rest[own] = level - _running_median(level, size)
+    bends = np.abs(np.diff(rest, 2)) * 1.4826 / 6**0.5
+    stripes = np.maximum(_running_median(np.pad(bends, 1, "edge"), 41), np.median(bends)) + 1e-6
+
+    offsets = np.arange(-10, 11) * spacing
+    kernel = np.exp(-((offsets / _NARROWEST) ** 2) / 2)
+    seen = rest if spacing > 1.2 * _NARROWEST else ndimage.median_filter(rest, 3, mode="mirror")
+    standing = np.abs(ndimage.convolve1d(seen, kernel / np.linalg.norm(kernel), mode="constant"))
+    clear = ndimage.binary_propagation(standing > _CLEAR * stripes, mask=standing > stripes)
+    regions, count = ndimage.label(ndimage.binary_dilation(clear, iterations=int(1 / spacing) + 1))
+    for (span,) in ndimage.find_objects(regions):
+        across = np.arange(span.stop - span.start) * spacing
+        alike = np.exp(-(((across[:, None] - across) / _NARROWEST) ** 2) / 2)
+        alike *= np.mean(rest[span] ** 2)
+        ground[span] = alike @ np.linalg.solve(alike + np.diag(stripes[span] ** 2), rest[span])
+    return ground, count
+
+
+def line_levels(
+    values: Floats,
+    lines: Lines,
+    *,
+    total_field: bool,
+    probe: Floats | None = None,
+    grid: Floats | None = None,
+    keep_parallel: bool = True,
+) -> Levels:
+    """What levels each line with its neighbours, and the panel's quiet ground with zero.
+
+    Parameters
+    ----------
+    total_field
+        The readings have a regional slope, so a line's own mean says little about its level.
+    probe, grid
+        Of each reading. Lines in different grids were walked at different times.
+    keep_parallel
+        Spare features that run along the lines.
+    """
+    count, pairs, first = len(lines.long), lines.abeam, lines.starts[:-1]
+    if not lines.long.any():
+        return Levels(np.full(len(values), np.median(values)), np.zeros(len(values), np.int32), 0)
+    calm, quiet = lines.smoothed(values, 0.4), _quietness(values, lines)
+    nodes, there = lines.nodes, pairs.there.astype(int)
+    own = _centres(lines.line[nodes], calm[nodes], quiet[nodes], count)
+
+    line, other = lines.line[pairs.here], lines.line[there]
+    rightward = pairs.right != lines.back[line]
+    left, right = np.where(rightward, line, other), np.where(rightward, other, line)
+    links, link = np.unique(left.astype(np.int64) * count + right, return_inverse=True)
+    rise = (value_at(calm, pairs.there) - calm[pairs.here]) * np.where(rightward, 1, -1)
+    weight = quiet[pairs.here] * quiet[there]
+    rises = _centres(link, rise, weight, len(links)) if len(links) else rise
+    left, right, votes = *np.divmod(links, count), np.bincount(link)
+    if grid is not None:
+        votes[grid[first[left]] != grid[first[right]]] = 0
+
+    kinds = lines.back + (0 if probe is None else 2 * probe[first].astype(np.int64))
+    error, panel, kept = np.zeros(count), np.zeros(count, np.int32), 0
+    for number, members in enumerate(map(np.array, _panels(left, right, votes, lines.long))):
+        steps = rises[np.searchsorted(links, members[:-1] * count + members[1:])]
+        profile, spacing = np.r_[0, np.cumsum(steps)], lines.spacing or 1.0
+        # Small misses add up across the lines. A gradient's own levels hold them in check.
+        size = 2 * len(members) if total_field else max(int(_BROADEST / spacing), 15)
+        profile += _running_median(own[members] - profile, size)
+        ground, features = _ground(profile, kinds[members], spacing) if keep_parallel else (0, 0)
+        error[members], panel[members], kept = profile - ground, number, kept + features
+
+    # A turn passes from the error of one line to that of the next.
+    passes = np.flatnonzero(lines.long)
+    ends = np.column_stack([first[passes], lines.starts[passes + 1] - 1]).ravel()
+    errors = np.interp(np.arange(len(values)), ends, np.repeat(error[passes], 2))
+    latest = np.maximum.accumulate(np.where(lines.long, np.arange(count), passes[0]))
+    return Levels(errors, panel[latest][lines.line], kept)

@@ -1,0 +1,54 @@
+"""Edge matching: the level of each block, from the steps where it meets its neighbours."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
+
+from sondage.model import Floats
+
+_BATCH = 100_000
+
+
+def block_levels(
+    places: Floats, values: Floats, block: Floats, *, reach: float, total_field: bool
+) -> Floats:
+    """What to take from each block, by its number from 0, so that no step is left at the edges.
+
+    `places` (x, y) and `values` are an even sample of all blocks, and those within `reach` metres
+    are compared. A block is also drawn toward a median of zero: firmly if it holds a gradient,
+    and a total field only enough to settle blocks that touch no others.
+    """
+    count = int(block.max()) + 1
+    own = pd.Series(values).groupby(block).median().reindex(range(count), fill_value=0).to_numpy()
+    pull = (np.bincount(block) + 1) * (1e-6 if total_field else 0.02)
+    if count == 1:
+        return np.asarray(own)
+    rim = _near_another(places, block, reach)
+    places, values, block = places[rim], values[rim], block[rim]
+    tree, found = KDTree(places), [pd.DataFrame({"here": [], "there": [], "step": []})]
+    for first in range(0, len(places), _BATCH):
+        here = np.arange(first, min(first + _BATCH, len(places)))
+        near = tree.query(places[here], 16, distance_upper_bound=reach)[1]
+        near = np.where(near < len(places), near, here[:, None])
+        there = near[here - first, np.argmax(block[near] != block[here, None], axis=1)]
+        steps = {"here": block[here], "there": block[there], "step": values[here] - values[there]}
+        found.append(pd.DataFrame(steps)[block[here] != block[there]])
+    edges = pd.concat(found).groupby(["here", "there"])["step"].agg(["median", "size"])
+    ends = edges.index.to_frame().to_numpy(np.int64)
+    signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
+    joins = sparse.csr_array((signs, (rows, ends.ravel())), shape=(len(ends), count))
+    weighted = joins.T @ sparse.diags_array(edges["size"].to_numpy(np.float64))
+    normal = (weighted @ joins + sparse.diags_array(pull)).tocsc()
+    return np.asarray(own + spsolve(normal, weighted @ (edges["median"].to_numpy() - joins @ own)))
+
+
+def _near_another(places: Floats, block: Floats, reach: float) -> Floats:
+    """Which places share a square with another block, on any of four staggered lattices."""
+    near = np.zeros(len(places), bool)
+    for shift in ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5)):
+        column, row = ((places - places.min(axis=0)) / (2 * reach) + shift).astype(np.int64).T
+        squares = pd.Series(block).groupby(row * 2**31 + column, sort=False)
+        near |= (squares.transform("min") != squares.transform("max")).to_numpy()
+    return near
