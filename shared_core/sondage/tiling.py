@@ -131,7 +131,9 @@ def _assembled(
         name: (source[name] if set(coordinate.dims) & set(cut) else coordinate).variable
         for name, coordinate in template.coords.items()
     }
-    return xr.DataArray(values, coords, template.dims, template.name, template.attrs)
+    result = xr.DataArray(values, coords, template.dims, attrs=template.attrs)
+    result.name = template.name  # or an unnamed result would take Dask's key
+    return result
 
 
 def _even_chunks(size: int, least: int) -> tuple[int, ...]:

@@ -33,6 +33,8 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
     for name in ("terrain", "profiles"):
         if (folder / name).is_dir():
             rows[name.capitalize()] = str(folder / name)
+    if "composite" in summary:
+        rows["Composite"] = str(folder / "composite.png")
     for name, text in rows.items():
         print(f"{name:<15}{text}")
 

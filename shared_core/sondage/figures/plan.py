@@ -69,13 +69,19 @@ def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | Non
     return figure
 
 
+def picture_figure(colours: Floats, like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
+    """RGBA colours on the cells of a north-up map, with room for a legend."""
+    figure, axes = _single(like, title)
+    _draw(axes, colours, like)
+    _furnish(axes, like)
+    return figure, axes
+
+
 def overlay_figure(
     colours: Floats, like: xr.DataArray, ends: tuple[float, float], down: str
 ) -> Figure:
     """The depth-coloured overlay with its legend."""
-    figure, axes = _single(like, f"Strongest response, coloured by {down}")
-    _draw(axes, colours, like)
-    _furnish(axes, like)
+    figure, axes = picture_figure(colours, like, f"Strongest response, coloured by {down}")
     rising = ends[0] < ends[1]
     scale = ScalarMappable(
         Normalize(min(ends), max(ends)),

@@ -18,7 +18,15 @@ from rasterio.windows import Window, from_bounds
 from sondage.errors import FormatError
 from sondage.frame import SITE, Frame
 from sondage.looks import Look
-from sondage.model import Floats, horizontal_spacing, kind_of, slice_names, velocity_of, vertical
+from sondage.model import (
+    Floats,
+    conformed,
+    horizontal_spacing,
+    kind_of,
+    slice_names,
+    velocity_of,
+    vertical,
+)
 
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
@@ -56,7 +64,7 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
 
 def write_geotiff(data: xr.DataArray, path: Path) -> None:
     """Write a north-up map as one band, or a cube as one band for each slice, shallowest first."""
-    look = Look.of(data)
+    data, look = conformed(data), Look.of(data)
     own = {"name": data.name, "attrs": look.attrs() | {"history": data.attrs.get("history", "")}}
     bands = data.values.reshape(*data.shape[:2], -1)
     overviews = "average" if look.cycle is None else "nearest"
@@ -82,7 +90,8 @@ def write_picture(colours: Floats, like: xr.DataArray, path: Path, **tags: str) 
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
+    """A raster to read. Whatever GDAL objects to becomes a message that names the file."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -96,7 +105,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def raster_crs(path: Path) -> str:
     """The CRS that a raster names, or "site"."""
-    with _opened(path) as raster:
+    with opened(path) as raster:
         return str(raster.crs.to_string()) if raster.crs else SITE
 
 
@@ -105,7 +114,7 @@ def read_geotiff(path: Path, bounds: tuple[float, ...] | None = None) -> xr.Data
 
     `bounds` (west, south, east, north) keeps a large raster from being read whole.
     """
-    with _opened(path) as raster:
+    with opened(path) as raster:
         place = raster.transform
         if place.b or place.d or (place.is_identity and not raster.crs):
             raise FormatError(f"{path.name} is rotated or has no position. Warp it in a GIS first.")

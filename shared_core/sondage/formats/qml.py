@@ -14,7 +14,9 @@ _STOPS = 17
 
 def write_style(raster: Path, look: Look, limits: tuple[float, float], band: int = 1) -> None:
     """Write the style that QGIS loads with `raster`: one band, in the look's colours."""
-    low, high = (f"{limit:.6g}" for limit in limits)
+    low, high = (f"{limit:.9g}" for limit in limits)
+    # A few nT at 48,000 need more digits than a range that starts near zero.
+    digits = 4 + int(np.log10(max(np.abs(limits).max() / (np.ptp(limits) or np.inf), 1)))
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     pipe = SubElement(root, "pipe")
     renderer = SubElement(
@@ -38,11 +40,25 @@ def write_style(raster: Path, look: Look, limits: tuple[float, float], band: int
     )
     colours = matplotlib.colormaps[look.colormap](np.linspace(0, 1, _STOPS))
     for value, colour in zip(np.linspace(*limits, _STOPS), colours, strict=True):
-        label = f"{value:.4g} {look.units}".strip()
+        label = f"{value:.{digits}g} {look.units}".strip()
         SubElement(
-            ramp, "item", value=f"{value:.7g}", color=to_hex(colour), alpha="255", label=label
+            ramp, "item", value=f"{value:.9g}", color=to_hex(colour), alpha="255", label=label
         )
     if look.cycle is None:
         SubElement(pipe, "rasterresampler", zoomedInResampler="bilinear", maxOversampling="2")
+    _write(root, raster)
+
+
+def write_picture_style(raster: Path) -> None:
+    """Write the style of an RGBA picture, whose colours QGIS must not stretch again."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    bands = {"redBand": "1", "greenBand": "2", "blueBand": "3", "alphaBand": "4"}
+    SubElement(
+        SubElement(root, "pipe"), "rasterrenderer", bands, type="multibandcolor", opacity="1"
+    )
+    _write(root, raster)
+
+
+def _write(root: Element, raster: Path) -> None:
     indent(root)
     ElementTree(root).write(raster.with_suffix(".qml"), encoding="utf-8")

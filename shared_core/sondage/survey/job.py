@@ -17,6 +17,9 @@ from sondage.errors import InputError, OutputError, held_warnings, suggest, warn
 from sondage.formats.stores import open_store
 from sondage.formats.text import read_text
 from sondage.survey import recipe_file
+from sondage.survey.composite import make_composite
+from sondage.survey.composite_recipe import Composite
+from sondage.survey.composite_sources import Sources, raster_files
 from sondage.survey.cube import CUBE, make_cube
 from sondage.survey.draft import draft_recipe
 from sondage.survey.features import make_features
@@ -32,7 +35,15 @@ from sondage.survey.store import LineStore
 from sondage.survey.terrain import make_terrain
 
 # Each stage with its rough share of the time.
-STAGES = {"lines": 3, "positions": 2, "terrain": 1, "cube": 8, "slices": 4, "features": 1}
+STAGES = {
+    "lines": 3,
+    "positions": 2,
+    "terrain": 1,
+    "cube": 8,
+    "slices": 4,
+    "features": 1,
+    "composite": 1,
+}
 
 
 class _Enough(Exception):
@@ -118,6 +129,32 @@ class _Job:
             ),
             lambda to: make_features(recipe, positions, terrain, cube, to),
         )
+        self.compose(cube)
+
+    def compose(self, cube: Stage | None) -> None:
+        """The composite that the recipe asks for, or the usual one if all its parts are there."""
+        stages = self.results.stages
+        mapping = [name for name in ("terrain", "magnetics") if name in stages]
+        maps = {
+            path.stem: path
+            for name in mapping
+            for path in sorted((stages[name].folder / name).glob("*.tif"))
+        }
+        if not (self.recipe.composite or (cube and {"slope", "analytic_signal"} <= set(maps))):
+            return
+        settings = (self.recipe.composite or Composite()).completed()
+
+        def make(folder: Path) -> Findings:
+            found = stages["slices"].findings.recipe if cube else {}
+            slicing = self.recipe.slices.model_copy(
+                update={key.removeprefix("slices."): value for key, value in found.items()}
+            )
+            volume = open_store(cube.folder / CUBE) if cube else None
+            return make_composite(settings, Sources(self.base, maps, volume, slicing), folder)
+
+        keys = [stages[name].key for name in (*mapping, "slices") if name in stages]
+        rasters = fingerprint(raster_files(settings, self.base))
+        self.stage("composite", (keys, settings, rasters), make)
 
     def record(self, warnings: list[str]) -> dict[str, Any]:
         """Write the summary and the filled-in recipe."""
@@ -196,7 +233,7 @@ def run(
     settings
         Recipe keys to set for this run, such as `{"radar.grid.spacing": 0.25}`.
     only
-        Stop after this stage: "lines", "positions", "terrain", "cube", "slices" or "features".
+        Stop after this stage: "lines", "positions", "terrain", "cube", "slices" and so on.
     memory
         Above this size, such as "4GB", the cube is worked on in tiles. By default half the
         machine's memory.

@@ -3,37 +3,27 @@
 from typing import Annotated, Any, Literal, Self
 
 from annotated_types import Ge, Gt, Le, MinLen
-from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from sondage.errors import InputError
 from sondage.gridding.weights import Method
 from sondage.imaging.slices import Reference
 from sondage.parameters import Degrees, Distance, Level, Metres, Time, Velocity
 from sondage.steps import find_step
+from sondage.survey.composite_recipe import Composite
+from sondage.survey.recipe_tables import Auto, Crs, Paths, Point, Range, Table, listed
 
 FORMAT = 1
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | dict) else value
-
-
 def _named_steps(value: Any) -> Any:
     """Steps may be given by name alone."""
-    value = _listed(value)
+    value = listed(value)
     if not isinstance(value, list):
         return value
     return [{"step": entry} if isinstance(entry, str) else entry for entry in value]
 
 
-def _crs_text(value: Any) -> Any:
-    return f"EPSG:{value}" if str(value).strip().isdigit() else value
-
-
-Auto = Literal["auto"]
-Point = tuple[float, float]
-Crs = Annotated[str, BeforeValidator(_crs_text)]
-Paths = Annotated[list[Annotated[str, MinLen(1)]], MinLen(1), BeforeValidator(_listed)]
 Steps = Annotated[list[dict[str, Any]], BeforeValidator(_named_steps)]
 Channel = Annotated[int, Ge(0)]
 
@@ -58,12 +48,6 @@ def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, A
         step.checked(given | settings_of(entry))
         checked.append(entry | {"step": step.name})
     return checked
-
-
-class Table(BaseModel):
-    """A table of the recipe. An unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
 class ControlPoint(Table):
@@ -167,8 +151,8 @@ class Radar(Table):
     channel: Channel | None = None
     balance: bool = True
     steps: Steps | None = None
-    grid: Annotated[list[TapedBlock], BeforeValidator(_listed)] = []
-    track: Annotated[list[RadarTrack], BeforeValidator(_listed)] = []
+    grid: Annotated[list[TapedBlock], BeforeValidator(listed)] = []
+    track: Annotated[list[RadarTrack], BeforeValidator(listed)] = []
 
     @field_validator("steps")
     @classmethod
@@ -192,7 +176,7 @@ class Terrain(Table):
     multidirectional: bool = False
     relief_radius: Metres = 5.0
     contours: Literal[False] | Metres | Auto = "auto"
-    track: Annotated[list[TerrainTrack], BeforeValidator(_listed)] = []
+    track: Annotated[list[TerrainTrack], BeforeValidator(listed)] = []
 
 
 class Cube(Table):
@@ -227,14 +211,7 @@ class Slices(Table):
     max_depth: Metres | None = None
     reference: Reference = "surface"
     smoothing: Distance | None = None
-    limits: dict[str, Point] = {}
-
-    @field_validator("limits")
-    @classmethod
-    def _rising(cls, limits: dict[str, Point]) -> dict[str, Point]:
-        if any(low >= high for low, high in limits.values()):
-            raise InputError("give each pair as [low, high].")
-        return limits
+    limits: dict[str, Range] = {}
 
 
 class Anomalies(Table):
@@ -260,6 +237,7 @@ class Recipe(Table):
     cube: Cube = Cube()
     slices: Slices = Slices()
     anomalies: Anomalies = Anomalies()
+    composite: Composite | None = None
 
     @property
     def attributes(self) -> dict[str, dict[str, Any]]:

@@ -14,18 +14,22 @@ import pydantic
 import tomlkit
 
 from sondage.errors import RecipeError, suggest, warn
-from sondage.survey.recipe import FORMAT, Recipe, Table
+from sondage.survey.recipe import FORMAT, Recipe
+from sondage.survey.recipe_tables import Table
 
 NAME = "survey.toml"
 ASSUMED, NOTE = "ASSUMED", "NOTE"  # marks in comments, which every run repeats as warnings
 FILLED_IN = "Written by Sondage with every default and estimate. The next run writes it anew."
 
 _PATH_KEYS = ("files", "log", "heights", "points")
+_BANDS = ("red", "green", "blue", "alpha")
 
 
 def _toml(text: str, name: str) -> dict[str, Any]:
     # In "block1\new.DT1" TOML would see a line break. No path holds one, so it is a Windows path.
-    paths = re.compile(rf"^\s*({'|'.join(_PATH_KEYS)})\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE)
+    paths = re.compile(
+        rf"^\s*({'|'.join((*_PATH_KEYS, *_BANDS, 'source'))})\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
+    )
     text = paths.sub(lambda match: re.sub(r"\\\\(?=\w+\\)|\\+", _slashes, match[0]), text)
     try:
         return tomllib.loads(text)
@@ -75,6 +79,8 @@ def set_key(table: Any, key: str, value: Any) -> None:
         elif head in ("grid", "track") and not node.get(head):
             raise RecipeError(f"{key} cannot be set, because this survey has no {head}.")
         else:
+            if head in _BANDS and isinstance(node.get(head), str):
+                node[head] = {"source": node[head]}
             descend(node.setdefault(head, {}), rest)
 
     descend(table, key.split("."))
@@ -160,6 +166,10 @@ def _tidied(node: Any, base: Path, folder: Path, key: str = "") -> Any:
         rows = tomlkit.array()
         rows.extend(_inline(entry) for entry in node)
         return rows.multiline(len(node) > 0)
+    if key in _BANDS:
+        source = node["source"]
+        source = source if source.isidentifier() else _rebased(source, base, folder, True)
+        return _inline(node | {"source": source})
     if key == "lines":
         return {name: _inline({k: v for k, v in fix.items() if v}) for name, fix in node.items()}
     if isinstance(node, dict):

@@ -44,10 +44,11 @@ def _settings(given: Slices, cube: xr.Dataset, wavelength: float, spacing: float
     }
 
 
-def _sliced(cube: xr.DataArray, given: Slices, settings: dict[str, Any]) -> xr.DataArray:
-    top, bottom = given.min_depth, settings["max_depth"]
-    step = {key: settings[key] for key in ("thickness", "interval", "smoothing")}
-    if given.reference == "elevation":
+def sliced(cube: xr.DataArray, settings: Slices) -> xr.DataArray:
+    """An attribute as north-up slices, by [slices] keys that are filled in."""
+    top, bottom = settings.min_depth, settings.max_depth or float(cube["depth"][-1])
+    step = settings.model_dump(include={"thickness", "interval", "smoothing"})
+    if settings.reference == "elevation":
         if "z" not in cube.coords:
             raise RecipeError("slices.reference: level slices need heights, and there are none.")
         cube = cube.sel(depth=slice(top, bottom))
@@ -86,7 +87,7 @@ def make_slices(
     settings = _settings(recipe.slices, cube, float(cube["velocity"]) * 1000 / frequency, spacing)
     folder = folder / "slices"
     for name in recipe.attributes:
-        slices = _sliced(cube[name], recipe.slices, settings)
+        slices = sliced(cube[name], recipe.slices.model_copy(update=settings))
         limits = recipe.slices.limits.get(name) or Look.of(slices).limits_for(slices.values)
         write_styled(slices, folder / f"{name}.tif", limits)
         _write_pictures(slices, limits, folder / name)
