@@ -1,0 +1,58 @@
+# Every target does its own set-up, in a virtual environment inside the checkout.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
+
+# Programs that the tests use as peers. Where apt is missing, those tests skip unless you add them.
+SYSTEM_PACKAGES := gdal-bin
+
+.PHONY: demo test lint test-oldest benchmarks reference constraints system
+
+demo: $(VENV)/.plain
+	$(BIN)/sondage demo demo
+
+test: lint system
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-oldest: $(VENV)/.uv system
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -e ".[test]"
+	$(BIN:$(VENV)/%=.venv-oldest/%)/pytest -n auto tests/shared_core
+
+benchmarks: $(VENV)/.development
+	$(INSTALL) -c constraints.txt -e ".[benchmark]"
+	$(BIN)/python benchmarks/run.py
+
+reference: $(VENV)/.development
+	$(BIN)/python docs/write_reference.py
+
+constraints: $(VENV)/.uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --upgrade -o constraints.txt
+
+system:
+	@if command -v apt-get >/dev/null && ! dpkg -s $(SYSTEM_PACKAGES) >/dev/null 2>&1; then \
+		root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+		$$root apt-get update -qq && $$root env DEBIAN_FRONTEND=noninteractive \
+			apt-get install -y -qq --no-install-recommends $(SYSTEM_PACKAGES) >/dev/null; \
+	fi
+
+$(VENV)/.uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	@touch $@
+
+$(VENV)/.plain: $(VENV)/.uv pyproject.toml constraints.txt
+	$(INSTALL) -c constraints.txt -e .
+	@touch $@
+
+$(VENV)/.development: $(VENV)/.uv pyproject.toml constraints.txt
+	$(INSTALL) -c constraints.txt -e ".[test,lint]"
+	@touch $@
