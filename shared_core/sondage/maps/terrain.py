@@ -8,13 +8,15 @@ import xarray as xr
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from sondage.errors import InputError
 from sondage.frame import SITE, Frame
-from sondage.gridding import grid
+from sondage.gridding import Grid, Weights
 from sondage.looks import Look
 from sondage.model import Floats, conformed, horizontal_spacing, kind_of
 from sondage.parameters import Degrees, Map, Metres, Unit
+from sondage.positioning.surface import local_surface
 from sondage.steps import step
 
 if TYPE_CHECKING:
@@ -39,8 +41,31 @@ def terrain_model(
             "No position has a height, so there can be no terrain model. "
             "Give a log with heights, or a terrain raster."
         )
-    heights = grid(points[0], points[1], points[2], cell=cell, max_distance=max_distance)
-    return Look("Elevation", "m", "viridis").on(heights).rename("dtm")
+    grid = Grid.covering(points[0], points[1], cell)
+    weights = Weights.between(points[0], points[1], grid, max_distance=max_distance)
+    heights = _mended_edges(weights.apply(points[2]), points.T, grid, weights)
+    dtm = xr.DataArray(heights, {"y": grid.y, "x": grid.x}, ("y", "x"))
+    return Look("Elevation", "m", "viridis").on(dtm).rename("dtm")
+
+
+def _mended_edges(heights: Floats, points: Floats, grid: Grid, weights: Weights) -> Floats:
+    """Along edges and gaps a cell's natural neighbours lie metres off, which on curved ground
+    leaves a false bank or ditch. Such cells are fitted to the points that are near them.
+    """
+    corner = np.array([grid.x[0], grid.y[0]])
+    cells = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
+    # The weights reproduce a plane, so this is the mean square distance to the neighbours.
+    spread = weights.apply(np.sum((points[:, :2] - corner) ** 2, axis=1))
+    spread -= np.sum((cells - corner) ** 2, axis=-1)
+    if len(points) < 50 or np.isnan(spread).all():
+        return heights
+    scale = 2 * np.sqrt(max(np.nanmedian(spread), grid.cell**2 / 2))
+    far = spread > scale**2
+    far[far] = KDTree(points[:, :2]).query(cells[far])[0] < 1.5 * scale
+    if far.any():
+        fitted, _, lone = local_surface(points, cells[far], scale)
+        heights[far] = np.where(lone, heights[far], fitted)
+    return heights
 
 
 def _rise_down_rows(z: Floats, cell: float) -> Floats:

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sondage.model import Floats
-from sondage.positioning.tracks import jumps, places, progression, scatter
+from sondage.positioning.tracks import (
+    is_walk,
+    jumps,
+    places,
+    progression,
+    scatter,
+    spread_over_ticks,
+)
 
 # The horizontal error, in metres, that is usual for each kind of fix.
 USUAL_ERROR = {"station": 0.01, "fixed": 0.02, "float": 0.3, "differential": 0.7, "autonomous": 3.0}
@@ -21,14 +28,14 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
 
     Out go repeated and backward stamps, fixes of much worse quality than the bulk, positions
     frozen by lost lock, spikes and bursts at impossible speed, and spikes in height. An antenna
-    that stands still is kept. Points with neither clock nor trace need not be a walk, so their
-    speed is not judged.
+    that stands still is kept. Spot heights are no walk, so their speed is not judged.
 
     Parameters
     ----------
     fixes
         One recording, in file order, with `x` and `y` in metres.
     """
+    fixes = _finely_stamped(fixes)
     kind, axis = progression(fixes)
     points, errors, timed = places(fixes), usual_errors(fixes), kind == "clock"
     tests: dict[str, Callable[[Floats], Floats]] = {
@@ -38,7 +45,7 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
         "repeated stamp": lambda i: np.diff(axis[i], prepend=np.nan) == 0,
         "backward stamp": lambda i: _out_of_order(axis[i]),
     }
-    if kind != "row":
+    if is_walk(fixes):
         tests |= {
             "frozen position": lambda i: _frozen(axis[i], points[i]),
             "impossible speed": lambda i: _too_fast(axis[i], points[i], timed),
@@ -52,6 +59,17 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
     result = fixes.iloc[kept].reset_index(drop=True)
     result.attrs = {**fixes.attrs, "dropped": dropped}
     return result
+
+
+def _finely_stamped(fixes: pd.DataFrame) -> pd.DataFrame:
+    """A log that writes whole seconds for several new fixes a second gets times for them all."""
+    kind, clock = progression(fixes)
+    if kind != "clock" or len(fixes) < 3 or not np.isfinite(clock).all():
+        return fixes
+    lapse, moved = np.diff(clock), np.diff(places(fixes)[:, :2], axis=0).any(axis=1)
+    if np.mean((lapse == 0) & moved) < 0.3:
+        return fixes
+    return fixes.assign(clock=spread_over_ticks(clock))
 
 
 def usual_errors(fixes: pd.DataFrame) -> Floats:

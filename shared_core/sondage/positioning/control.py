@@ -37,7 +37,11 @@ def fit_control_points(
 ) -> SiteGrid:
     """Fit a rotation and a shift, and if asked a scale, to pairs of (x, y) points."""
     here, there = (np.asarray(p, np.float64).reshape(-1, 2) @ [1, 1j] for p in (site, mapped))
-    if len(here) < 2 or here.std() == 0 or there.std() == 0:
+    if len(here) != len(there):
+        raise InputError(f"There are {len(here)} site points but {len(there)} map points.")
+    if not np.isfinite(here + there).all():
+        raise InputError("A control point lacks a number. Each has a site and a map position.")
+    if len(here) < 2 or (here == here[0]).all() or (there == there[0]).all():
         raise InputError("Two control points or more are needed, at different places.")
     turn, shift, misfit = _fit(here, there, scale)
     mirrored = _fit(np.conj(here), there, True)[2].max()

@@ -10,7 +10,7 @@ import xarray as xr
 
 from sondage.errors import InputError, warn
 from sondage.model import Floats
-from sondage.positioning.tracks import Track, breaks, column, places
+from sondage.positioning.tracks import Track, breaks, column, places, spread_over_ticks
 
 _DAY = 86400.0
 _MARGIN = 60.0  # s of the log that are used on either side of a line
@@ -79,8 +79,9 @@ class Join:
                     f"fixes of {log} are for traces {traces[tied].min():.0f} to "
                     f"{traces[tied].max():.0f}. Check that the two files belong together."
                 )
-            if clock is None or not np.all(np.diff(clock) > 0):
-                clock = _clock_from_fixes(numbers, traces[tied], stamps[tied])
+            logged = _clock_from_fixes(numbers, traces[tied], stamps[tied])
+            if clock is None or not np.all(np.diff(clock) > 0) or _nominal(clock, logged):
+                clock = logged
             track = _along_traces(traces[tied], points[tied], numbers, clock, max_gap)
             return cls(source, track, clock, numbers)
 
@@ -137,16 +138,7 @@ def _trace_clock(line: xr.DataArray) -> Floats | None:
     clock = np.asarray(line["clock"].values, np.float64)
     if not np.isfinite(clock).any() or (len(clock) > 1 and np.nanmin(clock) == np.nanmax(clock)):
         return None
-    first = np.flatnonzero(np.diff(clock, prepend=np.nan) != 0)
-    count = np.diff(first, append=len(clock))
-    ticks = np.diff(clock[first])
-    if count.max() == 1 or not np.any(ticks > 0):
-        return clock
-    rank = np.arange(len(clock)) - np.repeat(first, count)
-    full = count.copy()  # the first and last ticks are cut short by the ends of the line
-    full[[0, -1]] = np.maximum(count[[0, -1]], count[[1, -2]])
-    rank[: count[0]] += full[0] - count[0]
-    return np.asarray(clock + np.median(ticks[ticks > 0]) * rank / np.repeat(full, count))
+    return spread_over_ticks(clock)
 
 
 def _clock_from_fixes(numbers: Floats, traces: Floats, stamps: Floats) -> Floats | None:
@@ -156,6 +148,13 @@ def _clock_from_fixes(numbers: Floats, traces: Floats, stamps: Floats) -> Floats
     if rising.sum() < 2 or len(numbers) < 2:
         return None
     return _extended(numbers, traces[rising], stamps[rising])
+
+
+def _nominal(clock: Floats, logged: Floats | None) -> bool:
+    """Whether a clock only counts traces at a header's rate, which the fixes do not bear out."""
+    if logged is None or np.ptp(np.diff(clock)) > 1e-6:
+        return False
+    return bool(abs(np.ptp(clock) - np.ptp(logged)) > 0.05 * np.ptp(logged) + 1)
 
 
 def _along_traces(

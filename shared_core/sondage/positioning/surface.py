@@ -7,6 +7,8 @@ from sondage.model import Floats
 
 _NEIGHBOURS = 64
 _BATCH = 4096
+_CALM = 0.003  # m of noise in height that no map shows
+_BROADEST = 0.6  # m: more smoothing would flatten small earthworks
 
 
 def local_surface(points: Floats, where: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
@@ -33,6 +35,23 @@ def local_surface(points: Floats, where: Floats, scale: float) -> tuple[Floats, 
     along = terms[:, 1] + 2 * terms[:, 2] * u + terms[:, 4] * v
     across = terms[:, 3] + terms[:, 4] * u + 2 * terms[:, 5] * v
     return height, axes[:, :, 1] * along[:, None] + axes[:, :, 0] * across[:, None], lone
+
+
+def calmed(points: Floats, noise: float, spacing: float) -> Floats:
+    """Heights with most of their `noise` averaged away, over no more ground than that takes.
+
+    Slope, hill shade and migration all magnify it. `spacing` is the distance between passes.
+    """
+    z, known = points[:, 2].copy(), np.isfinite(points).all(axis=1)
+    if noise <= _CALM or known.sum() < 20:
+        return z
+    steps = np.hypot(*np.diff(points[known, :2], axis=0).T)
+    step = np.percentile(steps, 75)  # of a walk that may have stood still for a while
+    # A quadratic fit is as calm as the mean of the points within 1.8 standard deviations of it.
+    scale = min(noise / _CALM * np.sqrt(step * min(spacing, 1.0) / 10), _BROADEST)
+    if scale > step / 2 > 0:
+        z[known] = local_surface(points[known], points[known], scale)[0]
+    return z
 
 
 def _powers(u: Floats, v: Floats) -> Floats:

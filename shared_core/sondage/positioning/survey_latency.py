@@ -68,7 +68,7 @@ def latency_from_survey(
     """
     if not 0.1 <= limit <= 30:
         raise InputError(f"The limit of the latency search must be 0.1 to 30 s, not {limit:g}.")
-    found = [_thinned(recording) for recording in recordings(lines, fixes, clock_offset)]
+    found = [thinned(recording) for recording in recordings(lines, fixes, clock_offset)]
     if not found:
         result = SurveyLatency(problem="neither the traces nor the fixes have times")
     else:
@@ -82,7 +82,8 @@ def latency_from_survey(
     return result
 
 
-def _thinned(recording: Recording) -> Recording:
+def thinned(recording: Recording) -> Recording:
+    """The recording without traces that are needlessly close."""
     stride = min(int(_TRACE_STEP / recording.step), len(recording.rows) // 3)
     parts = (recording.rows, recording.clock, recording.xy, recording.ahead)
     return Recording(recording.line, *(part[:: max(stride, 1)] for part in parts))
@@ -93,7 +94,7 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     starts = np.cumsum([0] + [np.ptp(each.clock) + 4 * limit + 10 for each in found])
     clocks = [each.clock - each.clock[0] + t for each, t in zip(found, starts, strict=False)]
     clock = np.concatenate(clocks)
-    stamps, side, where, offset, length = _opposites(found, clock, spacing)
+    stamps, side, where, offset, length = opposites(found, clock, spacing)
     if length < _SHORTEST:
         return SurveyLatency(problem="no neighbouring passes were walked in opposite directions")
     chosen, needed = _sample(stamps, where, clock, limit)
@@ -102,23 +103,23 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     features = landmarks(found, np.split(needed, np.cumsum([len(part) for part in clocks])[:-1]))
     count = int(np.ceil(limit / _TRIAL_STEP))
     trials = np.arange(-count, count + 1) * _TRIAL_STEP
-    tile = _tiles(where, _TILE)
+    tile = tiles(where, _TILE)
     sums = np.zeros((tile.max() + 1, 2, 4, len(trials)))
     pause = longest_interval(clock)
-    _compare(features, clock[needed], pause, stamps, tile, side, trials, sums)
+    compare(features, clock[needed], pause, stamps, tile, side, trials, sums)
 
-    agreement = _correlation(sums.sum(axis=0))
+    agreement = correlation(sums.sum(axis=0))
     shares = np.bincount(side, minlength=2) / len(side)
     sides = shares > 0.1
     latency = _centre(trials, agreement[sides])
     draws = np.random.default_rng(0).multinomial(len(sums), np.full(len(sums), 1 / len(sums)), 100)
-    again = [_centre(trials, _correlation(s)[sides]) for s in np.tensordot(draws, sums, 1)]
+    again = [_centre(trials, correlation(s)[sides]) for s in np.tensordot(draws, sums, 1)]
     uncertainty = max(float(np.ptp(np.percentile(again, [16, 84]))) / 2, 0.001)
     if not sides.all():  # nothing cancels oblique features: allow for one at 20°
         uncertainty = float(np.hypot(uncertainty, np.median(offset) * 0.36 / 2))
 
     result = SurveyLatency(length=length, trials=trials, agreement=agreement)
-    if not _stands_out(sums.sum(axis=1)):
+    if not stands_out(sums.sum(axis=1)):
         return replace(result, problem="neighbouring passes show nothing in common")
     if np.abs(trials[agreement[sides].argmax(axis=1)]).max() >= trials[-2]:
         edge = f"the passes agree best at {limit:g} s or beyond, so check the clock offset"
@@ -128,7 +129,7 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     return replace(result, latency=latency, uncertainty=uncertainty)
 
 
-def _opposites(
+def opposites(
     found: list[Recording], clock: Floats, spacing: float
 ) -> tuple[Floats, Floats, Floats, Floats, float]:
     """Places abeam of each other on opposite passes.
@@ -177,14 +178,15 @@ def _opposites(
     return stamps[good], (sign[good] + 1) // 2, middle[good], offset[good], length
 
 
-def _tiles(where: Floats, size: float) -> Floats:
+def tiles(where: Floats, size: float) -> Floats:
+    """The number of the square that each place lies in."""
     cells = np.floor((where - where.min(axis=0)) / size).astype(np.int64)
     return np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_inverse=True)[1]
 
 
 def _sample(stamps: Floats, where: Floats, clock: Floats, limit: float) -> tuple[Floats, Floats]:
     """Which places to compare, in patches all over the survey, and which traces they need."""
-    patch = _tiles(where, 3 * _TILE)
+    patch = tiles(where, 3 * _TILE)
     rank = np.random.default_rng(0).permutation(patch.max() + 1)[patch]
     count = patch.max() + 1
     while True:
@@ -199,7 +201,7 @@ def _sample(stamps: Floats, where: Floats, clock: Floats, limit: float) -> tuple
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _compare(
+def compare(
     features: Floats,
     clock: Floats,
     pause: float,
@@ -238,7 +240,7 @@ def _compare(
             total[3, trial] += 1
 
 
-def _correlation(sums: Floats) -> Floats:
+def correlation(sums: Floats) -> Floats:
     """For each side and trial. A trial that leaves few places to compare counts for less."""
     product, power_a, power_b, count = sums.swapaxes(0, 1)
     enough = np.minimum(2 * count / np.maximum(count.max(axis=1, keepdims=True), 1), 1)
@@ -255,10 +257,10 @@ def _centre(trials: Floats, curves: Floats) -> float:
     return round(float(fine[0] + best * (fine[1] - fine[0]) / 2), 4)
 
 
-def _stands_out(sums: Floats) -> bool:
+def stands_out(sums: Floats, significant: float = _SIGNIFICANT) -> bool:
     """Whether the best trial is well above what chance gives, judged from the tiles' scatter."""
     product, count = sums[:, 0], sums[:, 3]
     if not count.any():
         return False
     chance = MAD_TO_SIGMA * np.median(np.abs(product[count > 0]) / np.sqrt(count[count > 0]))
-    return bool(product.sum(axis=0).max() > _SIGNIFICANT * chance * count.sum(axis=0).max() ** 0.5)
+    return bool(product.sum(axis=0).max() > significant * chance * count.sum(axis=0).max() ** 0.5)

@@ -15,6 +15,7 @@ MAD_TO_SIGMA = 1.4826
 
 _STANDING = 0.02  # m between fixes, below which the antenna may not have moved
 _MISSED_FIXES = 3.5  # intervals that are always bridged
+_SLOWEST_LOG = 5.0  # s between fixes
 _STRAIGHT_GAP = 3.0  # s that are bridged if course and pace are the same on both sides
 
 
@@ -35,6 +36,28 @@ def progression(fixes: pd.DataFrame) -> tuple[str, Floats]:
     if timed and 2 * timed >= tied:
         return "clock", clock
     return ("trace", trace) if tied else ("row", np.arange(len(fixes), dtype=np.float64))
+
+
+def spread_over_ticks(clock: Floats) -> Floats:
+    """Times for readings that share a coarse stamp, as when only whole seconds are written."""
+    first = np.flatnonzero(np.diff(clock, prepend=np.nan) != 0)
+    count = np.diff(first, append=len(clock))
+    ticks = np.diff(clock[first])
+    if count.max() == 1 or not np.any(ticks > 0):
+        return clock
+    rank = np.arange(len(clock)) - np.repeat(first, count)
+    full = count.copy()  # the first and last ticks are cut short by the ends of the line
+    full[[0, -1]] = np.maximum(count[[0, -1]], count[[1, -2]])
+    rank[: count[0]] += full[0] - count[0]
+    return np.asarray(clock + np.median(ticks[ticks > 0]) * rank / np.repeat(full, count))
+
+
+def is_walk(fixes: pd.DataFrame) -> bool:
+    """Whether the fixes were taken on the move, and not as spot heights one by one."""
+    kind, axis = progression(fixes)
+    if kind == "clock":
+        return len(fixes) < 2 or bool(np.nanmedian(np.diff(axis)) <= _SLOWEST_LOG)
+    return kind == "trace"
 
 
 def scatter(axis: Floats, values: Floats) -> float:

@@ -1,5 +1,6 @@
 """The coordinate system of the results, and the way into it from the site grid and from logs."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -25,6 +26,7 @@ from sondage.survey.inputs import matching
 from sondage.survey.recipe import Recipe
 
 UNNAMED = ""  # map coordinates in a system that nothing names
+_UNSWAP = "Say which is which in the recipe, as in columns = { easting = 3, northing = 2 }."
 _SMALL = 100_000  # m: site grids stay below this, and map grids above
 
 
@@ -83,6 +85,7 @@ class Coordinates:
     site: SiteGrid
     tied: bool
     found: dict[str, Any]
+    control: Floats | None = None  # the control points, in the results' CRS
 
     @classmethod
     def of(cls, recipe: Recipe, base: Path, logs: list[tuple[str, pd.DataFrame]]) -> Self:
@@ -109,7 +112,37 @@ class Coordinates:
             site, np.column_stack([east, north]), crs=crs, scale=recipe.georeference.scale
         )
         found = {"crs": crs} if crs == SITE else {"crs": crs, "georeference.crs": own or crs}
-        return cls(crs, grid, True, found)
+        return cls(crs, grid, True, found, np.column_stack([east, north]))
+
+    def log_to_map(self, x: Floats, y: Floats, crs: str, what: str) -> Pair:
+        """As `to_map`, for a log, whose easting and northing may have changed places."""
+        east, north = float(np.nanmedian(x)), float(np.nanmedian(y))
+        if crs == UNNAMED and self.crs == SITE and east > 1e6 and 1e5 < north < 9e5:
+            raise InputError(
+                f"{what} has eastings near {east:.0f} and northings near {north:.0f}, so the two "
+                f"seem to be swapped. {_UNSWAP} If they are right, name their `crs`."
+            )
+        mapped = self.to_map(x, y, crs, what)
+        if self.control is None:
+            return mapped
+        middle = self.control.mean(axis=0)
+        reach = 2 * np.hypot(*(self.control - middle).T).max() + 20
+
+        def away(place: Pair) -> float:
+            return float(np.nanmin(np.hypot(place[0] - middle[0], place[1] - middle[1])))
+
+        if (distance := away(mapped)) > reach:
+            where = f"{what} lies {distance:,.0f} m from the control points"
+            swapped = mapped
+            with held_warnings(), suppress(InputError):
+                swapped = self.to_map(y, x, crs, what)
+            if away(swapped) < min(reach, distance / 3):
+                raise InputError(
+                    f"{where}, but among them if easting and northing are swapped. {_UNSWAP}"
+                )
+            if distance > 10 * reach:
+                warn(f"{where}. Check its `crs`, and which column is which.")
+        return mapped
 
     def to_map(self, x: Floats, y: Floats, crs: str, what: str) -> Pair:
         """Coordinates in `crs` as the results'."""

@@ -30,8 +30,9 @@ def settle_velocity(
         else:
             velocity, source = DEFAULT_VELOCITY, "assumed"
             warn(
-                f"ASSUMED: velocity = {velocity} m/ns, so depths may be wrong by a third. "
-                f"{found.reason} Measure it with `sondage velocity`, and set it under [radar]."
+                f"ASSUMED: velocity = {velocity} m/ns, so the depths are a guess: in wet ground "
+                f"they may be twice too great. {found.reason} Measure it with `sondage velocity`, "
+                "and set it under [radar]."
             )
     summary = {"velocity": velocity, "velocity_uncertainty": uncertainty, "velocity_source": source}
     return Findings(recipe={"radar.velocity": velocity}, summary=summary)

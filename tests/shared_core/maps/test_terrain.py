@@ -13,6 +13,7 @@ from arrays import plan
 from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.maps import contours, hillshade, local_relief, slope, terrain_model
+from sondage.simulate.walks import Mound, zigzag
 
 
 def surface(height, frame=None, dx=0.25, dy=0.25, shape=(40, 50)):
@@ -122,3 +123,11 @@ def test_a_terrain_model_passes_over_points_with_no_height():
     np.testing.assert_allclose(dtm, (50 - 0.1 * dtm.y) + 0.2 * dtm.x, atol=1e-3)
     with pytest.raises(InputError, match="No position has a height"):
         terrain_model(x, y, z * np.nan, cell=0.25)
+
+
+def test_the_edges_of_a_walked_mound_have_no_false_ditch():
+    walk, ground = zigzag(6, 7), Mound((3, 3.5), radius=2)
+    x, y, _ = walk.at(walk.ticks(5))
+    kept = np.abs(x - 3) > 0.6
+    dtm = terrain_model(x[kept], y[kept], ground(x, y)[kept], cell=0.125)
+    assert np.nanmax(np.abs(dtm - ground(*np.meshgrid(dtm.x, dtm.y)))) < 0.015
