@@ -42,7 +42,7 @@ def _direction(data: xr.DataArray, dim: str) -> int:
     return -1 if dim in data.coords and data[dim].values[-1] < data[dim].values[0] else 1
 
 
-@step(reach=_reach, look=Look("Coherency", "", "gray", limits=(0, 1)))
+@step(reach=_reach, look=Look("Coherency", "", "gray"))
 def coherency(
     data: Traces,
     *,
@@ -59,8 +59,7 @@ def coherency(
     lag
         The largest shift that is tried, so the steepest dip that still counts as continuous.
     distance
-        Between the traces that are compared. One cell by default; in a cube with cells finer
-        than its lines, give the line spacing.
+        Between the traces that are compared. One cell by default, which is the sharpest.
     """
     volume, interval = as_volume(data.values), sample_interval(data)
     half = min(window_samples(data, window) // 2, volume.shape[-1])
@@ -170,7 +169,7 @@ def _similarity_reach(data: xr.DataArray, distance: float | None, steered: bool)
     return (steering_reach if steered else _reach)(data, distance)
 
 
-@step(reach=_similarity_reach, look=Look("Similarity", "", "gray", limits=(0, 1)))
+@step(reach=_similarity_reach, look=Look("Similarity", "", "gray"))
 def similarity(
     data: Traces,
     *,
@@ -191,8 +190,7 @@ def similarity(
     on
         Compare the signal, or its envelope, which forgives small errors of position and time.
     distance
-        From a trace to its neighbours. One cell by default; in a cube with cells finer than its
-        lines, give the line spacing.
+        From a trace to its neighbours. One cell by default, which is the sharpest.
     frequency
         Centre of the band in which the dip is measured.
     """

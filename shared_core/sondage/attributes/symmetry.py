@@ -92,7 +92,7 @@ def _three_cells(data: xr.DataArray) -> float:
     return float(f"{3 * max(map(abs, horizontal_spacing(data))):.6g}")
 
 
-@step(reach="slice", split=False, look=Look("Phase symmetry", "", "gray_r", limits=(0, 1)))
+@step(reach="slice", split=False, look=Look("Phase symmetry", "", "gray_r"))
 def phase_symmetry(
     data: Slices,
     *,

@@ -17,7 +17,7 @@ _LINE_CHUNK = 2048
 
 def write_store(data: xr.DataArray, path: Path, *, add: bool = False) -> None:
     """Write data to a new store, or `add` them to one with the same coordinates."""
-    name = str(data.name or "signal")
+    name = str(data.name or "signal").replace("/", "_")  # a slash would make a folder
     sizes = dict.fromkeys(data.dims, _LINE_CHUNK if "trace" in data.dims else CHUNK)
     sizes = {dim: min(size, data.sizes[dim]) for dim, size in sizes.items()}
     # Each of Dask's pieces must hold whole chunks, or two threads would write to one file.

@@ -67,14 +67,20 @@ def _envelope_peak(wave: Floats, period: float) -> float:
         loud = np.flatnonzero(strength > 0.6 * strength.max())
         burst = np.split(loud, np.flatnonzero(np.diff(loud) > period / 2) + 1)[0]
         middle = float(burst[0] + burst[-1]) / 2
-        return middle if middle <= onset + 1.15 * period else onset + _RISE * period
+        return middle if middle <= onset + 1.35 * period else onset + _RISE * period
     envelope = ndimage.gaussian_filter1d(envelope_of(wave), period / 10)
     start, stop = onset + int(0.25 * period), min(onset + int(1.15 * period) + 2, len(wave) - 1)
+    peaks = []
     for i in range(max(start, 1), stop):
         before, here, after = envelope[i - 1 : i + 2]
         if before < here >= after:
-            return float(i + (before - after) / (2 * (before - 2 * here + after)))
-    return onset + _RISE * period  # merged with the ground wave
+            peaks.append((i + (before - after) / (2 * (before - 2 * here + after)), here))
+    if not peaks:
+        return onset + _RISE * period  # merged with the ground wave
+    # Slight clipping dents the envelope's top, leaving a twin on each side of the true peak.
+    first, height = peaks[0]
+    twins = [at for at, other in peaks if at < first + period / 2 and abs(other / height - 1) < 0.1]
+    return float(np.mean(twins))
 
 
 def measure_time_zero(data: xr.DataArray, separation: float) -> float:

@@ -87,6 +87,10 @@ def static_correction(
     down = vertical(data)
     if down == "elevation":
         raise InputError("These data are in elevation already.")
+    if lowest > highest:
+        raise InputError(
+            f"static_correction: lowest ({lowest:g} m) must not be above highest ({highest:g} m)."
+        )
     depth = times(data) * velocity / 2 if down == "time" else data["depth"].values
     step = (depth[-1] - depth[0]) / (len(depth) - 1)
     count = max(int((highest - lowest + depth[-1]) / step + 1e-6) + 1, 2)

@@ -65,8 +65,9 @@ def test_the_look_names_a_colour_map_and_any_fixed_limits_hold_the_values(name, 
     assert (result.name, look.colormap in matplotlib.colormaps) == (name, True)
     assert (look.cycle == 360) == (look.units == "°")
     if look.limits:
-        assert (-1 if name == "coherency" else look.limits[0]) <= result.min()
-        assert result.max() <= look.limits[1]
+        assert look.limits[0] <= result.min() <= result.max() <= look.limits[1]
+    if name in ("coherency", "similarity", "phase_symmetry"):
+        assert (-1 if name == "coherency" else 0) <= result.min() <= result.max() <= 1
 
 
 def test_tiled_results_equal_whole_ones(name, ground, monkeypatch):

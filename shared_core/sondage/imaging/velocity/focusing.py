@@ -16,6 +16,10 @@ from sondage.model import Floats
 
 _LOOSEST = 0.08  # a result less certain than this is no better than a guess from the soil
 _WIDTH = 0.03  # the least relative spread allowed for between two true diffractions
+# How far one hyperbola must outscore chance to count alone. A line gives chance few tries, so swells
+# in real layers beat its best by up to half.
+STRIKING_IN_LINE, _STRIKING_IN_CUBE = 1.6, 1.35
+ONE_SECTION = 0.05  # relative doubt from an object's width and strike, which a line cannot show
 _TRIALS = np.geomspace(SLOWEST, FASTEST, 400)
 
 
@@ -70,7 +74,7 @@ def velocity_from_focusing(
         raise InputError(f"`along` cannot be {along!r}: give 'x' or 'y', or leave it out.")
     sightings = sighted(data, separation)
     choices = ["x"] if data.ndim == 2 else [along] if along else ["y", "x"]
-    verdicts = [judged(sightings, choice) for choice in choices]
+    verdicts = [judged(sightings, choice, in_line=data.ndim == 2) for choice in choices]
     # Flanks survive gridding best along the lines, so more is seen that way.
     seen = [sum(s.clarity - 1 for s in sightings if s.direction == way) for way in choices]
     merit = np.array([verdict.support for verdict in verdicts])
@@ -78,7 +82,7 @@ def velocity_from_focusing(
     return verdicts[int(np.argmax(merit))].estimate
 
 
-def judged(sightings: Sequence[Sighting], heading: str) -> Verdict:
+def judged(sightings: Sequence[Sighting], heading: str, *, in_line: bool) -> Verdict:
     """Weigh the diffractions, if the antennas lay one behind the other along `heading`."""
     pairs = [(s, s.along if s.direction == heading else s.across) for s in sightings]
     pairs = [(s, fit) for s, fit in pairs if SLOWEST < fit.velocity < FASTEST]
@@ -102,7 +106,7 @@ def judged(sightings: Sequence[Sighting], heading: str) -> Verdict:
     count = float(np.sum(1 / repeats[agreeing]))
 
     best = uncertainty = math.nan
-    striking = np.any(margin[agreeing] > 1.35)
+    striking = np.any(margin[agreeing] > (STRIKING_IN_LINE if in_line else _STRIKING_IN_CUBE))
     clear = agreeing & (margin > 1)
     # Chance leaves about two sightings at each velocity in each direction, and one of them clear.
     many = count >= 6 * len({s.direction for s in sightings} | {heading})
@@ -113,6 +117,7 @@ def judged(sightings: Sequence[Sighting], heading: str) -> Verdict:
         centre = np.average(offset[agreeing], weights=weight[agreeing])
         spread = np.quantile(np.abs(offset - centre), 0.68, weights=weight, method="inverted_cdf")
         own, blunt = np.average([width[agreeing], bluntness[agreeing]], 1, weight[agreeing])
+        own = math.hypot(own, ONE_SECTION * in_line)
         # Time zero and the size of the objects bias all alike, so numbers cannot remove them.
         bias = math.hypot(0.015, blunt)
         relative = math.sqrt(own**2 / count + spread**2 / math.sqrt(count) + bias**2)
@@ -123,9 +128,9 @@ def judged(sightings: Sequence[Sighting], heading: str) -> Verdict:
             best = float(peak * np.exp(centre))
             uncertainty = best * relative
             reason = (
-                f"About {count:.0f} diffractions agree."
+                f"About {count:.0f} hyperbolas agree."
                 if count > 1.5
-                else "It rests on one diffraction."
+                else "It rests on one hyperbola."
             )
     estimate = FocusingVelocity(
         velocity=best,

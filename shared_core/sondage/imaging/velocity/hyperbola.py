@@ -11,14 +11,13 @@ from sondage.errors import InputError, warn
 from sondage.imaging.velocity.curves import Antennas, Hyperbola, fitted, traced
 from sondage.imaging.velocity.diffractions import Search
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
-from sondage.imaging.velocity.focusing import judged
+from sondage.imaging.velocity.focusing import ONE_SECTION, STRIKING_IN_LINE, judged
 from sondage.imaging.velocity.patches import ascending, merged, patch_of
 from sondage.imaging.velocity.phasors import levelled
 from sondage.imaging.velocity.sightings import checked_separation, placed, sighted
 from sondage.measures import dominant_period
 from sondage.model import LIGHT_SPEED, conformed, kind_of, times
 
-_LEAST_MARGIN = 1.2  # over the best score that chance gave
 _AROUND = 300  # traces on each side of a given apex
 
 
@@ -55,15 +54,15 @@ def velocity_from_hyperbola(
         fit = _nearest(line, *near, Antennas(checked_separation(separation)), name)
         return _from_one(fit, "hyperbola", line)
     sightings = sighted(line, separation)
-    verdict = judged(sightings, "x")
+    verdict = judged(sightings, "x", in_line=True)
     if not verdict.estimate.reliable:
         clearest = max(sightings, key=lambda sighting: sighting.margin, default=None)
-        if clearest is not None and clearest.margin > _LEAST_MARGIN:
+        if clearest is not None and clearest.margin > STRIKING_IN_LINE:
             warn(f"{name}: only the clearest hyperbola was used. Check it on the plot.")
             return _from_one(clearest.along, "hyperbola", line)
         raise InputError(
             f"{name} gives no velocity. {verdict.estimate.reason} "
-            "If you can see a hyperbola, give the distance and time of its apex."
+            "If you can see a hyperbola in `sondage plot`, give its apex: --near DISTANCE TIME."
         )
     estimate = verdict.estimate
     fits: list[Hyperbola] = []
@@ -116,7 +115,8 @@ def _from_one(fit: Hyperbola, method: str, line: xr.DataArray | None) -> Hyperbo
             f"The hyperbola gives {fit.velocity:.3f} m/ns, which no soil has. It may be an echo "
             "through the air, or a wall or pipe crossed obliquely; or the distances are wrong."
         )
-    return HyperbolaVelocity(fit.velocity, fit.uncertainty, method, (fit,), line)
+    uncertainty = math.hypot(fit.uncertainty, ONE_SECTION * fit.velocity)
+    return HyperbolaVelocity(fit.velocity, uncertainty, method, (fit,), line)
 
 
 def _nearest(
