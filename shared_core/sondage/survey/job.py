@@ -29,7 +29,7 @@ from sondage.survey.placement import Positions
 from sondage.survey.positions import find_positions, position_files
 from sondage.survey.profiles import make_profiles
 from sondage.survey.recipe import Recipe
-from sondage.survey.results import Findings, Results, Stage, results_in
+from sondage.survey.results import PRIVATE, Findings, Results, Stage, results_in
 from sondage.survey.slices import make_slices
 from sondage.survey.store import LineStore
 from sondage.survey.terrain import make_terrain
@@ -58,6 +58,15 @@ class _Job:
     memory: int
     only: str | None
     task: progress.Task
+
+    @property
+    def source(self) -> Path:
+        """The survey's own folder, also when the recipe is the filled-in one of some results."""
+        with suppress(OSError, ValueError, KeyError):
+            earlier = json.loads((self.base / "summary.json").read_text(encoding="utf-8"))
+            if (self.base / PRIVATE).is_dir():
+                return Path(self.base / earlier["source"])
+        return self.base
 
     def stage(self, name: str, inputs: Any, make: Callable[[Path], Findings]) -> Stage:
         stage = self.results.stage(name, inputs, make)
@@ -160,6 +169,7 @@ class _Job:
         """Write the summary and the filled-in recipe."""
         stages = dict(self.results.stages)
         summary: dict[str, Any] = {"sondage": sondage.__version__, "name": self.recipe.name}
+        summary["source"] = recipe_file.way_to(self.source, self.results.folder)
         summary |= dict.fromkeys(
             ["crs", "velocity", "velocity_uncertainty", "latency", "latency_uncertainty"]
         )

@@ -145,15 +145,20 @@ def repeat_marks(text: str, settled: Collection[str] = ()) -> None:
         warn(note)
 
 
+def way_to(target: Path, start: Path) -> str:
+    """The path from one folder to another, with forward slashes."""
+    try:
+        return Path(os.path.relpath(target.resolve(), start.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return target.resolve().as_posix()
+
+
 def _rebased(value: Any, base: Path, folder: Path, pattern: bool) -> Any:
     if isinstance(value, list):
         return [_rebased(item, base, folder, pattern) for item in value]
     if not isinstance(value, str) or Path(value).is_absolute() or value == "none":
         return value
-    try:
-        way = Path(os.path.relpath(base, folder)).as_posix()
-    except ValueError:  # on another drive
-        way = base.as_posix()
+    way = way_to(base, folder)
     return value if way == "." else f"{escape(way) if pattern else way}/{value}"
 
 
@@ -195,4 +200,4 @@ def filled_in(recipe: Recipe, found: Mapping[str, Any], base: Path, folder: Path
         table = {
             k: v for k, v in table.items() if k not in ("radar", "cube", "slices", "anomalies")
         }
-    return f"# {FILLED_IN}\n{tomlkit.dumps(_tidied(table, base.resolve(), folder.resolve()))}"
+    return f"# {FILLED_IN}\n{tomlkit.dumps(_tidied(table, base, folder))}"
