@@ -39,7 +39,7 @@ def _print_table(rows: list[dict[str, Any]], keys: list[str]) -> None:
 
 
 def info(
-    path: Annotated[Path, typer.Argument(help="A radar line, log, cube, GeoTIFF or folder.")],
+    path: Annotated[Path, typer.Argument(help="A field file, cube, GeoTIFF or folder.")],
     as_json: JsonOption = False,
 ) -> None:
     """Describe a file or a folder."""
@@ -56,7 +56,9 @@ def info(
         keys = ["file", "traces", "samples", "sample_interval", "frequency", "length", "positioned"]
         _print_table(facts["lines"], keys)
         _print_table(facts["logs"], ["file", "format", "fixes", "quality", "duration"])
-        print(f"{len(facts['lines'])} radar lines, {len(facts['logs'])} position logs")
+        _print_table(facts["magnetics"], ["file", "format", "readings", "signals", "positioned"])
+        kinds = {"lines": "radar lines", "magnetics": "magnetometer files", "logs": "position logs"}
+        print(", ".join(f"{len(facts[key])} {name}" for key, name in kinds.items()))
     else:
         for key, value in facts.items():
             print(f"{key.replace('_', ' '):<20}{_shown(key, value)}")

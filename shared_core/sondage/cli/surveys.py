@@ -30,7 +30,7 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
     if "slices" in counts:
         rows["Slices"] = f"{counts['slices']}, in {folder / 'slices' / 'envelope.tif'}"
         rows["First look"] = str(folder / "slices" / "envelope.png")
-    for name in ("terrain", "profiles"):
+    for name in ("terrain", "magnetics", "profiles"):
         if (folder / name).is_dir():
             rows[name.capitalize()] = str(folder / name)
     if "composite" in summary:
@@ -87,14 +87,14 @@ def run(
     spacing: Spacing = None,
     only: Annotated[
         str | None,
-        typer.Option(metavar="STAGE", help="Stop after lines, positions, terrain, cube or slices."),
+        typer.Option(metavar="STAGE", help="Stop after a stage, such as terrain or magnetics."),
     ] = None,
     memory: Annotated[
         str | None, typer.Option(metavar="SIZE", help="Work in tiles above this size, such as 4GB.")
     ] = None,
     progress: ProgressOption = Progress.AUTO,
 ) -> None:
-    """Turn a survey into depth slices, a cube and terrain maps."""
+    """Turn a survey into depth slices, a cube, and terrain and magnetic maps."""
     with reporting(progress):
         from sondage.survey.job import results_folder
         from sondage.survey.job import run as run_survey

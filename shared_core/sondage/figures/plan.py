@@ -16,6 +16,7 @@ from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, slice_names, vertical
 
 _MOST_PANELS = 20
+_MOST_PIXELS = 2400
 _GAP = "#dce6ee"
 
 
@@ -24,6 +25,8 @@ def _draw(axes: Axes, values: Floats, like: xr.DataArray, **style: Any) -> Any:
     x, y = like["x"].values, like["y"].values
     extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
     axes.set_facecolor(_GAP)
+    while min(values.shape[:2]) > 50 and max(values.shape[:2]) > _MOST_PIXELS:
+        values = values[::2, ::2]  # drawing takes fifty times the room of a cell
     return axes.imshow(values, origin="lower", extent=extent, interpolation="antialiased", **style)
 
 
@@ -48,14 +51,19 @@ def _single(like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
     shape = float(np.clip(like.shape[0] / like.shape[1], 0.3, 1.6))
     width = 8.0 if shape < 1 else 8.0 / shape
     figure = Figure(figsize=(width + 2.4, width * shape + 1.2), layout="compressed")
-    axes, crs = figure.subplots(), Frame.of(like).crs
+    axes = figure.subplots()
+    _label(axes, like, title)
+    return figure, axes
+
+
+def _label(axes: Axes, like: xr.DataArray, title: str) -> None:
+    crs = Frame.of(like).crs
     code = f", {crs}" if crs.upper().startswith("EPSG") else ""
     names = ("x (m)", "y (m)") if crs == SITE else (f"Easting (m{code})", "Northing (m)")
     axes.set(xlabel=names[0], ylabel=names[1])
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     axes.set_title(title, parse_math=False)
-    return figure, axes
 
 
 def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | None = None) -> Figure:
@@ -66,6 +74,27 @@ def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | Non
     image = _draw(axes, data.values, data, cmap=look.colormap, vmin=low, vmax=high)
     _furnish(axes, data)
     figure.colorbar(image, aspect=30).set_label(look.label, parse_math=False)
+    return figure
+
+
+def pair_figure(maps: dict[str, xr.DataArray], limits: tuple[float, float]) -> Figure:
+    """Two north-up maps of the same ground under their titles, with one colour bar."""
+    first = next(iter(maps.values()))
+    look, shape = Look.of(first), float(np.clip(first.shape[0] / first.shape[1], 0.2, 2))
+    wide = shape < 0.7
+    size = (
+        (12, 2 * (9.6 * shape + 1))
+        if wide
+        else (11.5 / max(shape, 1) + 3.5, 5.75 * min(shape, 1) + 1.2)
+    )
+    figure = Figure(figsize=size, layout="compressed")
+    panels = figure.subplots(*((2, 1) if wide else (1, 2)), sharex=True, sharey=True)
+    for axes, (title, data) in zip(panels, maps.items(), strict=True):
+        image = _draw(axes, data.values, data, cmap=look.colormap, vmin=limits[0], vmax=limits[1])
+        _label(axes, data, title)
+        _furnish(axes, data)
+        axes.label_outer()
+    figure.colorbar(image, ax=panels, aspect=30).set_label(look.label, parse_math=False)
     return figure
 
 

@@ -1,5 +1,6 @@
 """Maps other than depth slices: the terrain and what shows its shape, and magnetometry."""
 
+from sondage.maps.composites import composite
 from sondage.maps.magnetics.transforms import (
     analytic_signal,
     analytic_signal_of_gradient,
@@ -16,6 +17,7 @@ __all__ = [
     "analytic_signal",
     "analytic_signal_of_gradient",
     "analytic_signal_of_pair",
+    "composite",
     "contours",
     "hillshade",
     "horizontal_derivative",

@@ -51,6 +51,14 @@ crs = "site"
 pole_height = {pole}
 latency = "auto"  # the truth is {latency} s
 
+[magnetics]
+sensor_separation = 1.0
+inclination = {inclination:g}  # of the Earth's field, for the map that is reduced to the pole
+declination = {declination:g}
+
+[[magnetics.grid]]  # the file has its own coordinates, on the site grid
+files = "magnetics.dat"
+
 [cube]
 cell = 0.125
 attributes = ["energy", "similarity"]
@@ -58,6 +66,12 @@ attributes = ["energy", "similarity"]
 [slices]
 thickness = 0.1
 max_depth = 2.0
+
+[composite]
+depth = [0.6, 1.0]
+red = "energy"  # walls and stones
+green = "analytic_signal"  # burnt earth, filled ditches and iron
+blue = "slope"  # earthworks
 """
 
 
@@ -158,6 +172,8 @@ def write_demo(folder: Path) -> Path:
         spacing=_SPACING,
         pole=_POLE,
         latency=LATENCY,
+        inclination=site.INCLINATION,
+        declination=site.DECLINATION,
     )
     recipe.write_text(text, encoding="utf-8")
     unfinished.unlink()

@@ -9,6 +9,7 @@ import xarray as xr
 from sondage import progress
 from sondage.errors import FormatError, InputError
 from sondage.formats import geotiff
+from sondage.formats.magnetics import is_magnetic, read_magnetic
 from sondage.formats.positions import read_log
 from sondage.formats.radar import find_lines, is_radar
 from sondage.formats.stores import is_store, open_store
@@ -16,7 +17,7 @@ from sondage.frame import SITE, Frame
 from sondage.measures import dominant_frequency
 from sondage.model import horizontal_spacing, kind_of, sample_interval, velocity_of, vertical
 from sondage.processing.sampling import distances
-from sondage.survey.folder import logs_in, survey_folders
+from sondage.survey.folder import logs_in, magnetics_in, survey_folders
 from sondage.survey.reading import read
 
 
@@ -78,19 +79,39 @@ def _log(path: Path, name: str) -> dict[str, Any]:
     }
 
 
+def _magnetic(path: Path, name: str) -> dict[str, Any]:
+    readings = read_magnetic(path)
+    return {
+        "file": name,
+        "format": readings.format,
+        "readings": len(readings),
+        "unusable": int(np.sum(~readings.usable)),
+        "signals": readings.signals,
+        "separation": readings.separation,
+        "positioned": bool(readings.columns.keys() & {"x", "across"}) or readings.fixes is not None,
+        "crs": readings.crs,
+        "date": readings.date,
+    }
+
+
 def _folder(folder: Path) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "folder": folder.resolve().name,
         "lines": [],
         "logs": [],
+        "magnetics": [],
         "unreadable": [],
     }
     for inner in survey_folders(folder):
-        for path in progress.track([*find_lines(inner), *logs_in(inner)], "Reading files"):
+        for path in progress.track(
+            [*find_lines(inner), *logs_in(inner), *magnetics_in(inner)], "Reading files"
+        ):
             name = path.relative_to(folder).as_posix()
             try:
                 if is_radar(path):
                     facts["lines"].append(_line(read(path), name))
+                elif is_magnetic(path):
+                    facts["magnetics"].append(_magnetic(path, name))
                 else:
                     facts["logs"].append(_log(path, name))
             except InputError as error:
@@ -99,7 +120,7 @@ def _folder(folder: Path) -> dict[str, Any]:
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """The facts of a radar line, position log, cube or GeoTIFF, or of a folder's field files."""
+    """The facts of a field file, a cube or a GeoTIFF, or of a folder's field files."""
     if not path.exists():
         raise FormatError(f"{path} does not exist.")
     if path.is_dir() and not is_store(path):
@@ -113,4 +134,4 @@ def describe(path: Path) -> dict[str, Any]:
         return _gridded(read(path), path.name, "GeoTIFF")
     if is_radar(path):
         return _line(read(path), path.name)
-    return _log(path, path.name)
+    return (_magnetic if is_magnetic(path) else _log)(path, path.name)

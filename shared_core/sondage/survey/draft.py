@@ -1,33 +1,32 @@
 """A first recipe for a folder, written for a person to check."""
 
-import itertools
 import re
 from glob import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tomlkit
 
 from sondage import progress
-from sondage.errors import InputError
+from sondage.formats.magnetics import is_magnetic
 from sondage.formats.positions import read_log
 from sondage.formats.radar import distinct_lines, find_lines, is_radar
 from sondage.survey import evidence
+from sondage.survey.draft_rows import files_row, key_row, note_row, pole_row
 from sondage.survey.evidence import LineFacts
 from sondage.survey.folder import (
     control_file,
     families,
     heights_pattern,
     logs_in,
+    magnetics_in,
     missing_numbers,
     survey_folders,
 )
 from sondage.survey.grids import ASSUMED_SPACING
-from sondage.survey.inputs import matching
 from sondage.survey.lines import some
+from sondage.survey.magnetics.draft import draft_magnetics
 from sondage.survey.recipe import FORMAT
-from sondage.survey.recipe_file import ASSUMED, NOTE
+from sondage.survey.recipe_file import ASSUMED
 
 _CONTROL = """
 # To put the site grid on a map, name the system and give two of the grid's points or more.
@@ -51,57 +50,18 @@ attributes = []  # besides the envelope: "energy", "similarity", ...
 # max_depth = 3.0"""
 
 
-def _key(name: str, value: Any, comment: str = "") -> str:
-    item = tomlkit.item(value)
-    if isinstance(value, list) and len(value) > 3:
-        item.multiline(True)
-    return f"{name} = {item.as_string()}" + (f"  # {comment}" if comment else "")
-
-
-def _note(text: str) -> str:
-    return f"# {NOTE}: {' '.join(text.split())}"
-
-
-def _common_start(names: list[str]) -> str:
-    """What the names begin with, short of the number in which they differ."""
-    alike = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in alike).rstrip("0123456789")
-
-
-def _files(paths: list[Path], base: Path) -> str | list[str]:
-    """One pattern that gives exactly these files in this order, or else their list."""
-    names = [escape(path.relative_to(base).as_posix()) for path in paths]
-    if len(names) == 1:
-        return names[0]
-    start = _common_start([path.name for path in paths])
-    end = _common_start([path.name[::-1] for path in paths])[::-1]
-    pattern = (
-        f"{escape((paths[0].parent.relative_to(base) / '_').as_posix()[:-1] + start)}*{escape(end)}"
-    )
-    try:
-        found = matching(base, pattern, "")
-    except InputError:
-        return names
-    return pattern if paths in (found, distinct_lines(found)) else names
-
-
 def _heights(lines: list[Path], base: Path) -> list[str]:
     pattern = heights_pattern(lines)
     if pattern is None:
         return []
-    return [_key("heights", (lines[0].parent.relative_to(base) / pattern).as_posix())]
-
-
-def _pole() -> str:
-    why = "Give the height of the prism or GNSS antenna above the ground, in metres."
-    return _key("pole_height", 0.0, f"{ASSUMED}: {why}")
+    return [key_row("heights", (lines[0].parent.relative_to(base) / pattern).as_posix())]
 
 
 def _track(lines: list[Path], logs: list[Path], base: Path) -> list[str]:
-    rows = ["\n[[radar.track]]", _key("files", _files(lines, base))]
+    rows = ["\n[[radar.track]]", files_row("files", lines, base)]
     if logs:
-        rows.append(_key("log", _files(logs, base)))
-    return [*rows, _pole(), _key("latency", "auto", "or in seconds"), *_heights(lines, base)]
+        rows.append(files_row("log", logs, base))
+    return [*rows, pole_row(), key_row("latency", "auto", "or in seconds"), *_heights(lines, base)]
 
 
 def _grid(
@@ -111,41 +71,43 @@ def _grid(
     lines = [line.path for line in facts]
     rows = ["\n[[radar.grid]]"]
     if len(lines) == 1:
-        return [*rows, _key("files", _files(lines, base)), *_heights(lines, base)], west
+        return [*rows, files_row("files", lines, base), *_heights(lines, base)], west
     ordered, zigzag = evidence.order_and_zigzag(facts)
     if ordered != lines:
-        rows.append(_note("The lines agree best in the order of their clocks, not of their names."))
+        rows.append(
+            note_row("The lines agree best in the order of their clocks, not of their names.")
+        )
     elif missing := missing_numbers(lines):
         rows.append(
-            _note(
+            note_row(
                 f"""The names skip {some([str(number) for number in missing])}. If those lines were
                 walked and lost, all later ones lie too near: start a new block after each gap."""
             )
         )
-    rows.append(_key("files", _files(ordered, base)))
+    rows.append(files_row("files", ordered, base))
 
     pattern = heights_pattern(lines)
     if measured := pattern and evidence.layout_from_heights(ordered, pattern):
         along, found = measured
         spacing = float(np.copysign(spacing or found, found))
         source = "from the coordinates in the files of heights"
-        rows += [_key("along", along, source), _key("spacing", spacing, source)]
+        rows += [key_row("along", along, source), key_row("spacing", spacing, source)]
     else:
         side = "RIGHT" if (along == "y") == ((spacing or 1) > 0) else "LEFT"
         why = (
             f"Each line lies to the {side} of the one before, looking along the first. No file "
             "says so, and the wrong side MIRRORS the map. For the other, negate the spacing."
         )
-        rows.append(_key("along", along, f"{ASSUMED}: {why}"))
+        rows.append(key_row("along", along, f"{ASSUMED}: {why}"))
         why = "The files do not give the metres between lines. Set it here, or with --spacing."
         rows.append(
-            _key("spacing", spacing or ASSUMED_SPACING, "" if spacing else f"{ASSUMED}: {why}")
+            key_row("spacing", spacing or ASSUMED_SPACING, "" if spacing else f"{ASSUMED}: {why}")
         )
     if zigzag is None:
         why = "The data do not show whether every second line was walked back."
-        rows.append(_key("zigzag", False, f"{ASSUMED}: {why}"))
+        rows.append(key_row("zigzag", False, f"{ASSUMED}: {why}"))
     else:
-        rows.append(_key("zigzag", zigzag, "neighbouring lines agree best this way"))
+        rows.append(key_row("zigzag", zigzag, "neighbouring lines agree best this way"))
 
     lengths = [line.length for line in facts if line.length]
     if len(lengths) < len(lines):
@@ -154,7 +116,9 @@ def _grid(
         rows.append(f"# length = {np.median(lengths):.1f}  # to the far edge, if you taped it")
     why = "Nothing says where this block lies, so it was put beside the last."
     rows.append(
-        _key("origin", [west, 0.0], f"{ASSUMED}: {why}" if west else "where the first line starts")
+        key_row(
+            "origin", [west, 0.0], f"{ASSUMED}: {why}" if west else "where the first line starts"
+        )
     )
     width = (
         len(lines) * abs(spacing or ASSUMED_SPACING) if along == "y" else max(lengths, default=0)
@@ -184,7 +148,7 @@ def _blocks(
     rows = []
     if left_out := [path.name for path in lines if path not in walked or path in strays]:
         rows.append(
-            "\n" + _note(f"Left out, as gathers or named unlike the rest: {some(left_out)}.")
+            "\n" + note_row(f"Left out, as gathers or named unlike the rest: {some(left_out)}.")
         )
     axes, start = _crossed(groups), west
     for index, group in enumerate(groups):
@@ -201,7 +165,7 @@ def _blocks(
             rows, west = rows + block, max(west, east)
             if own and len(group) > 1:
                 rows.append(
-                    _note(
+                    note_row(
                         """These lines have GNSS positions, but not to a few centimetres. They were
                         laid out as a taped grid. To use them, make this a [[radar.track]]."""
                     )
@@ -210,13 +174,17 @@ def _blocks(
 
 
 def draft_recipe(source: Path, spacing: float | None = None) -> str:
-    """The text of a recipe for a folder, or for one line or log. It belongs in their folder."""
+    """The text of a recipe for a folder, or for one field file. It belongs in their folder."""
     base = source if source.is_dir() else source.parent
+    magnetic = []
     if source.is_dir():
         folders = {folder: find_lines(folder) for folder in survey_folders(source)}
+        magnetic = [path for folder in folders for path in magnetics_in(folder)]
         logs = {folder: logs_in(folder) for folder in folders}
     elif is_radar(source):
         folders, logs = {base: distinct_lines([source]) or [source]}, {base: []}
+    elif is_magnetic(source):
+        folders, logs, magnetic = {base: []}, {base: logs_in(base)}, [source]
     else:
         read_log(source)  # so that a file of another kind is refused as what it is
         folders, logs = {base: []}, {base: [source]}
@@ -225,11 +193,15 @@ def draft_recipe(source: Path, spacing: float | None = None) -> str:
     rows = [
         f"# A Sondage recipe, drafted from the files. Check each line marked {ASSUMED}, then",
         "# take the mark away. Lengths are in metres, and paths start from this folder.",
-        _key("format", FORMAT),
-        _key("name", source.resolve().name if source.is_dir() else source.stem),
+        key_row("format", FORMAT),
+        key_row("name", source.resolve().name if source.is_dir() else source.stem),
     ]
     if source.is_dir() and (control := control_file(source)):
-        rows += ['# crs = "EPSG:32633"', "\n[georeference]", _key("points", escape(control.name))]
+        rows += [
+            '# crs = "EPSG:32633"',
+            "\n[georeference]",
+            key_row("points", escape(control.name)),
+        ]
     else:
         rows.append(_CONTROL)
     if any(folders.values()):
@@ -240,7 +212,10 @@ def draft_recipe(source: Path, spacing: float | None = None) -> str:
                 blocks, west = _blocks(lines, logs[folder] or loose, base, spacing, west)
                 rows += blocks
         rows.append(_REST)
-    else:
-        for log in loose:
-            rows += ["\n[[terrain.track]]", _key("log", _files([log], base)), _pole()]
+    if magnetic:
+        beside = [log for folder in folders for log in logs[folder] if folder == magnetic[0].parent]
+        rows += draft_magnetics(magnetic, beside or loose, base)
+    if not any(folders.values()) and not any(row.startswith("log =") for row in rows):
+        for log in loose if source.is_dir() or not magnetic else []:
+            rows += ["\n[[terrain.track]]", files_row("log", [log], base), pole_row()]
     return "\n".join(rows) + "\n"

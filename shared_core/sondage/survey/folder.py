@@ -7,6 +7,7 @@ from sondage.errors import InputError, held_warnings
 from sondage.formats.control_points import read_control_points
 from sondage.formats.files import natural_key, unreadable
 from sondage.formats.heights import read_heights
+from sondage.formats.magnetics import is_magnetic
 from sondage.formats.positions import is_log
 from sondage.formats.radar import find_lines, is_radar
 from sondage.survey.results import PRIVATE
@@ -23,27 +24,36 @@ def _entries(folder: Path) -> list[Path]:
 
 def logs_in(folder: Path) -> list[Path]:
     """The position logs in a folder, but for the lines' own."""
-    return [p for p in _entries(folder) if p.is_file() and not is_radar(p) and is_log(p)]
+    files = [path for path in _entries(folder) if path.is_file() and not is_radar(path)]
+    return [path for path in files if is_log(path) and not is_magnetic(path)]
+
+
+def magnetics_in(folder: Path) -> list[Path]:
+    """The magnetometer's files in a folder, without their headers."""
+    return [path for path in _entries(folder) if path.is_file() and is_magnetic(path)]
 
 
 def survey_folders(folder: Path) -> list[Path]:
-    """The folder if it holds radar lines, or else those with field files, down to two levels."""
+    """The folders with field files, down to two levels. Radar lines hide any below them."""
 
     def below(folder: Path, levels: int) -> list[Path]:
-        if find_lines(folder):
-            return [folder]
         inner = [
             path
             for path in (_entries(folder) if levels else [])
             if path.is_dir() and path.suffix != ".zarr" and not (path / PRIVATE).exists()
         ]
         found = [deeper for path in inner for deeper in below(path, levels - 1)]
-        return ([folder] if logs_in(folder) else []) + found
+        if find_lines(folder):
+            return [
+                folder,
+                *(path for path in found if magnetics_in(path) and not find_lines(path)),
+            ]
+        return ([folder] if logs_in(folder) or magnetics_in(folder) else []) + found
 
     if not (folders := below(folder, 2)):
         raise InputError(
-            f"{folder} holds no radar lines (DT1, DZT, RD3, RD7 or IPRB) and no position log. "
-            "Name the folder that came off the instrument."
+            f"{folder} holds no radar lines (DT1, DZT, RD3, RD7 or IPRB), no magnetometer "
+            "readings and no position log. Name the folder that came off the instrument."
         )
     return folders
 

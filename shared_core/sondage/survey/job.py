@@ -25,6 +25,7 @@ from sondage.survey.draft import draft_recipe
 from sondage.survey.features import make_features
 from sondage.survey.inputs import fingerprint, line_files, with_companions
 from sondage.survey.lines import process_lines
+from sondage.survey.magnetics.mapping import make_magnetics
 from sondage.survey.placement import Positions
 from sondage.survey.positions import find_positions, position_files
 from sondage.survey.profiles import make_profiles
@@ -39,6 +40,7 @@ STAGES = {
     "lines": 3,
     "positions": 2,
     "terrain": 1,
+    "magnetics": 2,
     "cube": 8,
     "slices": 4,
     "features": 1,
@@ -81,6 +83,7 @@ class _Job:
         files = line_files(radar, base)
         positioning = fingerprint(position_files(recipe, files, base))
 
+        magnetics = recipe.magnetics
         lines = terrain = cube = None
         if files:
             raw = fingerprint(with_companions(file.path for file in files))
@@ -95,22 +98,30 @@ class _Job:
             "positions",
             (
                 (lines and lines.key, positioning, recipe.crs, recipe.georeference),
-                (radar.grid, radar.track, recipe.terrain.track),
+                (radar.grid, radar.track, recipe.terrain.track, magnetics and magnetics.blocks),
             ),
             lambda to: find_positions(recipe, files, lines, base, to),
         )
         positions = Positions.read(placed.folder)
 
-        if positions.terrain.spacing or lines is None:
+        if positions.terrain.spacing or not (lines or magnetics):
             terrain = self.stage(
                 "terrain",
                 (placed.key, recipe.terrain),
                 lambda to: make_terrain(recipe.terrain, positions, to),
             )
 
+        if magnetics is not None:
+            self.stage(
+                "magnetics",
+                (placed.key, magnetics),
+                lambda to: make_magnetics(magnetics, placed.folder, positions.crs, to),
+            )
+
         if lines is not None:
             store, frequency = LineStore.open(lines.folder), lines.findings.summary["frequency"]
-            imaging, spacing = (placed.key, radar.velocity, recipe.cube), positions.radar.spacing
+            imaging = (lines.key, positions.radar_digest(), radar.velocity, recipe.cube)
+            spacing = positions.radar.spacing
             if spacing is None:
                 self.stage(
                     "cube",
@@ -237,13 +248,13 @@ def run(
     Parameters
     ----------
     source
-        A recipe, a folder of field files, or one radar line or position log.
+        A recipe, a folder of field files, or one radar line, magnetometer file or position log.
     output
         The folder for the results. By default `results`, beside the source's files.
     settings
         Recipe keys to set for this run, such as `{"radar.grid.spacing": 0.25}`.
     only
-        Stop after this stage: "lines", "positions", "terrain", "cube", "slices" and so on.
+        Stop after this stage: "lines", "positions", "terrain", "magnetics", "cube" and so on.
     memory
         Above this size, such as "4GB", the cube is worked on in tiles. By default half the
         machine's memory.

@@ -18,7 +18,8 @@ from sondage.positioning.tracks import is_walk, places
 from sondage.survey.coordinates import Coordinates, crs_of_log
 from sondage.survey.inputs import matching
 from sondage.survey.lines import some
-from sondage.survey.recipe import RadarTrack, TerrainTrack
+from sondage.survey.recipe import RadarTrack
+from sondage.survey.recipe_tables import TerrainTrack
 from sondage.survey.results import Findings
 
 

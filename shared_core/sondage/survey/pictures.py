@@ -23,7 +23,8 @@ _PANELS = 20
 
 
 def _main_result(folder: Path) -> Path:
-    candidates = [folder / "slices" / "envelope.tif", folder / DTM.with_name("hillshade.tif")]
+    names = ("slices/envelope.tif", "magnetics/gradient.tif", DTM.with_name("hillshade.tif"))
+    candidates = [folder / name for name in names]
     return next((path for path in candidates if path.is_file()), folder)
 
 

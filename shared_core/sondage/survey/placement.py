@@ -1,5 +1,6 @@
 """Where the lines of one block or track lie, and all of them together on disk."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -83,6 +84,12 @@ class Positions:
                 if not (drawn := _drawn(points)).is_empty
             ],
         )
+
+    def radar_digest(self) -> str:
+        """Changes only if the radar's positions do, so other files can change and leave the cube."""
+        return hashlib.sha256(
+            self.traces.tobytes() + repr((self.crs, self.radar)).encode()
+        ).hexdigest()
 
     def write(self, results: Path) -> None:
         """Store them in a results folder."""

@@ -1,4 +1,4 @@
-"""The second stage: give every trace its place on the map."""
+"""The second stage: give every trace and reading its place on the map."""
 
 import itertools
 from pathlib import Path
@@ -11,12 +11,18 @@ from sondage.frame import SITE
 from sondage.survey.coordinates import Coordinates
 from sondage.survey.grids import place_block
 from sondage.survey.heights import height_files
-from sondage.survey.inputs import LineFile, matching
+from sondage.survey.inputs import LineFile, matching, with_companions
+from sondage.survey.logs import Logs, log_files
+from sondage.survey.magnetics.grids import Block
+from sondage.survey.magnetics.recipe import MagneticGrid
+from sondage.survey.magnetics.store import reading_files, write_placed
+from sondage.survey.magnetics.tracks import Walk
 from sondage.survey.placement import Placement, Positions
-from sondage.survey.recipe import RadarTrack, Recipe, TapedBlock, TerrainTrack
+from sondage.survey.recipe import RadarTrack, Recipe, TapedBlock
+from sondage.survey.recipe_tables import TerrainTrack
 from sondage.survey.results import Findings, Stage
 from sondage.survey.store import LineStore
-from sondage.survey.tracks import Logs, log_files, place_log, place_track
+from sondage.survey.tracks import place_log, place_track
 
 _FARTHEST = 5000.0  # m between two parts of one survey
 
@@ -27,10 +33,14 @@ def _tracks(recipe: Recipe) -> dict[str, RadarTrack | TerrainTrack]:
 
 
 def position_files(recipe: Recipe, files: list[LineFile], base: Path) -> list[Path]:
-    """The logs, heights and control points that the recipe names."""
+    """The logs, heights, control points and magnetic readings that the recipe names."""
     paths = [path for key, track in _tracks(recipe).items() for path in log_files(key, track, base)]
     for key, block in recipe.radar.blocks.items():
         paths += height_files(block, [file for file in files if file.block == key], base)
+    for key, entry in recipe.magnetics.blocks.items() if recipe.magnetics else []:
+        paths += with_companions(reading_files(key, entry, base))
+        if not isinstance(entry, MagneticGrid):
+            paths += log_files(key, entry.as_log, base)
     if recipe.georeference and isinstance(recipe.georeference.points, str):
         paths += matching(base, recipe.georeference.points, "georeference.points")
     return paths
@@ -67,12 +77,17 @@ def _check_together(placements: list[Placement]) -> None:
 def find_positions(
     recipe: Recipe, files: list[LineFile], lines: Stage | None, base: Path, folder: Path
 ) -> Findings:
-    """Write the positions of all traces, and the points on the ground."""
+    """Write the positions of all traces and readings, and the points on the ground."""
     logs = {
         key: Logs.read(key, track, [file.path for file in files if file.block == key], base)
         for key, track in _tracks(recipe).items()
     }
-    coordinates = Coordinates.of(recipe, base, [log.sample for log in logs.values()])
+    magnetic = [
+        Block.read(key, b, base) if isinstance(b, MagneticGrid) else Walk.read(key, b, base)
+        for key, b in (recipe.magnetics.blocks if recipe.magnetics else {}).items()
+    ]
+    samples = [log.sample for log in logs.values()] + [block.sample for block in magnetic]
+    coordinates = Coordinates.of(recipe, base, samples)
     findings = Findings(
         recipe=dict(coordinates.found),
         summary={"crs": None if coordinates.crs == SITE else coordinates.crs},
@@ -91,6 +106,10 @@ def find_positions(
                 if isinstance(block, TapedBlock)
                 else place_track(logs.pop(key), block, members, coordinates, base, folder, findings)
             )
+    while magnetic:  # each block's files are let go as soon as it is stored
+        readings, placement = magnetic.pop(0).place(coordinates, findings)
+        write_placed(readings, placement.key, folder)
+        placements.append(placement)
     for log, track in zip(logs.values(), recipe.terrain.track, strict=True):
         placements.append(place_log(log, track, coordinates, findings))
     _check_together(placements)

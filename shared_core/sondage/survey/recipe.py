@@ -11,7 +11,19 @@ from sondage.imaging.slices import Reference
 from sondage.parameters import Degrees, Distance, Level, Metres, Time, Velocity
 from sondage.steps import find_step
 from sondage.survey.composite_recipe import Composite
-from sondage.survey.recipe_tables import Auto, Crs, Paths, Point, Range, Table, listed
+from sondage.survey.magnetics.recipe import Magnetics
+from sondage.survey.recipe_tables import (
+    Auto,
+    Crs,
+    Paths,
+    Point,
+    Range,
+    Spacing,
+    Synchronised,
+    Table,
+    TerrainTrack,
+    listed,
+)
 
 FORMAT = 1
 
@@ -97,7 +109,7 @@ class TapedBlock(RadarFiles):
     """Parallel lines laid out by tape."""
 
     along: Literal["x", "y"] = "y"
-    spacing: Annotated[float, Ge(-100), Le(100)] | None = None
+    spacing: Spacing | None = None
     zigzag: bool | Auto = "auto"
     length: Metres | None = None
     origin: Point = (0.0, 0.0)
@@ -107,39 +119,9 @@ class TapedBlock(RadarFiles):
     height_offset: Level = 0.0
     lines: dict[str, LineFix] = {}
 
-    @field_validator("spacing")
-    @classmethod
-    def _apart(cls, spacing: float | None) -> float | None:
-        if spacing is not None and abs(spacing) < 0.001:
-            raise InputError("lines cannot be 0 m apart.")
-        return spacing
 
-
-class Positions(Table):
-    """How a position log is to be read, and where its prism or antenna stood."""
-
-    crs: Crs | None = None
-    format: Literal["nmea", "gga", "pseudo-gga", "gsi", "cor", "table"] | None = None
-    columns: dict[str, str | int] | None = None
-    pole_height: Annotated[float, Ge(0), Le(10)] = 0.0
-    lever_arm: Point = (0.0, 0.0)
-    plumb: bool = False
-    height_offset: Level = 0.0
-
-
-class RadarTrack(Positions, RadarFiles):
+class RadarTrack(Synchronised, RadarFiles):
     """Lines walked freely under GNSS or a total station."""
-
-    log: Paths | None = None
-    latency: Annotated[float, Ge(-10), Le(10)] | Auto = "auto"
-    clock_offset: float = 0.0
-    max_gap: Annotated[float, Gt(0)] | None = None
-
-
-class TerrainTrack(Positions):
-    """A position log with no radar."""
-
-    log: Paths
 
 
 class Radar(Table):
@@ -237,6 +219,7 @@ class Recipe(Table):
     cube: Cube = Cube()
     slices: Slices = Slices()
     anomalies: Anomalies = Anomalies()
+    magnetics: Magnetics | None = None
     composite: Composite | None = None
 
     @property
@@ -247,8 +230,10 @@ class Recipe(Table):
 
     @model_validator(mode="after")
     def _a_whole_survey(self) -> Self:
-        if not (self.radar.blocks or self.terrain.track):
-            raise InputError("it names no files. Add a [[radar.grid]] or a [[radar.track]].")
+        if not (self.radar.blocks or self.terrain.track or self.magnetics):
+            raise InputError(
+                "it names no files. Add a [[radar.grid]], a [[radar.track]] or [magnetics]."
+            )
         for name in (self.anomalies.attribute, *self.slices.limits):
             if name not in self.attributes:
                 raise InputError(f"'{name}' is used, but is not among the attributes under [cube].")

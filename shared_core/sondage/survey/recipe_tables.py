@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from annotated_types import MinLen
+from annotated_types import Ge, Gt, Le, MinLen
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 from sondage.errors import InputError
+from sondage.parameters import Level
 
 
 def listed(value: Any) -> Any:
@@ -23,7 +24,15 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def _apart(spacing: float) -> float:
+    if abs(spacing) < 0.001:
+        raise InputError("lines cannot be 0 m apart.")
+    return spacing
+
+
 Auto = Literal["auto"]
+Columns = dict[str, str | int]
+Spacing = Annotated[float, Ge(-100), Le(100), AfterValidator(_apart)]
 Point = tuple[float, float]
 Range = Annotated[tuple[float, float], AfterValidator(_rising)]
 Crs = Annotated[str, BeforeValidator(_crs_text)]
@@ -34,3 +43,30 @@ class Table(BaseModel):
     """A table of the recipe. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Positions(Table):
+    """How a position log is to be read, and where its prism or antenna stood."""
+
+    crs: Crs | None = None
+    format: Literal["nmea", "gga", "pseudo-gga", "gsi", "cor", "table"] | None = None
+    columns: Columns | None = None
+    pole_height: Annotated[float, Ge(0), Le(10)] = 0.0
+    lever_arm: Point = (0.0, 0.0)
+    plumb: bool = False
+    height_offset: Level = 0.0
+
+
+class TerrainTrack(Positions):
+    """A position log by itself."""
+
+    log: Paths
+
+
+class Synchronised(Positions):
+    """How an instrument's record is joined to its positions."""
+
+    log: Paths | None = None
+    latency: Annotated[float, Ge(-10), Le(10)] | Auto = "auto"
+    clock_offset: float = 0.0
+    max_gap: Annotated[float, Gt(0)] | None = None

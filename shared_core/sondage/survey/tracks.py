@@ -21,12 +21,11 @@ from sondage.processing.sampling import distances
 from sondage.survey.coordinates import Coordinates
 from sondage.survey.heights import heights_of
 from sondage.survey.inputs import LineFile, line_names
-from sondage.survey.logs import Logs, log_files, on_the_ground, report_cleaning
+from sondage.survey.logs import Logs, on_the_ground, report_cleaning
 from sondage.survey.placement import Placement
-from sondage.survey.recipe import RadarTrack, TerrainTrack
+from sondage.survey.recipe import RadarTrack
+from sondage.survey.recipe_tables import TerrainTrack
 from sondage.survey.results import Findings
-
-__all__ = ["Logs", "joinable", "log_files", "place_log", "place_track", "synchronised"]
 
 _VAGUE = 0.025  # s of doubt in a latency
 _WIDEST_SPACING = 5.0  # m: passes farther apart than this are separate profiles
@@ -58,9 +57,10 @@ def _placement(logs: Logs, coordinates: Coordinates) -> Placement:
     return Placement(logs.key, spacing if logs.walked else _spot_spacing(points), frame, {}, ground)
 
 
-def _settled(
+def settled(
     logs: Logs, coordinates: Coordinates, track: RadarTrack | TerrainTrack, findings: Findings
 ) -> Logs:
+    """The fixes on the map, cleaned and on the ground."""
     if logs.crs or coordinates.crs != SITE:
         findings.recipe[f"{logs.key}.crs"] = logs.crs or coordinates.crs
     cleaned = logs.cleaned(coordinates)
@@ -72,18 +72,27 @@ def place_log(
     logs: Logs, track: TerrainTrack, coordinates: Coordinates, findings: Findings
 ) -> Placement:
     """Place a log that has no radar."""
-    logs = _settled(logs, coordinates, track, findings)
-    placement = _placement(logs, coordinates)
+    placement = drawn_log(settled(logs, coordinates, track, findings), coordinates)
     if placement.spacing is None or not len(placement.ground):
         warn(
             f"{logs.key} gives a track but no terrain model: that needs good heights, on passes "
             "that lie side by side."
         )
+    return placement
+
+
+def drawn_log(logs: Logs, coordinates: Coordinates) -> Placement:
+    """The layout, the ground and the drawn tracks of `settled` fixes."""
+    placement = _placement(logs, coordinates)
     for table in logs.tables:
         if len(table) > 1:
             _, points, broken = breaks_of(table)
             path = np.insert(points, np.flatnonzero(broken) + 1, np.nan, axis=0)
-            placement.paths[table.attrs["source"]] = path
+            name = table.attrs["source"]
+            earlier = (
+                [placement.paths[name], np.full((1, 3), np.nan)] if name in placement.paths else []
+            )
+            placement.paths[name] = np.concatenate([*earlier, path])
     return placement
 
 
@@ -187,7 +196,7 @@ def place_track(
     findings: Findings,
 ) -> Placement:
     """Place the `members` of a track, which are its lines by their number in the store."""
-    key, logs = logs.key, _settled(logs, coordinates, track, findings)
+    key, logs = logs.key, settled(logs, coordinates, track, findings)
     files, lines = (list(side) for side in zip(*members.values(), strict=True))
     track = synchronised(logs, track, lines)
     findings.recipe[f"{key}.clock_offset"] = track.clock_offset
@@ -203,7 +212,7 @@ def place_track(
             max_gap=track.max_gap,
         )
         points[index] = np.column_stack([lines[index][name] for name in "xyz"])
-    _report_lost(key, np.concatenate(points))
+    report_lost(key, np.concatenate(points)[:, 0], "trace")
 
     placement = _placement(logs, coordinates)
     placement = _as_recorded(placement, [lines[i] for i in usable], coordinates.crs)
@@ -218,9 +227,10 @@ def place_track(
     return placement
 
 
-def _report_lost(key: str, points: Floats) -> None:
-    lost = int(np.isnan(points[:, 0]).sum())
-    if lost == len(points):
-        raise InputError(f"{key}: no trace was recorded while there were fixes. Check the clocks.")
-    if lost > 0.03 * len(points):
-        warn(f"{key}: {lost} of {len(points)} traces have no position, and are left as gaps.")
+def report_lost(key: str, x: Floats, what: str) -> None:
+    """Tell of the traces or readings that got no position."""
+    lost = int(np.isnan(x).sum())
+    if lost == len(x):
+        raise InputError(f"{key}: no {what} was recorded while there were fixes. Check the clocks.")
+    if lost > 0.03 * len(x):
+        warn(f"{key}: {lost} of {len(x)} {what}s have no position, and are left as gaps.")
