@@ -206,8 +206,8 @@ class Outcome:
     def raster(self, name):
         """Bands, the x and y of each cell, and each band's tags."""
         with rasterio.open(self.folder / name) as file:
-            rows, columns = np.indices(file.shape) + 0.5
-            x, y = file.transform * (columns, rows)
+            rows, columns = np.indices(file.shape).reshape(2, -1)
+            x, y = (np.reshape(v, file.shape) for v in file.xy(rows, columns))
             tags = [file.tags(band) for band in file.indexes]
             return file.read(masked=True).astype(float).filled(np.nan), x, y, tags
 

@@ -21,9 +21,10 @@ from sondage.survey.coordinates import Coordinates
 from sondage.survey.folder import logs_in, survey_folders
 from sondage.survey.inputs import line_files
 from sondage.survey.lines import processed_together
+from sondage.survey.logs import Logs
 from sondage.survey.recipe import RadarTrack, Recipe
 from sondage.survey.results import Findings
-from sondage.survey.tracks import Logs, _settled, joinable, synchronised
+from sondage.survey.tracks import joinable, settled, synchronised
 
 Method = Literal["auto", "pairs", "survey"]
 
@@ -133,7 +134,7 @@ def measure_latency(
         log = Logs.read(name, track, [files[i].path for i in own], base)
         with held_warnings():
             coordinates = Coordinates.of(recipe, base, [log.sample])
-        log = _settled(log, coordinates, track, Findings())
+        log = settled(log, coordinates, track, Findings())
         lines = [processed[i] for i in own]
         if len(recipe.radar.track) == 1 and _covers_an_area(log.tables):
             track = synchronised(log, track.model_copy(update={"latency": "auto"}), lines)
