@@ -56,7 +56,8 @@ def is_walk(fixes: pd.DataFrame) -> bool:
     """Whether the fixes were taken on the move, and not as spot heights one by one."""
     kind, axis = progression(fixes)
     if kind == "clock":
-        return len(fixes) < 2 or bool(np.nanmedian(np.diff(axis)) <= _SLOWEST_LOG)
+        axis = axis[np.isfinite(axis)]
+        return len(axis) < 2 or bool(np.median(np.diff(axis)) <= _SLOWEST_LOG)
     return kind == "trace"
 
 

@@ -86,7 +86,7 @@ class Positions:
         )
 
     def radar_digest(self) -> str:
-        """Changes only if the radar's positions do, so other files can change and leave the cube."""
+        """Changes only if the radar's positions do: other files can change and leave the cube."""
         return hashlib.sha256(
             self.traces.tobytes() + repr((self.crs, self.radar)).encode()
         ).hexdigest()

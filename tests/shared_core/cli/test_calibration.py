@@ -73,9 +73,14 @@ def test_one_pair_is_measured_with_a_named_log_on_another_clock(tmp_path):
 
 
 def test_a_pair_is_measured_from_its_own_position_files(tmp_path):
-    write_with_own_fixes(tmp_path, *there_and_back(), "gps")
+    lines, fixes = there_and_back()
+    write_with_own_fixes(tmp_path, lines, fixes, "gps")
+    # The file ties each fix to its nearest trace, which moves it in time.
+    ticks = np.concatenate([line.clock for line in lines])
+    moves = [ticks[np.argmin(np.abs(ticks - stamp))] - stamp for stamp in fixes.clock]
     found = facts("latency", *sorted(tmp_path.glob("*.DT1")))
-    assert found["latency"] == pytest.approx(0.416, abs=0.01)
+    moved = np.median([move for move in moves if abs(move) < 0.03])
+    assert found["latency"] == pytest.approx(0.416 + moved, abs=0.01)
 
 
 def test_a_survey_is_measured_from_its_folder_or_its_recipe(tmp_path):

@@ -16,8 +16,8 @@ from sondage.model import Floats
 
 _LOOSEST = 0.08  # a result less certain than this is no better than a guess from the soil
 _WIDTH = 0.03  # the least relative spread allowed for between two true diffractions
-# How far one hyperbola must outscore chance to count alone. A line gives chance few tries, so swells
-# in real layers beat its best by up to half.
+# How far one hyperbola must outscore chance to count alone. A line gives chance few tries, so
+# swells in real layers beat its best by up to half.
 STRIKING_IN_LINE, _STRIKING_IN_CUBE = 1.6, 1.35
 ONE_SECTION = 0.05  # relative doubt from an object's width and strike, which a line cannot show
 _TRIALS = np.geomspace(SLOWEST, FASTEST, 400)

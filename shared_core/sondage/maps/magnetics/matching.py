@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from sondage.model import Floats
 
 _BATCH = 100_000
+_ALIKE = 10  # places along an edge that tell no more than one does
 
 
 def block_levels(
@@ -35,13 +36,17 @@ def block_levels(
         there = near[here - first, np.argmax(block[near] != block[here, None], axis=1)]
         steps = {"here": block[here], "there": block[there], "step": values[here] - values[there]}
         found.append(pd.DataFrame(steps)[block[here] != block[there]])
-    edges = pd.concat(found).groupby(["here", "there"])["step"].agg(["median", "size"])
+    edges = pd.concat(found).groupby(["here", "there"])["step"].agg(["median", "size", "std"])
     ends = edges.index.to_frame().to_numpy(np.int64)
     signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
     joins = sparse.csr_array((signs, (rows, ends.ravel())), shape=(len(ends), count))
     weighted = joins.T @ sparse.diags_array(edges["size"].to_numpy(np.float64))
     normal = (weighted @ joins + sparse.diags_array(pull)).tocsc()
-    return np.asarray(own + spsolve(normal, weighted @ (edges["median"].to_numpy() - joins @ own)))
+    misfit = edges["median"].to_numpy() - joins @ own
+    if not total_field:  # blocks that are level already must not be moved by the ground's own steps
+        doubt = (edges["std"] * np.sqrt(_ALIKE / edges["size"])).to_numpy(np.float64)
+        misfit = np.where(np.abs(misfit) > 2 * doubt, misfit, 0)
+    return np.asarray(own + spsolve(normal, weighted @ misfit))
 
 
 def _near_another(places: Floats, block: Floats, reach: float) -> Floats:

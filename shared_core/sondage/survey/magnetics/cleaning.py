@@ -9,6 +9,7 @@ from sondage.maps.magnetics.levelling import drift_within_lines, heading_error, 
 from sondage.maps.magnetics.lines import Lines, renumbered
 from sondage.maps.magnetics.matching import block_levels
 from sondage.maps.magnetics.spikes import spikes
+from sondage.maps.magnetics.streaks import streaks
 from sondage.model import Floats
 from sondage.positioning.readings import Lag, stagger_of
 from sondage.survey.magnetics.recipe import MagneticFiles, Magnetics
@@ -94,6 +95,7 @@ def cleaned(
                 keep_parallel=settings.keep_parallel,
             )
             values, sheet.panels[name] = values - levels.error, levels.panel
+            values -= streaks(values, lines)
             kept = kept if sheet.signals else levels.kept
         sheet.signals[name] = values
     findings.recipe[f"{key}.stagger"] = stagger

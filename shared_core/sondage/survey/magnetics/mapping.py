@@ -19,6 +19,7 @@ from sondage.gridding.tiles import grid_in_tiles
 from sondage.looks import Look
 from sondage.maps.magnetics.lines import Lines
 from sondage.maps.magnetics.transforms import FIELD, GRADIENT
+from sondage.model import Floats
 from sondage.survey.magnetics.cleaning import Sheet, cleaned, match_edges
 from sondage.survey.magnetics.recipe import Magnetics
 from sondage.survey.magnetics.sensors import signals_of
@@ -49,6 +50,7 @@ class _Plan:
     spacings: list[float]
     frame: Frame
     grid: Grid
+    reach: float  # in line spacings: passes that wander need more than taped ones
 
     @classmethod
     def of(cls, sheets: dict[str, Sheet], settings: Magnetics, crs: str) -> Self:
@@ -68,7 +70,13 @@ class _Plan:
             for sheet in sheets.values()
             for end in (np.min, np.max)
         ]
-        return cls(settings, spacings, frame, Grid.covering(*np.transpose(ends), cell))
+        grid = Grid.covering(*np.transpose(ends), cell)
+        return cls(settings, spacings, frame, grid, 0.72 if straight else 1.1)
+
+    def _calmed(self, sheet: Sheet, name: str) -> Floats:
+        """Lines far apart on fine cells would show as rows of dots, so they are averaged along."""
+        values, spacing = sheet.signals[name], sheet.lines.spacing or 0.0
+        return sheet.lines.smoothed(values, spacing / 2) if spacing > 9 * self.grid.cell else values
 
     def gridded(self, sheets: list[Sheet]) -> dict[str, xr.DataArray]:
         """Blocks of like spacing are gridded together. Coarser ones fill what those leave."""
@@ -78,13 +86,13 @@ class _Plan:
         for members in (np.flatnonzero(classes == each) for each in np.unique(classes)):
             x, y = (np.concatenate([getattr(sheets[i].lines, a) for i in members]) for a in "xy")
             x, y = (axis.round(6) for axis in self.frame.from_map(x, y))
-            gap = max(self.spacings[i] for i in members)
+            gap = max(max(self.spacings[i], sheets[i].lines.step) for i in members)
             found = grid_in_tiles(
                 x,
                 y,
-                [np.concatenate([sheets[i].signals[name] for i in members]) for name in names],
+                [np.concatenate([self._calmed(sheets[i], n) for i in members]) for n in names],
                 self.grid,
-                max_distance=self.settings.max_distance or max(1.1 * gap, self.grid.cell),
+                max_distance=self.settings.max_distance or max(self.reach * gap, self.grid.cell),
                 method=self.settings.gridding,
             )
             np.copyto(values, found, where=np.isnan(values))
