@@ -19,7 +19,7 @@ lint: $(VENV)/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 test-oldest: $(VENV)/.uv system
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest

@@ -25,6 +25,12 @@ def field_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Figures are built but not drawn, which takes most of a small run's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+
+
 def pytest_sessionfinish(session):
     """With SONDAGE_NO_SKIPS set, a skipped test fails the run."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")

@@ -218,7 +218,7 @@ class Outcome:
 
     def targets(self, site):
         """For each target: how far off the brightest place near it is, across and in depth, and
-        how bright."""
+        how far off its farthest part."""
         bands, x, y, tags = self.raster("slices/envelope.tif")
         depth = np.array([(float(tag["top"]) + float(tag["bottom"])) / 2 for tag in tags])
         found = []
@@ -229,7 +229,8 @@ class Outcome:
             weight = np.maximum(near - 0.7 * near.max(), 0) + 1e-30
             middle = [np.sum(weight * v) / weight.sum() for v in (x, y, depth[:, None, None])]
             across = np.hypot(middle[0] - east, middle[1] - north)
-            found.append((across, abs(middle[2] - true), near.max()))
+            farthest = off[(near > 0.7 * near.max()).any(axis=0)].max()
+            found.append((across, abs(middle[2] - true), farthest))
         return np.array(found)
 
     def miss(self, site):

@@ -41,10 +41,17 @@ def _discs(bands: Mapping[str, Meaning]) -> Floats:
     return np.dstack(discs).astype(float)
 
 
+def _figure(value: float, meaning: Meaning) -> str:
+    """A limit to about a hundredth of the range."""
+    digits = 1 - int(np.floor(np.log10(abs(meaning.bright - meaning.dark))))
+    return f"{round(value, digits) + 0:.10g}"
+
+
 def _sentences(bands: Mapping[str, Meaning]) -> list[str]:
     rows = [
         f"{'Opacity' if band == 'alpha' else band.capitalize()}: {meaning.name}, from "
-        f"{meaning.dark:.4g} (none) to {meaning.bright:.4g} {meaning.units}".strip()
+        f"{_figure(meaning.dark, meaning)} (none) to {_figure(meaning.bright, meaning)} "
+        f"{meaning.units}".strip()
         for band, meaning in bands.items()
     ]
     for colour, parts in _MIXES.items():
@@ -75,7 +82,7 @@ def composite_figure(
     figure, axes = picture_figure(colours, grid, title)
     width, height = figure.get_size_inches()
     figure.set_size_inches(width + 1.6, max(height, 5.4))
-    figure.set_layout_engine("constrained", rect=(0, 0, 1 - 3.1 / (width + 1.6), 1))
+    figure.set_layout_engine("constrained", rect=(0.02, 0, 0.98 - 3.1 / (width + 1.6), 1))
     width, height = figure.get_size_inches()
     axes.set_anchor("N")
     place = (1 - 3 / width, 1 - 2.5 / height, 2.2 / width, 2.2 / height)

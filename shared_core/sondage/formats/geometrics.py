@@ -91,4 +91,5 @@ def parse_stn(text: str, name: str) -> Readings:
     fixes = _fixes(text, backward, float(np.nanmin(clock)), name)
     columns |= {"clock": clock} | _spread(records, name)
     crs = "site" if "x" in columns and np.nanmax(np.abs(columns["y"]), initial=0) < 1e5 else None
-    return Readings(name, "G-858", columns, crs, date=date and date.isoformat(), fixes=fixes)
+    day = date.isoformat() if date else None
+    return Readings(name, "G-858", columns, crs, date=day, fixes=fixes)

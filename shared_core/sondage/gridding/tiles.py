@@ -34,7 +34,7 @@ def grid_in_tiles(
     starts = np.r_[0, np.cumsum(np.bincount(tile, minlength=counts[0] * counts[1]))]
     maps = np.full((len(columns), *grid.shape), np.nan, np.float32)
 
-    def fill(corner: tuple[int, int]) -> None:
+    def fill(corner: tuple[int, ...]) -> None:
         row, column = corner
         window = slice(row * size, (row + 1) * size), slice(column * size, (column + 1) * size)
         part = Grid(grid.x[window[1]], grid.y[window[0]], grid.cell)

@@ -68,15 +68,16 @@ def clock_error(
     # An oblique feature puts the peaks of the two sides a little apart.
     sides = survey_latency.correlation(sums.sum(axis=0))
     agreement = ndimage.maximum_filter1d(sides, 7, axis=1).mean(axis=0)
-    best = int(np.argmax(agreement + 0.01 * sides.mean(axis=0)))
+    # A shift that takes traces beyond the log cannot be the true one.
+    some = clock[:: len(clock) // 500 + 1]
+    covered = _covered(walk, some + trials[:, None]) >= _covered(walk, some) - 0.02
+    best = int(np.argmax(np.where(covered, agreement + 0.01 * sides.mean(axis=0), -np.inf)))
     around = np.abs(trials - trials[best]) <= _NEAR
     if agreement[best] <= max(_CLEARLY * agreement[np.abs(trials) <= _NEAR].max(), 0):
         return None
     if not survey_latency.stands_out(sums.sum(axis=1)[..., around], _SIGNIFICANT):
         return None
-    if _covered(walk, clock + trials[best]) < _covered(walk, clock) - 0.02:
-        return None
-    unique = agreement[best] > _ALONE * agreement[~around].max()
+    unique = agreement[best] > _ALONE * agreement[covered & ~around].max(initial=0)
     return ClockError(round(float(trials[best]), 1), bool(unique))
 
 
@@ -108,7 +109,7 @@ def _walk(log: pd.DataFrame, start: float, end: float) -> Recording:
     return Recording(line, np.arange(len(clock)), clock, placed[:, :2], ahead)
 
 
-def _covered(walk: Recording, clock: Floats) -> float:
+def _covered(walk: Recording, clock: Floats) -> Floats:
     """The share of these times at which the log has a position."""
     known = np.isfinite(walk.xy[:, 0]).astype(np.float64)
-    return float(np.interp(clock, walk.clock, known, left=0, right=0).mean())
+    return np.asarray(np.interp(clock, walk.clock, known, left=0, right=0).mean(axis=-1))

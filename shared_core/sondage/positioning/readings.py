@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, ndimage, signal
 
-from sondage.maps.magnetics.lines import Lines, value_at
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, value_at
 
 _MOST_PAIRS = 60_000
 _PATCH = 4.0  # m; patches of ground count as independent evidence
@@ -65,7 +65,7 @@ def _lag(values: Floats, lines: Lines, axis: Floats, back: Floats, limit: float)
     # Reading between two samples smooths them, so the places must not fall in step with those.
     jitter = random.uniform(-0.5, 0.5, len(chosen)) * np.median(np.diff(axis[:99_999]))
     nudges = (jitter, np.where(pairs.opposite[chosen], -jitter, jitter))
-    sums = np.zeros((2 * count, 3, len(trials)))
+    sums: Floats = np.zeros((2 * count, 3, len(trials)))
     for index, trial in enumerate(trials):
         seen, inside = [], np.ones(len(chosen), bool)
         for (place, on), nudge in zip(ends, nudges, strict=True):

@@ -61,7 +61,7 @@ class _Picture:
 
 def _check_overlap(layers: Mapping[str, xr.DataArray], channels: Mapping[str, Channel]) -> None:
     known = {band: np.isfinite(data.values) for band, data in layers.items()}
-    pairs = list(itertools.combinations(known, 2)) or [(*known, *known)]
+    pairs = list(itertools.combinations(known, 2)) or [(band, band) for band in known]
     for first, second in pairs:
         if not np.any(known[first] & known[second]):
             other = "the survey" if first == second else channels[second].source

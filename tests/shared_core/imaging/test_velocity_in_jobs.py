@@ -87,6 +87,6 @@ def test_the_floor_under_the_real_dune_is_more_level_than_its_surface(tmp_path, 
     run(path, tmp_path, settings={"radar.velocity": 0.1})
     image = sondage.read(tmp_path / "profiles" / "FILE____032_depth.zarr").compute()
     assert "topographic_migration" in image.attrs["history"]
-    near = envelope(image)[(image.distance.values > 1) & (image.distance.values < 6)]
+    near = envelope(image)[(image.distance.values > 1) & (image.distance.values < 3.3)]  # one bed
     floor = near.z - near.sel(depth=slice(0.5, 1.3)).idxmax("depth")
     assert floor.std() < 0.6 * near.z.std()

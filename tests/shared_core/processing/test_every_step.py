@@ -66,6 +66,8 @@ def test_gaps_stay_gaps_and_never_spread(name, settings):
         result = getattr(processing, name)(data, **settings)
         assert not np.isinf(result).any()
         known = np.isfinite(data.values)
+        if name == "drop_wild_traces":
+            known[30] = False  # the silent trace lacks even the direct wave
         if name == "stack":
             known = known.reshape(-1, 2, 128).any(axis=1)
         if name in MOVE_SAMPLES:
@@ -92,7 +94,7 @@ def test_tiled_results_equal_whole_ones(name, settings, monkeypatch):
 
 
 def test_the_order_of_the_dimensions_and_the_number_type_do_not_matter(name, settings):
-    data = inputs(name)[-1].fillna(0).round()
+    data = inputs(name)[-1].fillna(0).round() + 0  # integers have no negative zero
     step = getattr(processing, name)
     assert step(data.T.astype(np.int16), **settings).identical(step(data, **settings))
 

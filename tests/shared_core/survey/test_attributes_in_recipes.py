@@ -80,8 +80,9 @@ def results(tmp_path_factory):
 
 def assert_outlined(results, azimuth):
     table = geopandas.read_file(results / "features.gpkg", layer="anomalies")
-    assert (table.crs, len(table)) == ("EPSG:32633", 1)
     found = table.iloc[0]
+    assert table.crs == "EPSG:32633"
+    assert (table["strength"][1:] < 0.03 * found["strength"]).all()  # the planted stones
     assert shapely.hausdorff_distance(found.geometry, on_map(tomb_at(azimuth)), densify=0.05) < 0.15
     assert (found["length"], found["width"]) == pytest.approx((1.9, 1.15), abs=0.15)
     assert found["azimuth"] == pytest.approx(azimuth + TURN, abs=4)

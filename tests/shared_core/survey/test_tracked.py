@@ -20,6 +20,8 @@ from tracked_surveys import (
     write_with_own_fixes,
 )
 
+pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("tracked")]
+
 HILL = Site(IN_UTM, azimuth=30, seed=1)
 
 
@@ -73,7 +75,10 @@ def test_the_terrain_maps_and_layers_show_the_mound(mound):
 )
 def test_without_any_one_correction_targets_are_far_off(mound, without, tmp_path):
     outcome = run(mound.folder.parent, output=tmp_path, settings=without)
-    assert outcome.miss(HILL) > 0.2
+    if "radar.track.latency" in without:  # which tears a target apart, both ways from its place
+        assert outcome.targets(HILL)[:, 2].max() > mound.targets(HILL)[:, 2].max() + 0.2
+    else:
+        assert outcome.miss(HILL) > 0.2
     if "radar.track.plumb" in without:
         assert outcome.terrain_error(HILL) > 0.025
 

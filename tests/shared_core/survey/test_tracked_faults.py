@@ -20,6 +20,8 @@ from tracked_surveys import (
     write_with_own_fixes,
 )
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 HILL = Site(IN_UTM, seed=2)
 WALK = HILL.walk()
 FIXES = HILL.fixes(WALK, latency=0.3)
@@ -65,8 +67,9 @@ def test_a_given_latency_is_followed_but_a_wrong_clock_is_pointed_out(tmp_path):
 
 def test_a_pace_too_even_to_settle_the_clocks_stops_the_run(tmp_path):
     walk = HILL.walk(unevenness=0)
+    middle = HILL.recording(walk)[800:-800]  # so the ends of the log give nothing away
     with pytest.raises(InputError, match="other offsets fit too"):
-        survey(tmp_path, HILL.fixes(walk, latency=5), recipe(crs=UTM), [HILL.recording(walk)])
+        survey(tmp_path, HILL.fixes(walk, latency=5), recipe(crs=UTM), [middle])
 
 
 @pytest.mark.parametrize("top", [{"crs": UTM}, {}])

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
 
-from sondage.maps.magnetics.lines import Lines, value_at
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, value_at
 
 _BROADEST = 16.0  # m across the lines: changes that last half as long count as drift
 _NARROWEST = 0.5  # m: the correlation length of the sharpest anomaly that a ditch gives
@@ -84,7 +85,7 @@ def drift_within_lines(values: Floats, lines: Lines, clock: Floats) -> Floats:
     """The change of the Earth's field during each line, about its middle.
 
     Where a line turns back beside the last, the time between the two grows along them, and so does
-    their difference. The ground adds to that at one end of the field and takes from it at the other.
+    their difference. The ground adds to that at one end of the field, and takes at the other.
     """
     pairs = lines.abeam
     line, other = lines.line[pairs.here], lines.line[pairs.there.astype(int)]
@@ -100,8 +101,8 @@ def drift_within_lines(values: Floats, lines: Lines, clock: Floats) -> Floats:
     lapse = value_at(clock, there) - clock[here]
     lapse -= (np.bincount(group, weight * lapse) / total)[group]
     change = value_at(values, there) - values[here]
-    rates = np.bincount(group, weight * lapse * change)
-    rates /= np.bincount(group, weight * lapse**2) + 1e-12
+    spread = np.bincount(group, weight * lapse**2) + 1e-12
+    rates = np.bincount(group, weight * lapse * change) / spread
     rates = _running_median((rates[1:] + rates[:-1]) / 2, 7)
     rate = np.interp(np.arange(len(lines.long)), used[1:], rates)
     middle = (clock[lines.starts[:-1]] + clock[lines.starts[1:] - 1]) / 2
@@ -109,7 +110,7 @@ def drift_within_lines(values: Floats, lines: Lines, clock: Floats) -> Floats:
 
 
 def _panels(left: Floats, right: Floats, votes: Floats, long: Floats) -> list[list[int]]:
-    """Runs of lines from left to right. The longest stretches of company decide who follows whom."""
+    """Runs of lines from left to right. Those that keep company longest follow each other."""
     following: dict[int, int] = {}
     followed: set[int] = set()
     for link in np.argsort(-votes, kind="stable"):
@@ -119,15 +120,30 @@ def _panels(left: Floats, right: Floats, votes: Floats, long: Floats) -> list[li
     panels, seen = [], set()
     for line in sorted(np.flatnonzero(long).tolist(), key=followed.__contains__):
         panel = []
-        while line is not None and line not in seen:
+        while line >= 0 and line not in seen:
             seen.add(line)
             panel.append(line)
-            line = following.get(line)
+            line = following.get(line, -1)
         panels += [panel] if panel else []
     return panels
 
 
-def _ground(profile: Floats, kinds: Floats, spacing: float) -> tuple[Floats, int]:
+def _daily_drift(profile: Floats, spacing: float) -> Floats:
+    """A curve through a profile that follows broad swings to its very ends, but no narrow bump."""
+    count = len(profile)
+    third = sparse.diags_array([-1.0, 3, -3, 1], offsets=range(4), shape=(count - 3, count))
+    stiffness = max(_BROADEST / spacing / (2 * np.pi), 1.5) ** 6 * (third.T @ third)
+    trust = np.ones(count)
+    for _ in range(12):
+        curve = spsolve((sparse.diags_array(trust) + stiffness).tocsc(), trust * profile)
+        miss = profile - curve
+        trust = 1 / (1 + (miss / (3 * np.median(np.abs(miss)) + 1e-9)) ** 2)
+    return np.asarray(curve)
+
+
+def _ground(
+    profile: Floats, kinds: Floats, spacing: float, total_field: bool
+) -> tuple[Floats, int]:
     """The part of a profile across the lines that is the ground's, and the count of its features.
 
     Lines of one of the `kinds` share a direction and a probe, and so a heading error.
@@ -135,6 +151,8 @@ def _ground(profile: Floats, kinds: Floats, spacing: float) -> tuple[Floats, int
     ground, rest = np.zeros(len(profile)), np.zeros(len(profile))
     if len(profile) < 8:
         return ground, 0
+    if total_field:
+        profile = profile - _daily_drift(profile, spacing)
     for kind in np.unique(kinds):
         own = np.flatnonzero(kinds == kind)
         if len(own) > 2:
@@ -210,7 +228,9 @@ def line_levels(
         # Small misses add up across the lines. A gradient's own levels hold them in check.
         size = 2 * len(members) if total_field else max(int(_BROADEST / spacing), 15)
         profile += _running_median(own[members] - profile, size)
-        ground, features = _ground(profile, kinds[members], spacing) if keep_parallel else (0, 0)
+        ground, features = (
+            _ground(profile, kinds[members], spacing, total_field) if keep_parallel else (0, 0)
+        )
         error[members], panel[members], kept = profile - ground, number, kept + features
 
     # A turn passes from the error of one line to that of the next.

@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from sondage.maps.magnetics.lines import Lines
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines
 
 _NARROWEST = 0.15  # m; at the height of a sensor, even iron on the surface is wider than this
 _NOISE = 8.0  # standard deviations

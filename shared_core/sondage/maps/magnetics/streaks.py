@@ -1,9 +1,9 @@
-"""Streaks: what is left of stripes when a line's error wanders, as it does with a tilting sensor."""
+"""Streaks: what is left of stripes when a line's error wanders, as with a tilting sensor."""
 
 import numpy as np
 
-from sondage.maps.magnetics.lines import Lines, renumbered, value_at
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, renumbered, value_at
 
 _LENGTH = 5.0  # m, or five line spacings: shorter departures are the ground's
 _STRONGEST = 5.0  # standard deviations of the streaks; a ditch along a line stands out more

@@ -6,12 +6,12 @@ import numpy as np
 
 from sondage.formats.readings import Readings
 from sondage.maps.magnetics.levelling import drift_within_lines, heading_error, line_levels
-from sondage.maps.magnetics.lines import Lines, renumbered
 from sondage.maps.magnetics.matching import block_levels
 from sondage.maps.magnetics.spikes import spikes
 from sondage.maps.magnetics.streaks import streaks
 from sondage.model import Floats
 from sondage.positioning.readings import Lag, stagger_of
+from sondage.positioning.walked_lines import Lines, renumbered
 from sondage.survey.magnetics.recipe import MagneticFiles, Magnetics
 from sondage.survey.magnetics.store import anomaly, lines_of
 from sondage.survey.results import Findings

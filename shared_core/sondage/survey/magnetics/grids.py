@@ -10,8 +10,8 @@ import pandas as pd
 from sondage.errors import InputError, RecipeError, warn
 from sondage.formats.readings import Readings
 from sondage.frame import SITE, Frame, Pair
-from sondage.maps.magnetics.lines import Lines, renumbered
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, renumbered
 from sondage.survey.coordinates import Coordinates, crs_of_log
 from sondage.survey.magnetics.recipe import MagneticGrid
 from sondage.survey.magnetics.store import anomaly, joined, lines_of, read_block

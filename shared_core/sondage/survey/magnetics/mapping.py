@@ -17,9 +17,9 @@ from sondage.gridding import Grid
 from sondage.gridding.resampling import north_up
 from sondage.gridding.tiles import grid_in_tiles
 from sondage.looks import Look
-from sondage.maps.magnetics.lines import Lines
 from sondage.maps.magnetics.transforms import FIELD, GRADIENT
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines
 from sondage.survey.magnetics.cleaning import Sheet, cleaned, match_edges
 from sondage.survey.magnetics.recipe import Magnetics
 from sondage.survey.magnetics.sensors import signals_of
@@ -70,7 +70,8 @@ class _Plan:
             for sheet in sheets.values()
             for end in (np.min, np.max)
         ]
-        grid = Grid.covering(*np.transpose(ends), cell)
+        x, y = np.transpose(ends)
+        grid = Grid.covering(x, y, cell)
         return cls(settings, spacings, frame, grid, 0.72 if straight else 1.1)
 
     def _calmed(self, sheet: Sheet, name: str) -> Floats:
@@ -120,7 +121,7 @@ def _derived(
         gradient, signal = maps.vertical_gradient(field), maps.analytic_signal(field)
     yield from (measured | {"gradient": gradient, "analytic_signal": signal}).items()
     yield "edges", maps.horizontal_derivative(signal).assign_attrs(long_name="Edges")
-    main = measured.get("gradient", field)
+    main = measured["gradient" if "gradient" in measured else "field"]
     if settings.inclination is not None:
         angles = settings.model_dump(include={"inclination", "declination"})
         yield "reduced_to_pole", maps.reduce_to_pole(main, **angles)

@@ -58,7 +58,8 @@ class MagneticTrack(MagneticFiles, Synchronised):
     def as_log(self) -> TerrainTrack:
         """What concerns the positions alone."""
         keys = {name: getattr(self, name) for name in TerrainTrack.model_fields}
-        return TerrainTrack.model_construct(**keys | {"columns": self.log_columns})
+        keys["columns"] = self.log_columns
+        return TerrainTrack.model_construct(**keys)
 
 
 class Magnetics(Table):

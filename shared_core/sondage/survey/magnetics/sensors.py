@@ -4,8 +4,8 @@ import numpy as np
 
 from sondage.errors import InputError, warn
 from sondage.formats.readings import Readings
-from sondage.maps.magnetics.lines import Lines
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines
 from sondage.survey.magnetics.recipe import MagneticFiles
 from sondage.survey.magnetics.store import lines_of
 from sondage.survey.results import Findings

@@ -10,8 +10,8 @@ import numpy as np
 from sondage.errors import InputError, RecipeError
 from sondage.formats.magnetics import is_header, read_magnetic
 from sondage.formats.readings import Readings
-from sondage.maps.magnetics.lines import Lines, line_numbers, renumbered
 from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, line_numbers, renumbered
 from sondage.survey.inputs import matching
 from sondage.survey.magnetics.recipe import MagneticFiles
 from sondage.survey.results import PRIVATE
