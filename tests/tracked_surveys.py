@@ -78,9 +78,9 @@ class Site:
         return as_line(self.traces(*walk.at(clock), noise), clock=clock)
 
 
-def as_line(traces, **along):
-    coords = {"time": RADAR.time} | {name: ("trace", values) for name, values in along.items()}
-    attrs = {"frequency": RADAR.frequency, "separation": RADAR.separation, "date": "2024-05-17"}
+def as_line(traces, radar=RADAR, **along):
+    coords = {"time": radar.time} | {name: ("trace", values) for name, values in along.items()}
+    attrs = {"frequency": radar.frequency, "separation": radar.separation, "date": "2024-05-17"}
     return xr.DataArray(traces, coords, ("trace", "time"), attrs=attrs)
 
 

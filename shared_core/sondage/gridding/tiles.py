@@ -48,7 +48,7 @@ def grid_in_tiles(
             near = near[np.abs(values[near] - cells[[0, -1]].mean()) < reach]
         try:
             weights = Weights.between(
-                x[near], y[near], part, method=method, max_distance=max_distance
+                x[near], y[near], part, method=method, max_distance=max_distance, local=True
             )
         except InputError:  # an empty tile, or one that a single line grazes
             return

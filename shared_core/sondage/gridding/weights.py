@@ -41,8 +41,13 @@ class Weights:
         *,
         method: Method = "natural",
         max_distance: float | None = None,
+        local: bool = False,
     ) -> Self:
-        """The weights for readings at (x, y). Readings with no position get none."""
+        """The weights for readings at (x, y). Readings with no position get none.
+
+        Along a ragged edge, triangles join readings that are far apart. With `local`, cells that
+        would rest on those take inverse-distance weights instead, and no longer hold a plane.
+        """
         if method not in get_args(Method):
             raise InputError(
                 f"There is no gridding by '{method}'. {suggest(method, get_args(Method))}"
@@ -69,6 +74,7 @@ class Weights:
         elif method in ("natural", "linear"):
             batches = triangle_weights(mesh, targets, nearest[near], natural=method == "natural")
             rows = sparse.vstack(batches, format="csr")
+            rows = _kept_local(rows, tree, targets, 1.5 * reach) if local else rows
         else:
             count = 1 if method == "nearest" else min(_INVERSE_DISTANCE_POINTS, len(points))
             rows = _inverse_distance(tree, targets, count)
@@ -134,6 +140,21 @@ def _inverse_distance(tree: KDTree, targets: Floats, count: int) -> sparse.csr_a
     weight /= weight.sum(axis=1, keepdims=True)
     ends = np.arange(len(targets) + 1) * count
     return sparse.csr_array((weight.ravel(), point.ravel(), ends), shape=(len(targets), tree.n))
+
+
+def _kept_local(
+    rows: sparse.csr_array, tree: KDTree, targets: Floats, limit: float
+) -> sparse.csr_array:
+    target = np.repeat(np.arange(len(targets)), np.diff(rows.indptr))
+    distance = np.hypot(*(tree.data[rows.indices] - targets[target]).T)
+    far = np.bincount(target, rows.data * distance, len(targets)) > limit
+    if not far.any():
+        return rows
+    rows.data[far[target]] = 0
+    near = _inverse_distance(tree, targets[far], min(4, tree.n)).tocoo()
+    return rows + sparse.csr_array(
+        (near.data, (np.flatnonzero(far)[near.row], near.col)), rows.shape
+    )
 
 
 def _used_columns(matrix: sparse.csr_array) -> tuple[Floats, sparse.csr_array]:

@@ -59,7 +59,7 @@ class Gridded:
         x, y = x.round(7), y.round(7)  # the way to the map and back leaves taped lines crooked
         grid = Grid.covering(x, y, cell)
         weights = Weights.between(
-            x, y, grid, method=settings.gridding, max_distance=settings.max_distance
+            x, y, grid, method=settings.gridding, max_distance=settings.max_distance, local=True
         )
         apart = [attrs.get("separation", 0.0) for attrs in store.attrs]
         heights = weights.apply(filled_heights(points))

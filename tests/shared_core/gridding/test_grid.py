@@ -111,3 +111,15 @@ def test_positions_that_make_no_map_are_refused():
         grid(np.arange(9.0), np.zeros(9), np.ones(9), cell=0.5)
     with pytest.raises(InputError, match="one coordinate system"):
         grid([0, 1, 5e5], [0, 1, 5e6], [1, 1, 1], cell=0.1)
+
+
+def test_local_weights_keep_far_readings_out_of_a_bowed_edge():
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(5) * 0.5, np.arange(201) * 0.1))
+    x = x + 1e-3 * np.sin(np.pi * y / 20)
+    values, cells = np.where(y == 0, 100.0, 0.0), Grid.covering(x, y, 0.1)
+    plain, local = (
+        Weights.between(x, y, cells, local=local).apply(values)[20:] for local in (False, True)
+    )
+    assert np.nanmax(plain) > 50
+    assert np.nanmax(local) < 5
+    assert np.array_equal(np.isnan(plain), np.isnan(local))

@@ -11,6 +11,8 @@ from sondage.model import Floats, horizontal_spacing, nearest_odd
 from sondage.parameters import Map, Metres, measured
 from sondage.steps import step
 
+_MOST_CELLS = 2_000_000  # in which the noise is measured
+
 
 def _sizes(data: xr.DataArray, window: float) -> list[int]:
     return [nearest_odd(window / abs(cell)) for cell in horizontal_spacing(data)]
@@ -35,7 +37,11 @@ def _three_cells(data: xr.DataArray) -> float:
 
 def _noise(data: xr.DataArray, window: float) -> float:
     """The usual choice, the mean variance, would let one piece of iron blur a whole field."""
-    variance = _moments(data.compute(), window)[1]
+    rows = max(8 * _sizes(data, window)[0], 32)
+    stride = rows * (data.size // _MOST_CELLS + 1)
+    starts = range(0, len(data) - 1, stride)
+    strips = [data] if stride == rows else [data[first : first + rows] for first in starts]
+    variance = np.concatenate([_moments(strip.compute(), window)[1] for strip in strips])
     known = variance[np.isfinite(variance)]
     return float(f"{np.sqrt(np.percentile(known, 33)):.4g}") if known.size else 0.0
 

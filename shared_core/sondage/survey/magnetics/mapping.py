@@ -61,7 +61,7 @@ class _Plan:
         taped = np.abs(lines.ahead[lines.long] @ lines.ahead[longest]) > 1 - 1e-8
         straight = taped.sum() > 0.8 * len(taped)
         azimuth = np.arctan2(*lines.ahead[longest]) if straight else lines.azimuth
-        turn = round((float(np.degrees(azimuth)) + 45) % 90 - 45, 4)
+        turn = round((float(np.degrees(azimuth)) + 45) % 90 - 45, 8)
         # With the origin on a reading, taped readings fall on the centres of cells.
         east, north = lines.places(lines.starts[[longest]])[0].tolist()
         frame = Frame(east, north, turn if straight or abs(turn) > 2 else 0.0, crs)
