@@ -23,7 +23,20 @@ def line_levels(values: Floats) -> Floats:
     return np.stack([known_median(envelope), np.fmax.reduce(envelope)])
 
 
-def balancing_factors(levels: Floats, blocks: Sequence[int], period: float) -> Floats:
+def _step_between(level: Floats, turned: Floats, blocks: Sequence[int], period: float) -> Floats:
+    """By how much lines exceed their neighbours that were recorded with the other polarity.
+
+    A clipped direct wave leaves a different wake in each, and the ground knows nothing of it.
+    """
+    border = np.flatnonzero((turned[1:] != turned[:-1]) & (np.diff(blocks) == 0))
+    rises = np.diff(level, axis=0)[border] * np.where(turned[border], -1, 1)[:, None]
+    step = ndimage.gaussian_filter1d(np.nan_to_num(known_median(rises)), period / 3, mode="nearest")
+    return np.maximum(np.where(turned[:, None], step, -step), 0)
+
+
+def balancing_factors(
+    levels: Floats, blocks: Sequence[int], period: float, turned: Sequence[bool] | None = None
+) -> Floats:
     """Factors (line, time) that bring lines to one level.
 
     Parameters
@@ -34,6 +47,8 @@ def balancing_factors(levels: Floats, blocks: Sequence[int], period: float) -> F
         The block that each line belongs to.
     period
         The dominant period, in samples.
+    turned
+        Which lines were recorded upside down.
     """
     # Where all is quiet but for a few echoes, the usual level is their tails and means nothing.
     floor = 0.01 * np.nan_to_num(known_median(levels[:, 1])).max() + 1e-30
@@ -41,8 +56,10 @@ def balancing_factors(levels: Floats, blocks: Sequence[int], period: float) -> F
     excess = level - known_median(level)
     overall = np.nan_to_num(known_median(excess, axis=1))[:, None]
 
-    # What differs from the neighbours for a long time, such as noise or ringing, would be a stripe.
     lasting = np.nan_to_num(excess - overall)
+    wake = _step_between(lasting, np.array(turned or [False] * len(level)), blocks, period)
+    lasting -= wake
+    # What differs from the neighbours for a long time, such as noise or ringing, would be a stripe.
     window = nearest_odd(min(_PERIODS * period, lasting.shape[1]))
     stripe = np.zeros_like(lasting)
     for block in set(blocks):
@@ -51,4 +68,4 @@ def balancing_factors(levels: Floats, blocks: Sequence[int], period: float) -> F
             around = ndimage.median_filter(lasting[rows], (_NEIGHBOURS, 1), mode="mirror")
             stripe[rows] = ndimage.median_filter(lasting[rows] - around, (1, window), mode="mirror")
     stripe = ndimage.gaussian_filter1d(np.clip(stripe, -1.4, 1.4), period, mode="nearest")
-    return np.exp(-overall - stripe).astype(np.float32)
+    return np.exp(-overall - wake - stripe).astype(np.float32)

@@ -114,7 +114,8 @@ def _balance(store: LineStore, files: list[LineFile], frequency: float) -> None:
     rows = [store.rows(index) for index in range(len(files))]
     levels = np.stack(in_threads(lambda part: line_levels(traces[part]), rows, "Balancing lines"))
     blocks = np.unique([file.block for file in files], return_inverse=True)[1].tolist()
-    factors = balancing_factors(levels, blocks, 1000 / frequency / store.time[1])
+    turned = ["inverted" in attrs for attrs in store.attrs]
+    factors = balancing_factors(levels, blocks, 1000 / frequency / store.time[1], turned)
     for part, factor in zip(rows, factors, strict=True):
         traces[part] *= factor
 

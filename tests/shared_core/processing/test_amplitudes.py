@@ -124,3 +124,12 @@ def test_a_blank_line_leaves_the_others_as_they_are():
     lines = clutter(9, 200)
     lines[4] = np.nan
     assert_allclose(factors(lines), 1, atol=0.1)
+
+
+def test_a_wake_that_only_lines_of_one_polarity_have_is_levelled_and_a_floor_is_not():
+    levels, turned = np.ones((40, 2, 300)), [10 <= line < 25 for line in range(40)]
+    levels[~np.array(turned), :, 10:40] *= 3
+    levels[30:38, :, 80:100] *= 5
+    balanced = levels[:, 0] * balancing_factors(levels, [0] * 40, 10, turned)
+    assert balanced[:, 25] == pytest.approx(1, rel=0.02)
+    assert balanced[30:38, 90] == pytest.approx(5, rel=0.02)

@@ -138,12 +138,13 @@ def test_on_flagogna_neighbouring_lines_agree_once_their_stagger_is_gone(field_d
 
 
 @pytest.mark.parametrize("name", ["grid-iprb-beach", "grid-dt1-gpro"])
-def test_real_grids_run_with_only_their_spacing_and_no_slice_outshines_the_rest(
+def test_real_grids_run_with_only_their_spacing_and_gain_makes_no_bright_band(
     name, field_data, tmp_path
 ):
     folder = shutil.copytree(field_data / name, tmp_path / "día 1", copy_function=shutil.copyfile)
     folder.chmod(0o755)
     slices = run(folder, settings={"radar.grid.spacing": 0.2}).raster("slices/envelope.tif")[0]
     levels = np.nanmedian(slices, axis=(1, 2))
-    assert levels.max() < 2.5 * np.median(levels)
+    assert np.all(levels[1:] < 1.7 * np.maximum.accumulate(levels)[:-1])
+    assert levels[len(levels) // 2 :].max() < 1.2 * levels[: len(levels) // 2].max()
     assert np.isfinite(slices).mean() > 0.8
