@@ -12,8 +12,9 @@ import xarray as xr
 from sondage import positioning
 from sondage.errors import FormatError, InputError, OutputError, warn
 from sondage.formats import geotiff
+from sondage.formats.magnetics import is_magnetic
 from sondage.formats.positions import own_fixes
-from sondage.formats.radar import read_line
+from sondage.formats.radar import is_radar, read_line
 from sondage.formats.stores import is_store, read_store, write_store
 from sondage.frame import SITE
 from sondage.model import kind_of
@@ -74,6 +75,10 @@ def read(
         raise InputError(f"{path.name} is no cube, so it has no '{variable}' to choose.")
     if path.suffix.lower() in geotiff.SUFFIXES:
         return geotiff.read_geotiff(path)
+    if not is_radar(path) and is_magnetic(path):
+        raise FormatError(
+            f"{path.name} holds a magnetometer's readings. Run it, and open the maps that it gives."
+        )
     return _positioned(read_line(path, channel), path)
 
 
