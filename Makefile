@@ -24,7 +24,7 @@ lint: $(VENV)/.development
 test-oldest: $(VENV)/.uv system
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -e ".[test]"
-	$(BIN:$(VENV)/%=.venv-oldest/%)/pytest -n auto tests/shared_core
+	$(BIN:$(VENV)/%=.venv-oldest/%)/pytest -n auto -W ignore::DeprecationWarning tests/shared_core
 
 benchmarks: $(VENV)/.development
 	$(INSTALL) -c constraints.txt -e ".[benchmark]"

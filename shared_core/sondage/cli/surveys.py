@@ -19,6 +19,9 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
     rows = {"Results": str(folder), "Coordinates": summary["crs"] or "the site grid, on no map"}
     if "lines" in counts:
         rows["Lines"] = f"{counts['lines']}, with {counts['traces']:,} traces"
+    if "readings" in counts:
+        blank = f", besides {counts['blank_readings']:,} dummies and dropouts"
+        rows["Readings"] = f"{counts['readings']:,}{blank if counts['blank_readings'] else ''}"
     for name, unit in (("velocity", "m/ns"), ("latency", "s")):
         if summary[name] is not None:
             doubt = summary[f"{name}_uncertainty"]

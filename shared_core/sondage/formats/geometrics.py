@@ -34,7 +34,7 @@ def _records(text: str) -> dict[str, Floats]:
     return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=False))
 
 
-def _spread(records: dict[str, Floats], name: str) -> dict[str, Floats]:
+def _spread(records: dict[str, Floats]) -> dict[str, Floats]:
     """Places at an even pace between marks. As in MagMap, a line's last reading is on its end."""
     mark = records["mark"]
     x, y, line, status = (records[key][mark] for key in ("first", "second", "line", "status"))
@@ -46,9 +46,7 @@ def _spread(records: dict[str, Floats], name: str) -> dict[str, Floats]:
     rank = np.arange(len(stretch)) - (np.cumsum(count) - count)[stretch]
     last = np.r_[~walked[1:], True]
     where = stretch - 1 + rank / np.maximum(count - last, 1)[stretch]
-    if lost := int(np.sum(~walked[stretch])):
-        warn(f"{name}: {lost} readings lie outside the marks of any line, and are left out.")
-    where[~walked[stretch]] = np.nan
+    where[~walked[stretch]] = np.nan  # outside the marks of any line
     marks = np.arange(len(x))
     return {
         "x": np.interp(where, marks, x),
@@ -89,7 +87,7 @@ def parse_stn(text: str, name: str) -> Readings:
     if not np.nan_to_num(columns["second"]).any():
         columns = {"field": columns["first"]}
     fixes = _fixes(text, backward, float(np.nanmin(clock)), name)
-    columns |= {"clock": clock} | _spread(records, name)
+    columns |= {"clock": clock} | _spread(records)
     crs = "site" if "x" in columns and np.nanmax(np.abs(columns["y"]), initial=0) < 1e5 else None
     day = date.isoformat() if date else None
     return Readings(name, "G-858", columns, crs, date=day, fixes=fixes)

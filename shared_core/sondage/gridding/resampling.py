@@ -1,9 +1,9 @@
-"""Reading a map between its cells, and turning it north-up."""
+"""Reading a map between its cells, blurring it, and turning it north-up."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from sondage.frame import Frame
 from sondage.gridding.cells import Grid
@@ -35,6 +35,16 @@ def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> Fl
 
     values = Look.of(data).averaged(interpolated, data.values.reshape(bilinear.shape[1], -1))
     return values.reshape(*x.shape, *data.shape[2:])
+
+
+def blurred(values: Floats, sigma: ArrayLike) -> Floats:
+    """A Gaussian blur of so many cells along y and x, which neither fills gaps nor spreads them."""
+    known = np.isfinite(values)
+    total, share = (
+        ndimage.gaussian_filter(part, sigma, mode="constant", axes=(0, 1))
+        for part in (np.nan_to_num(values), known.astype(np.float32))
+    )
+    return np.asarray(total / np.where(known, share, np.nan))
 
 
 def north_up(data: xr.DataArray) -> xr.DataArray:

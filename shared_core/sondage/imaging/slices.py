@@ -5,9 +5,9 @@ from typing import Literal
 import numba
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from sondage.errors import InputError
+from sondage.gridding.resampling import blurred
 from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, spacing, vertical, with_axis
 from sondage.parameters import Cube, Distance, Level, Metres, measured
@@ -96,7 +96,7 @@ def depth_slices(
     def averaged(values: Floats) -> Floats:
         means = _means(as_rows(values), first / step, tops / step, thickness / step)
         means = means.reshape(*cube.shape[:2], count)
-        return _blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
+        return blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
 
     values = Look.of(cube).averaged(averaged, cube.values)
     name = "depth" if reference == "surface" else "elevation"
@@ -104,15 +104,6 @@ def depth_slices(
         top=(name, (sign * tops).round(6) + 0.0),
         bottom=(name, (sign * (tops + thickness)).round(6) + 0.0),
     )
-
-
-def _blurred(values: Floats, sigma: Floats) -> Floats:
-    known = np.isfinite(values)
-    total, share = (
-        ndimage.gaussian_filter(part, (*sigma, 0), mode="constant")
-        for part in (np.nan_to_num(values), known.astype(np.float32))
-    )
-    return np.asarray(total / np.where(known, share, np.nan))
 
 
 @numba.njit(cache=True, nogil=True)

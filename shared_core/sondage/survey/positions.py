@@ -107,6 +107,8 @@ def find_positions(
                 else place_track(logs.pop(key), block, members, coordinates, base, folder, findings)
             )
     while magnetic:  # each block's files are let go as soon as it is stored
+        blank = sum(int(np.sum(~file.usable)) for file in magnetic[0].files)
+        findings.counts["blank_readings"] = findings.counts.get("blank_readings", 0) + blank
         readings, placement = magnetic.pop(0).place(coordinates, findings)
         write_placed(readings, placement.key, folder)
         placements.append(placement)

@@ -65,6 +65,27 @@ def test_stagger_is_found_and_removed(stagger, tmp_path):
     assert rms(outcome, BUSY.gradient) < 0.6
 
 
+@pytest.mark.parametrize("order", [["x", "y"], ["y", "x"], ["lower"]], ids=" ".join)
+def test_a_table_that_was_sorted_still_loses_its_stripes_and_stagger(order, tmp_path):
+    table = BUSY.taped(stagger=0.4)
+    table["lower"] += np.where(table.back, 3, -3)
+    assert rms(mapped(tmp_path, table.sort_values(order)), BUSY.gradient) < 0.6
+
+
+def test_each_probe_of_a_cart_under_gnss_loses_its_own_zero(tmp_path):
+    frame, random = Frame(*IN_UTM, 25.0), np.random.default_rng(0)
+    track, step, probe = np.mgrid[:16, :200, :5].reshape(3, -1)
+    y = np.where(track % 2, 199 - step, step) * 0.1
+    x = 1.25 * track + 0.5 + 0.25 * (probe - 2) * (-1) ** track + 0.04 * np.sin(y / 2 + track)
+    values = BUSY.gradient(x, y) + random.normal(0, 3, 5)[probe] + random.normal(0, 0.2, len(x))
+    rows = zip(*frame.to_map(x, y), values, track, probe + 1, strict=True)
+    text = "".join('33{:.3f} {:.3f} {:.2f} "t{}.prm" {}\n'.format(*row) for row in rows)
+    (tmp_path / "cart.asc").write_text(text, encoding="ascii")
+    outcome = run(tmp_path)
+    assert outcome.summary["crs"] == UTM
+    assert rms(outcome, lambda x, y: BUSY.gradient(*frame.from_map(x, y))) < 0.6
+
+
 def test_a_ditch_along_the_lines_outlives_destriping(tmp_path):
     north = np.arange(-10, 30, 0.25)
     ground = Ground(np.column_stack(np.broadcast_arrays(9.2, north, -0.6, 0.012)))

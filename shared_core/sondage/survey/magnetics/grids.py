@@ -59,6 +59,8 @@ class Block:
             x, y = Frame(*origin, settings.azimuth).to_map(*self._unturned(file))
             place = coordinates.log_to_map if "x" in file.columns else coordinates.to_map
             file.columns["x"], file.columns["y"] = place(x, y, self.crs, file.source)
+            if lost := int(np.isnan(x + y).sum()):
+                warn(f"{file.source}: {lost} readings have no position, and are left out.")
         if self.crs or coordinates.crs != SITE:
             findings.recipe[f"{key}.crs"] = self.crs or coordinates.crs
         readings = joined(files)
@@ -68,7 +70,9 @@ class Block:
     def _unturned(self, file: Readings) -> Pair:
         columns, settings = file.columns, self.settings
         if "x" in columns:
-            return columns["x"], columns["y"]
+            if _sort_into_lines(file):
+                file.zigzag = None if settings.zigzag == "auto" else settings.zigzag
+            return file.columns["x"], file.columns["y"]
         if "rank" not in columns:
             grid = columns.get("grid", np.zeros(len(file)))
             first = pd.Series(columns["across"]).groupby(grid).transform("min").to_numpy()
@@ -128,6 +132,32 @@ def _places(file: Readings) -> pd.DataFrame:
 def system_of(file: Readings, given: str | None = None) -> str:
     """The system that a file's coordinates are in. One without any is on the site grid."""
     return crs_of_log(_places(file), given) if "x" in file.columns else SITE
+
+
+def _sort_into_lines(file: Readings) -> bool:
+    """Sort a taped lattice whose rows do not follow the walk, and say whether this was one.
+
+    Exports list it line by line in one direction, or across the lines. Readings are closer along.
+    """
+    columns = file.columns
+    if columns.keys() & {"clock", "probe"} or not np.isfinite(columns["x"] + columns["y"]).all():
+        return False
+    marks = {name: np.unique(columns[name].round(3)) for name in "xy"}
+    gaps = {name: np.median(np.diff(at)) if len(at) > 1 else 0 for name, at in marks.items()}
+    still = {name: np.mean(np.diff(columns[name]) == 0) for name in "xy"}
+    across, along = sorted("xy", key=lambda name: -gaps[name] * (1 + 0.2 * still[name]))
+    if gaps[across] < 0.1 or len(file) < 10 * len(marks[across]):
+        return False
+    if still[across] > 0.5 and 0.1 < np.mean(np.diff(columns[along]) < 0) < 0.9:
+        return False  # a zigzag, as it was walked
+    line = np.searchsorted(marks[across], columns[across].round(3))
+    order = np.lexsort((columns[along], line))
+    if still[across] > 0.5 and np.mean(np.diff(line[order]) != 0) < 0.8 * (1 - still[across]):
+        return False  # several blocks, each with its own lines
+    file.columns = {
+        n: values[order] for n, values in (columns | {"line": line, "rank": line}).items()
+    }
+    return True
 
 
 def _line_starts(file: Readings) -> Floats:

@@ -14,7 +14,7 @@ from sondage.figures.plan import map_figure, pair_figure
 from sondage.figures.saving import save_figure
 from sondage.frame import Frame
 from sondage.gridding import Grid
-from sondage.gridding.resampling import north_up
+from sondage.gridding.resampling import blurred, north_up
 from sondage.gridding.tiles import grid_in_tiles
 from sondage.looks import Look
 from sondage.maps.magnetics.transforms import FIELD, GRADIENT
@@ -106,11 +106,9 @@ class _Plan:
         }
 
 
-def _derived(
-    measured: dict[str, xr.DataArray], settings: Magnetics
-) -> Iterator[tuple[str, xr.DataArray]]:
+def _derived(measured: dict[str, xr.DataArray], plan: _Plan) -> Iterator[tuple[str, xr.DataArray]]:
     """Each map by its name, one at a time."""
-    field = measured.get("field")
+    field, settings = measured.get("field"), plan.settings
     if field is None:
         gradient = measured["gradient"]
         signal = maps.analytic_signal_of_gradient(gradient)
@@ -119,6 +117,8 @@ def _derived(
         signal = maps.analytic_signal_of_pair(field, gradient)
     else:
         gradient, signal = maps.vertical_gradient(field), maps.analytic_signal(field)
+    # The map has a kink on every line, which would draw the peaks to one side of their sources.
+    signal = signal.copy(data=blurred(signal.values, min(plan.spacings) / 4 / plan.grid.cell))
     yield from (measured | {"gradient": gradient, "analytic_signal": signal}).items()
     yield "edges", maps.horizontal_derivative(signal).assign_attrs(long_name="Edges")
     main = measured["gradient" if "gradient" in measured else "field"]
@@ -182,7 +182,7 @@ def make_magnetics(settings: Magnetics, positions: Path, crs: str, folder: Path)
 
     folder = folder / "magnetics"
     ranges: dict[str, tuple[float, float]] = {str(k): v for k, v in settings.limits.items()}
-    for name, data in _derived(after, settings):
+    for name, data in _derived(after, plan):
         data = north_up(data)
         limits = ranges.get(name) or _limits(data)
         write_styled(data, folder / f"{name}.tif", limits)

@@ -30,7 +30,7 @@ class Walk:
 
     key: str
     settings: MagneticTrack
-    parts: list[Readings]
+    files: list[Readings]
     logs: Logs
 
     @classmethod
@@ -62,21 +62,21 @@ class Walk:
         logs = settled(self.logs, coordinates, settings.as_log, findings)
         joins = [
             Join.of(_as_line(part), fixes, settings.clock_offset, settings.max_gap)
-            for part, fixes in zip(self.parts, logs.for_lines(len(self.parts)), strict=True)
+            for part, fixes in zip(self.files, logs.for_lines(len(self.files)), strict=True)
         ]
 
         def placed(latency: float) -> list[Readings]:
-            for part, join in zip(self.parts, joins, strict=True):
+            for part, join in zip(self.files, joins, strict=True):
                 x, y, _, heading = join.at(latency).T
                 part.columns |= {"x": x, "y": y, "heading": heading}
-            return self.parts
+            return self.files
 
         report_lost(key, np.concatenate([part.columns["x"] for part in placed(0.0)]), "reading")
         latency, uncertainty = settings.latency, None
         if latency == "auto":
             latency = 0.0
             # The first pass sorts readings into lines by late positions, so a second refines it.
-            for _ in range(2 * all("clock" in part.columns for part in self.parts)):
+            for _ in range(2 * all("clock" in part.columns for part in self.files)):
                 walk = joined(placed(latency))
                 found = latency_of(anomaly(walk), lines_of(walk), walk.columns["clock"])
                 if found is not None:
