@@ -1,5 +1,7 @@
 """Removal of what all traces share: the direct wave and the antenna's ringing."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,8 @@ from sondage.parameters import Count, Curve, Metres, Traces, measured
 from sondage.steps import step
 from sondage.tiling import Reach
 from sondage.waveforms import envelope_of, running_mean
+
+_ALIKE = 15  # samples over which two traces are compared
 
 
 def window_traces(data: xr.DataArray, width: float) -> list[int]:
@@ -38,12 +42,23 @@ def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Fl
     return np.array(curve, np.float32)
 
 
-def run_medians(rows: Floats, traces: int) -> tuple[Floats, Floats]:
+def _commonest(rows: Floats) -> Floats:
+    """The median of the traces that are most alike. A wall under many would pull a plain one."""
+    common = known_median(rows)
+    for _ in range(3):
+        apart = running_mean(np.abs(rows - common), _ALIKE)
+        common = known_median(np.where(apart <= known_median(apart), rows, np.nan))
+    return common
+
+
+def run_medians(
+    rows: Floats, traces: int, median: Callable[[Floats], Floats] = known_median
+) -> tuple[Floats, Floats]:
     """The middle, and the median trace, of each run of about that many traces."""
     if traces == 1:
         return np.arange(len(rows)), rows
     runs = np.array_split(np.arange(len(rows)), max(len(rows) // traces, 1))
-    medians = [known_median(rows[run[:: len(run) // 128 + 1]]) for run in runs]
+    medians = [median(rows[run[:: len(run) // 128 + 1]]) for run in runs]
     return np.array([run.mean() for run in runs]), np.stack(medians)
 
 
@@ -57,7 +72,7 @@ def _reach(data: xr.DataArray, width: float | None) -> Reach:
 
 def _own_direct_wave(rest: Floats, background: Floats, traces: int) -> Floats:
     """What a line has left in common, as far as a changed direct wave could account for it."""
-    middles, common = run_medians(rest, traces)
+    middles, common = run_medians(rest, traces, _commonest)
     common = np.nan_to_num(common)
     possible = envelope_of(background)
     possible = np.where(possible > 0.03 * possible.max(), 3 * possible, possible)

@@ -86,3 +86,12 @@ def test_mute_silences_both_ends_and_fades_inside_what_is_kept():
 def test_impossible_settings_are_explained(name, settings, message):
     with pytest.raises(InputError, match=message):
         on(name, tone(250), **settings)
+
+
+def test_a_shallow_wall_under_much_of_a_line_leaves_no_ghost_along_the_rest():
+    time, random = np.arange(100) * 0.4, np.random.default_rng(0)
+    direct = 100 * ricker(time - 6, 250)
+    values = direct + random.normal(0, 1, (300, 100))
+    values[:130] += 30 * ricker(time - 8, 250)
+    result = processing.remove_background(line(values), background=direct.tolist())
+    assert np.abs(result[130:].mean("trace")).max() < 0.6
