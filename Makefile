@@ -6,6 +6,10 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
 
 # Programs that the tests use as peers. Where apt is missing, those tests skip unless you add them.
 SYSTEM_PACKAGES := gdal-bin
+# A virtual screen with OpenGL for napari, and what Qt needs to open a window on it.
+SYSTEM_PACKAGES += xvfb libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libdbus-1-3 libfontconfig1 \
+	libglib2.0-0 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 \
+	libxcb-xinerama0 libxcb-image0 libxcb-render-util0 fonts-dejavu-core
 
 .PHONY: demo test lint test-oldest benchmarks reference constraints system
 
@@ -54,5 +58,5 @@ $(VENV)/.plain: $(VENV)/.uv pyproject.toml constraints.txt
 	@touch $@
 
 $(VENV)/.development: $(VENV)/.uv pyproject.toml constraints.txt
-	$(INSTALL) -c constraints.txt -e ".[test,lint]"
+	$(INSTALL) -c constraints.txt -e ".[test,lint,napari]"
 	@touch $@

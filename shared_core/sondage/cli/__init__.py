@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sondage.cli import calibration, files, surveys, velocity
+from sondage.cli import calibration, files, surveys, velocity, viewing
 
 app = typer.Typer(
     help="Ground-penetrating radar for archaeology: from field files to depth slices on the map.",
@@ -25,6 +25,7 @@ app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
 )(files.apply)
 app.command()(files.plot)
+app.command()(viewing.view)
 app.command()(velocity.velocity)
 app.command()(calibration.latency)
 app.command()(calibration.crosstalk)

@@ -147,3 +147,28 @@ def read_geotiff(path: Path, bounds: tuple[float, ...] | None = None) -> xr.Data
         data = xr.DataArray(values[0], coords, ("y", "x"))
     data = data.rename(own.get("name") or path.stem).assign_attrs(own.get("attrs", {}))
     return Frame(crs=raster_crs(path)).attach(data.sortby(["y", "x"]))
+
+
+def is_own(path: Path) -> bool:
+    """Whether Sondage wrote this raster of values."""
+    with opened(path) as raster:
+        return _OWN_TAG in raster.tags()
+
+
+def is_picture(path: Path) -> bool:
+    """Whether this is a north-up raster of 8-bit RGBA colours, as `write_picture` makes them."""
+    with opened(path) as raster:
+        place = raster.transform
+        return raster.dtypes == ("uint8",) * 4 and place.e < 0 < place.a and not place.b
+
+
+def read_picture(path: Path) -> xr.DataArray:
+    """The colours (y, x, band) of a raster that `is_picture`."""
+    with opened(path) as raster:
+        place, colours = raster.transform, np.moveaxis(raster.read(), 0, 2)
+    coords = {
+        "y": place.f + place.e * (np.arange(colours.shape[0]) + 0.5),
+        "x": place.c + place.a * (np.arange(colours.shape[1]) + 0.5),
+    }
+    picture = xr.DataArray(colours, coords, ("y", "x", "band"), path.stem)
+    return Frame(crs=raster_crs(path)).attach(picture.sortby("y"))

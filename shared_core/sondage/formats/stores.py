@@ -4,21 +4,36 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from sondage.errors import FormatError, suggest
-from sondage.model import VERTICAL
+from sondage.frame import Gridded
+from sondage.model import VERTICAL, Floats
 from sondage.tiling import computed
 
 FORMAT = 1
-CHUNK = 64  # the same along every axis, so that slices and sections are both quick
+TILE = 64  # cells: the sides of the tiles in which a cube is worked on are multiples of this
+# A slice crosses every column of chunks and a section only one row, so flat chunks suit both.
+CHUNK_SIDE, CHUNK_DEPTH = 128, 16
 _LINE_CHUNK = 2048
 
 
-def write_store(data: xr.DataArray, path: Path, *, add: bool = False) -> None:
-    """Write data to a new store, or `add` them to one with the same coordinates."""
+def _group(level: int) -> str:
+    return f"level{level}"
+
+
+def write_store(
+    data: xr.DataArray, path: Path, *, add: bool = False, level: int | None = None
+) -> None:
+    """Write data to a new store, or `add` them to one with the same coordinates.
+
+    With `level` they are a coarser copy of a variable in the store, and lie in a group apart.
+    """
     name = str(data.name or "signal").replace("/", "_")  # a slash would make a folder
-    sizes = dict.fromkeys(data.dims, _LINE_CHUNK if "trace" in data.dims else CHUNK)
+    sizes = {dim: CHUNK_DEPTH if dim in VERTICAL else CHUNK_SIDE for dim in data.dims}
+    if "trace" in data.dims:
+        sizes = dict.fromkeys(data.dims, _LINE_CHUNK)
     sizes = {dim: min(size, data.sizes[dim]) for dim, size in sizes.items()}
     # Each of Dask's pieces must hold whole chunks, or two threads would write to one file.
     pieces = {
@@ -31,7 +46,8 @@ def write_store(data: xr.DataArray, path: Path, *, add: bool = False) -> None:
     # Zarr 2, because it is what older GDAL, and so QGIS, can read.
     pending = dataset.to_zarr(
         os.fspath(path),
-        mode="a" if add else "w-",
+        mode="a" if add or level else "w-",
+        group=_group(level) if level else None,
         zarr_format=2,
         consolidated=True,
         encoding={name: {"chunks": tuple(sizes.values())}},
@@ -45,19 +61,52 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
-def open_store(path: Path, tile: int = 4 * CHUNK) -> xr.Dataset:
-    """Everything in a store, read lazily in tiles of whole traces."""
+def open_untiled(path: Path, level: int | None = None) -> xr.Dataset:
+    """Everything in a store, or in one coarser `level`. A selection reads only its own chunks."""
     try:
         dataset: xr.Dataset = xr.open_zarr(
-            os.fspath(path), chunks=None, consolidated=(path / ".zmetadata").is_file()
+            os.fspath(path),
+            group=_group(level) if level else None,
+            chunks=None,
+            consolidated=(path / ".zmetadata").is_file(),
         )
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        coords = {name: coordinate.variable.load() for name, coordinate in dataset.coords.items()}
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise FormatError(f"{path.name} is no Zarr store that can be read ({error}).") from None
     if dataset.attrs.get("sondage_format", FORMAT) > FORMAT:
         raise FormatError(f"{path.name} was written by a newer Sondage. Update to open it.")
-    chunks: dict[Any, int] = {dim: tile if dim in ("y", "x") else -1 for dim in dataset.dims}
-    coords = {name: coordinate.variable.load() for name, coordinate in dataset.coords.items()}
-    return dataset.chunk(chunks).assign_coords(coords)
+    return dataset.assign_coords(coords)
+
+
+def read_values(data: xr.DataArray) -> Floats:
+    """The values of a selection from a store, with a message if one of its files is damaged."""
+    try:
+        return np.asarray(data.values, np.float32)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise FormatError(
+            f"The stored values of '{data.name}' are damaged ({error}). Copy the cube again, or "
+            "run the survey again."
+        ) from None
+
+
+def stored_levels(path: Path, name: str) -> list[xr.DataArray]:
+    """The coarser copies of a variable, finest first."""
+    levels: list[xr.DataArray] = []
+    while (path / _group(len(levels) + 1) / name).is_dir():
+        levels.append(open_untiled(path, len(levels) + 1)[name])
+    return levels
+
+
+def in_tiles(data: Gridded, tile: int = 4 * TILE) -> Gridded:
+    """The data as Dask arrays, in tiles of whole traces."""
+    chunks: dict[Any, int] = {dim: tile if dim in ("y", "x") else -1 for dim in data.dims}
+    coords = {name: coordinate.variable for name, coordinate in data.coords.items()}
+    return data.chunk(chunks).assign_coords(coords)
+
+
+def open_store(path: Path, tile: int = 4 * TILE) -> xr.Dataset:
+    """Everything in a store, read lazily in tiles of whole traces."""
+    return in_tiles(open_untiled(path), tile)
 
 
 def read_store(path: Path, variable: str | None = None) -> xr.DataArray:

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from sondage import imaging
-from sondage.formats.stores import CHUNK, open_store, write_store
+from sondage.formats.stores import TILE, open_store, write_store
 from sondage.looks import Look
 from sondage.model import extended_history
 from sondage.steps import find_step
 from sondage.survey.gridded import Gridded, default_cell
+from sondage.survey.levels import add_levels
 from sondage.survey.migration import DEFAULT_VELOCITY, chosen_migration, migrated, settle_velocity
 from sondage.survey.placement import Positions
 from sondage.survey.recipe import Recipe, settings_of
@@ -28,7 +29,7 @@ _COPIES = 12  # how many times its own size a cube takes while it is migrated
 def tile_size(memory: int, samples: int) -> int:
     """The side of a tile, in cells, with which all cores together stay within `memory` bytes."""
     side = np.sqrt(memory / cores() / _COPIES / (4 * samples)) / 2  # the halo takes the rest
-    return int(np.clip(side // CHUNK, 1, 8)) * CHUNK
+    return int(np.clip(side // TILE, 1, 8)) * TILE
 
 
 def make_cube(
@@ -47,7 +48,7 @@ def make_cube(
     )
     gridded = Gridded.of(store, positions, recipe.cube, cell)
     fits = _COPIES * 4 * np.prod(gridded.grid.shape) * len(store.time) < memory
-    tile = 2 * CHUNK if fits else tile_size(memory, len(store.time))
+    tile = 2 * TILE if fits else tile_size(memory, len(store.time))
 
     def at_hand(cube: xr.DataArray, name: str) -> xr.DataArray:
         """The cube worked out once: in memory if it fits, and else on disk."""
@@ -81,9 +82,11 @@ def make_cube(
     entries = []
     for name, entry in recipe.attributes.items():
         step = find_step(entry["step"])
-        settings = step.settings_for(signal, settings_of(entry))
-        write_store(step(signal, **settings).rename(name), folder / CUBE, add=True)
+        source = open_store(folder / CUBE, tile)[entry["input"]] if "input" in entry else signal
+        settings = step.settings_for(source, settings_of(entry))
+        write_store(step(source, **settings).rename(name), folder / CUBE, add=True)
         entries.append(entry | {k: v for k, v in settings.items() if not isinstance(v, list)})
+    add_levels(folder / CUBE)
     findings.recipe |= {"cube.cell": cell, "cube.migration": method, "cube.attributes": entries}
     findings.counts["cube"] = dict(signal.sizes)
     return findings

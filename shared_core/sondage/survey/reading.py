@@ -18,6 +18,7 @@ from sondage.formats.stores import is_store, read_store, write_store
 from sondage.frame import SITE
 from sondage.model import kind_of
 from sondage.positioning.crs import WGS84, reproject, utm_zone
+from sondage.survey.levels import add_levels
 from sondage.survey.rasters import write_styled
 
 
@@ -94,6 +95,7 @@ def save(data: xr.DataArray, path: Path) -> None:
     try:
         if path.suffix.lower() == ".zarr":
             write_store(data, aside / path.name)
+            add_levels(aside / path.name)
         else:
             write_styled(data.compute(), aside / path.name)
             if not path.with_suffix(".qml").exists():

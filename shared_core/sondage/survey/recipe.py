@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from annotated_types import Ge, Gt, Le, MinLen
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from sondage.errors import InputError
+from sondage.errors import InputError, suggest
 from sondage.gridding.weights import Method
 from sondage.imaging.slices import Reference
 from sondage.parameters import Degrees, Distance, Level, Metres, Time, Velocity
@@ -42,7 +42,7 @@ Channel = Annotated[int, Ge(0)]
 
 def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
     """The parameters in a recipe's entry for a step."""
-    return {key: value for key, value in entry.items() if key not in ("step", "name")}
+    return {key: value for key, value in entry.items() if key not in ("step", "name", "input")}
 
 
 def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, Any]]:
@@ -53,6 +53,8 @@ def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, A
         step = find_step(entry["step"])
         if [kind in kinds for kinds in step.inputs.values()] != [True] or kind not in step.gives:
             raise InputError(f"{step.name} does not take a {kind} and give one.")
+        if kind == "line" and "input" in entry:
+            raise InputError("each step works on what the one before gave, and takes no `input`.")
         if kind == "cube" and step.name == "depth_slices":
             raise InputError("slices are set under [slices].")
         # The run supplies the velocity.
@@ -181,6 +183,14 @@ class Cube(Table):
                 raise InputError(f"'{name}' cannot be a name. Use small letters, digits and _.")
             if names.count(name) > 1:
                 raise InputError(f'{name} is listed twice. Add name = "..." to one of them.')
+        earlier = ["signal", "envelope"]
+        for name, entry in zip(names, entries, strict=True):
+            allowed = ["signal"] if name == "envelope" else earlier
+            if (source := entry.get("input", "signal")) not in allowed:
+                raise InputError(
+                    f"the input of {name} must be listed before it. {suggest(str(source), allowed)}"
+                )
+            earlier.append(name)
         return entries
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from sondage import imaging, processing
 from sondage.errors import InputError, warn
 from sondage.formats.radar import find_lines, read_line
-from sondage.formats.stores import CHUNK, is_store, read_store
+from sondage.formats.stores import TILE, is_store, read_store
 from sondage.formats.text import read_text
 from sondage.imaging.velocity.gather import looks_like_gather
 from sondage.model import kind_of
@@ -124,7 +124,7 @@ def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVel
         cell = cube.cell or default_cell(positions.radar.spacing, wavelength)
         gridded = Gridded.of(store, positions, cube, cell)
         separation = float(np.median(gridded.separations))
-        return imaging.velocity_from_focusing(gridded.cube(CHUNK), separation=separation)
+        return imaging.velocity_from_focusing(gridded.cube(TILE), separation=separation)
 
 
 def facts_of(estimate: imaging.VelocityEstimate) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The napari plugin of Sondage. napari finds its parts through `napari.yaml`."""

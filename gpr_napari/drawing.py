@@ -1,0 +1,37 @@
+"""Gives each newly drawn find its class, and nothing that belongs to another."""
+
+from typing import Any
+
+from napari.layers import Shapes
+
+from gpr_napari.finds import BLANK
+from gpr_napari.interpretation import colour_of
+
+
+def describe(layer: Any, indices: list[int], values: dict[str, Any]) -> None:
+    """Set features of some finds in a layer of the interpretation, and colour them by class."""
+    table = layer.features.copy()
+    for name, value in values.items():
+        table.loc[indices, name] = value
+    layer.features = table
+    colours = [colour_of(kind) for kind in table["class"]]
+    if colours:
+        setattr(layer, "edge_color" if isinstance(layer, Shapes) else "face_color", colours)
+
+
+class Pen:
+    """Watches one layer. napari hands the features of the selected shape on to the next one drawn.
+
+    That would give a grave the depth of the wall that was clicked before it.
+    """
+
+    def __init__(self, layer: Any, scene: Any) -> None:
+        self._layer, self._scene, self._count = layer, scene, len(layer.data)
+        layer.events.data.connect(self._stamp)
+        layer.events.features.connect(self._stamp)
+
+    def _stamp(self) -> None:
+        before, self._count = self._count, len(self._layer.features)
+        if self._count > before:
+            fresh = BLANK | {"class": self._scene.drawing_class}
+            describe(self._layer, list(range(before, self._count)), fresh)

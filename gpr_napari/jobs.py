@@ -1,0 +1,96 @@
+"""Long work on a thread of its own, with progress and cancelling."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import QEventLoop, QObject, Qt, Signal
+from qtpy.QtWidgets import QApplication, QProgressDialog
+
+from gpr_napari.notices import reported
+from sondage import progress
+from sondage.errors import Cancelled, held_warnings, warn
+
+T = TypeVar("T")
+
+
+class Job(QObject):
+    """One piece of work. Its signals arrive on the main thread."""
+
+    progressed = Signal(str, int)  # what is being done, and the percentage
+    ended = Signal()
+
+    def __init__(self, work: Callable[[], Any], use: Callable[[Any], None] | None = None) -> None:
+        super().__init__()
+        self._work, self._use, self._cancel = work, use, threading.Event()
+        self.done = False
+        self._outcome: Any = None
+        self._error: Exception | None = None
+        self._warnings: list[str] = []
+        self._last: tuple[str, int] | None = None
+
+    def start(self) -> None:
+        """Begin. `ended` follows, however the work ends."""
+        if (application := QApplication.instance()) is not None:
+            application.aboutToQuit.connect(self.cancel)
+        self._worker = create_worker(self._run, _start_thread=False)
+        self._worker.finished.connect(self.ended)
+        self._worker.start()
+
+    def cancel(self) -> None:
+        """Stop the work at its next report, and drop what it gives."""
+        self._cancel.set()
+
+    def _show(self, update: progress.Update) -> None:
+        state = (update.label, round(100 * update.fraction))
+        if update.level <= 1 and state != self._last:
+            self._last = state
+            self.progressed.emit(*state)
+
+    def _run(self) -> None:
+        try:
+            with held_warnings() as self._warnings, progress.watch(self._show, cancel=self._cancel):
+                self._outcome = self._work()
+        except Exception as error:  # raised again on the main thread
+            self._error = error
+        self.done = True
+
+    def result(self) -> Any:
+        """What the work gave. Its warnings and its error come now."""
+        for message in self._warnings:
+            warn(message)
+        if self._cancel.is_set():
+            raise Cancelled("Stopped on request.")
+        if self._error is not None:
+            raise self._error
+        return self._outcome
+
+    def deliver(self) -> None:
+        """Use the result, or report why there is none."""
+        with reported():
+            result = self.result()
+            if self._use is not None:
+                self._use(result)
+
+
+def wait_for(work: Callable[[], T], title: str) -> T:
+    """Do work whose result napari is waiting for, under a dialog with progress and Cancel."""
+    if QApplication.instance() is None:
+        return work()
+    job, loop = Job(work), QEventLoop()
+    dialog = QProgressDialog(title, "Cancel", 0, 101, QApplication.activeWindow())
+    dialog.setWindowTitle(title)
+    dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+    dialog.setMinimumDuration(500)
+    dialog.canceled.connect(job.cancel)
+    job.progressed.connect(dialog.setLabelText)
+    job.progressed.connect(lambda label, percent: dialog.setValue(percent))
+    job.ended.connect(loop.quit, Qt.ConnectionType.QueuedConnection)
+    job.start()
+    loop.exec()
+    job.progressed.disconnect()
+    dialog.reset()
+    dialog.deleteLater()
+    result: T = job.result()
+    return result

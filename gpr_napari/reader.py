@@ -1,0 +1,158 @@
+"""Which files are Sondage's, and the layers that each opens as."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpr_napari.held import LayerData, Stored, known
+from gpr_napari.images import holding, image_layer
+from gpr_napari.interpretation import Setting, interpretation_layers
+from gpr_napari.notices import reported
+from gpr_napari.scene import current_scene, watch_windows
+from sondage.errors import FormatError, InputError
+from sondage.formats import geotiff, interpretation
+from sondage.formats.radar import distinct_lines, find_lines, is_radar
+from sondage.formats.stores import is_store, open_untiled, stored_levels
+from sondage.model import VERTICAL
+from sondage.survey.cube import CUBE
+from sondage.survey.places import is_results, results_of, survey_of
+from sondage.survey.reading import read
+from sondage.survey.recipe_file import NAME
+
+Paths = str | Sequence[str]
+
+_MAPS = ("terrain/*.tif", "magnetics/*.tif", "composite.tif")
+
+
+def _of_radar(dims: Any) -> bool:
+    return set(dims) - set(VERTICAL) in ({"y", "x"}, {"trace"}) and len(set(dims)) > 1
+
+
+def _own_store(path: Path) -> bool:
+    try:
+        dataset = open_untiled(path)
+    except FormatError:
+        return survey_of(path) is not None or path.name == CUBE
+    return "sondage_format" in dataset.attrs or any(
+        _of_radar(data.dims) and set(data.dims) - {"trace"} <= set(data.coords)
+        for data in dataset.data_vars.values()
+    )
+
+
+def is_ours(path: Path) -> bool:
+    """Whether Sondage should open this. One of its own files that is broken still counts."""
+    try:
+        if path.is_dir():
+            if is_store(path):
+                return _own_store(path)
+            return is_results(path) or (path / NAME).is_file() or any(map(is_radar, path.iterdir()))
+        if path.suffix.lower() in geotiff.SUFFIXES:
+            inside = any(map(is_results, path.absolute().parents[:3]))
+            return inside or geotiff.is_own(path)
+        if path.suffix.lower() == ".gpkg":
+            return path.name == interpretation.NAME or interpretation.is_interpretation(path)
+    except (FormatError, OSError):
+        return False
+    return is_radar(path) or path.name == NAME
+
+
+def _store_layers(path: Path) -> list[LayerData]:
+    stored, survey = Stored(path), survey_of(path)
+    found = {str(k): data for k, data in open_untiled(path).items() if _of_radar(data.dims)}
+    if not found:
+        raise FormatError(f"{path.name} holds no cube, map or line.")
+    names = sorted(found, key=lambda name: (name == "envelope", name != "signal", name))
+    return [
+        image_layer(
+            holding(found[name], survey=survey, stored=stored),
+            name if len(names) > 1 else path.stem,
+            stored_levels(path, name),
+            visible=name == names[-1],
+        )
+        for name in names
+    ]
+
+
+def _file_layer(path: Path, **options: Any) -> LayerData:
+    picture = path.suffix.lower() in geotiff.SUFFIXES and geotiff.is_picture(path)
+    data = geotiff.read_picture(path) if picture else read(path)
+    held = holding(data, survey=survey_of(path), as_recorded=is_radar(path))
+    return image_layer(held, path.stem, **options)
+
+
+def _results_layers(folder: Path) -> list[LayerData]:
+    """The maps, the cube over them, and the interpretation. One broken file spoils no other."""
+    layers: list[LayerData] = []
+    for path in [folder / CUBE] if (folder / CUBE).exists() else []:
+        with reported():
+            layers += _store_layers(path)
+    cubes = len(layers)
+    for path in [path for pattern in _MAPS for path in sorted(folder.glob(pattern))]:
+        with reported():
+            layers.append(_file_layer(path, visible=False))
+    profiles = sorted(folder.glob("profiles/*_depth.zarr")) or sorted(
+        folder.glob("profiles/*.zarr")
+    )
+    if not layers:
+        layers = [layer for path in profiles[::-1] for layer in _store_layers(path)]
+        if not layers:
+            raise InputError(f"{folder} holds no cube, map or profile. Run the survey again.")
+    for _, state, _ in layers if not cubes else []:
+        state["visible"] = state is layers[-1][1]
+    shown = known(layers[max(cubes - 1, 0)][1])
+    if shown.survey is not None and shown.kind != "line":
+        with reported():
+            layers += interpretation_layers(shown.survey / interpretation.NAME, Setting.of(shown))
+    return layers
+
+
+def _interpretation_layers(path: Path) -> list[LayerData]:
+    """The finds in the survey that is open, or else in the one beside them, or else alone."""
+    scene = current_scene()
+    if scene is not None and (under := scene.reference()) is not None:
+        return interpretation_layers(path, Setting.of(under))
+    cube = (results_of(path.parent) or path.parent) / CUBE
+    if is_store(cube):
+        beside = holding(next(iter(open_untiled(cube).values())), survey=path.parent)
+        return interpretation_layers(path, Setting.of(beside))
+    return interpretation_layers(path, Setting.around(path))
+
+
+def layers_of(path: Path) -> list[LayerData]:
+    """The layers of a survey, its results, a store, a GeoTIFF, an interpretation or a line."""
+    if path.suffix.lower() == ".toml" and path.is_file():
+        path = path.parent
+    if path.is_dir() and is_store(path):
+        return _store_layers(path)
+    if path.is_dir():
+        if (results := results_of(path)) is not None:
+            return _results_layers(results)
+        lone = "" if (path / NAME).is_file() or not find_lines(path) else ", or open one line"
+        raise InputError(f'{path} holds no results. Make them with: sondage run "{path}"{lone}.')
+    if path.suffix.lower() == ".gpkg" and path.is_file():
+        return _interpretation_layers(path)
+    return [_file_layer(path)]
+
+
+def _listed(paths: Paths) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
+
+
+def _read(paths: Paths) -> list[Any]:
+    watch_windows()
+    layers: list[Any] = []
+    given = _listed(paths)
+    with reported():
+        if len(given) > 1 and all(map(is_radar, given)):
+            given = distinct_lines(given)
+    for path in given:
+        with reported():
+            layers += layers_of(path)
+    return layers or [(None,)]  # napari's sign that the file was ours, and gave no layer
+
+
+def reader_for(path: Paths) -> Callable[[Paths], list[Any]] | None:
+    """The function that reads these paths, or None if they are not Sondage's."""
+    paths = _listed(path)
+    return _read if paths and all(map(is_ours, paths)) else None

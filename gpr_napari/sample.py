@@ -1,0 +1,32 @@
+"""The demo site, as napari's sample data."""
+
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from napari.utils import notifications
+
+from gpr_napari.jobs import wait_for
+from gpr_napari.notices import reported
+from gpr_napari.reader import layers_of
+from gpr_napari.scene import watch_windows
+from sondage.errors import held_warnings
+from sondage.survey.demo import write_demo
+from sondage.survey.job import run
+
+
+def _make(folder: Path) -> None:
+    with held_warnings():  # about the made-up field work, and of no use to a first look
+        run(write_demo(folder))
+
+
+def demo_layers() -> list[Any]:
+    """Simulate and run the site the first time, which takes about a minute, and open it."""
+    folder = platformdirs.user_data_path("sondage", appauthor=False) / "demo"
+    watch_windows()
+    with reported():
+        wait_for(lambda: _make(folder), "Simulating the demo site")
+        notifications.show_info(f"The simulated site, and what you draw on it, is kept in {folder}")
+        return layers_of(folder)
+    # napari takes a sample with no layer for a bug, so a fault or a cancel leaves an empty one.
+    return [([], {"name": "no demo"}, "points")]

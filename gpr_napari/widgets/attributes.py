@@ -1,0 +1,64 @@
+"""The panel for any step of the catalogue."""
+
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox
+
+from gpr_napari.held import known
+from gpr_napari.widgets.panel import LayerChoice, narrow, note
+from gpr_napari.widgets.trial import TrialPanel
+from sondage.steps import catalogue
+
+
+class AttributePanel(TrialPanel):
+    """Lists the steps that take the chosen layer: first the attributes, and then the rest."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.source = LayerChoice(self.scene, "cube", "line", "map", usual="signal")
+        self.second = LayerChoice(self.scene, "map", "cube", "line")
+        self.steps, self._summary, self._second_name = narrow(QComboBox()), note(), note()
+        self.steps.setMaxVisibleItems(25)
+        self.form.addRow("Layer", self.source)
+        self.form.addRow("Step", self.steps)
+        self.form.addRow(self._second_name, self.second)
+        self.form.addRow(self._summary)
+        self.add_controls()
+        self.source.changed.connect(self._list_steps)
+        self.steps.currentIndexChanged.connect(self._on_step)
+        self._list_steps()
+
+    def inputs(self) -> list[Any]:
+        """The layer, and a second for a step that takes two."""
+        return [choice.needed() for choice in (self.source, self.second)[: len(self.step.inputs)]]
+
+    def choose(self, name: str) -> None:
+        """Choose a step by its name in the catalogue."""
+        self.steps.setCurrentIndex(self.steps.findData(name))
+
+    def _list_steps(self) -> None:
+        kind = known(self.source.layer).kind if self.source.layer else "cube"
+        steps = [step for step in catalogue().values() if kind in next(iter(step.inputs.values()))]
+        before = self.steps.currentData()
+        self.steps.blockSignals(True)
+        self.steps.clear()
+        for step in sorted(steps, key=lambda step: step.look is None):
+            self.steps.addItem(step.name.replace("_", " ").capitalize(), step.name)
+            self.steps.setItemData(
+                self.steps.count() - 1, step.summary, Qt.ItemDataRole.ToolTipRole
+            )
+        self.steps.insertSeparator(sum(step.look is not None for step in steps))
+        liked = [self.steps.findData(name) for name in (before, "energy", "slope") if name]
+        self.steps.setCurrentIndex(next((index for index in liked if index >= 0), 0))
+        self.steps.blockSignals(False)
+        if self.steps.currentData() != before:
+            self._on_step()
+
+    def _on_step(self) -> None:
+        step = catalogue()[self.steps.currentData()]
+        self._summary.setText(step.summary)
+        self._second_name.setText([*step.inputs][-1].capitalize())
+        for part in (self.second, self._second_name):
+            part.setVisible(len(step.inputs) > 1)
+        self.set_step(step)

@@ -1,0 +1,150 @@
+"""The panel for drawing finds, describing them, and saving them for the map."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Points
+from qtpy.QtWidgets import QComboBox, QLineEdit
+
+from gpr_napari.drawing import describe
+from gpr_napari.finds import drawn_in
+from gpr_napari.held import held_by
+from gpr_napari.saving import interpretation_file, synchronise
+from gpr_napari.widgets.panel import Panel, button, narrow, note, side_by_side
+from gpr_napari.widgets.subvolume import number
+from sondage.errors import InputError
+from sondage.formats.interpretation import CLASSES
+
+_TOOLS = {"Area": "add_polygon", "Line": "add_polyline", "Point": "add"}
+_HOW = (
+    "Draw on the slice where a find is clearest; double-click to end an area or a line. It takes "
+    "that slice's depth."
+)
+
+
+def class_choice() -> QComboBox:
+    """The classes of find."""
+    box = narrow(QComboBox())
+    box.addItems(CLASSES)
+    return box
+
+
+class InterpretationPanel(Panel):
+    """Works on the two interpretation layers that open with a survey."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        form = self.form
+        self.kind = class_choice()
+        self.tools = {
+            name: button(name, partial(self._take_tool, mode)) for name, mode in _TOOLS.items()
+        }
+        form.addRow(note(_HOW))
+        form.addRow("Class", self.kind)
+        form.addRow("Draw", side_by_side(*self.tools.values()))
+
+        self.heading("The selected finds")
+        self.selected_kind, self.note = class_choice(), QLineEdit()
+        self.top, self.bottom = (number(-1e4, 1e4, 0.05, "m") for _ in range(2))
+        self.select = button("Select", lambda: self._take_tool("select"), "Then click a find.")
+        self.set = button("Set", self._describe, "Give the selected finds these values.")
+        form.addRow("Class", self.selected_kind)
+        for label, end in (("Top", self.top), ("Bottom", self.bottom)):
+            here = button("This slice", partial(self._take_slice, end))
+            form.addRow(label, side_by_side(end, here))
+        form.addRow("Note", self.note)
+        form.addRow(side_by_side(self.select, self.set))
+
+        self.heading("To the map")
+        self.save = button("Save", self._save, "Also shows what has been drawn in QGIS since.")
+        self.outcome = note("Nothing is in the file until you save.")
+        form.addRow(self.save)
+        form.addRow(self.outcome)
+
+        self.kind.currentTextChanged.connect(self._take_class)
+        self._take_class(self.kind.currentText())
+        self._shown: dict[str, Any] = {}
+        self._selection: Any = None
+        self.viewer.layers.selection.events.active.connect(self._watch)
+        self._watch()
+
+    def _take_class(self, kind: str) -> None:
+        self.scene.drawing_class = kind
+
+    def _watch(self) -> None:
+        layer = self.viewer.layers.selection.active
+        if (held := layer and held_by(layer)) and held.role == "finds":
+            layer.events.highlight.connect(self._show_selected)
+            layer.events.features.connect(self._show_selected)
+
+    def _take_tool(self, mode: str) -> None:
+        if len(self.scene.with_role("finds")) < 2:
+            synchronise(self.scene)
+        layers, active = self.scene.with_role("finds"), self.viewer.layers.selection.active
+        if not (mode == "select" and active in layers):
+            active = [each for each in layers if isinstance(each, Points) == (mode == "add")][-1]
+        self.viewer.dims.ndisplay = 2
+        self.viewer.layers.selection.active = active
+        active.visible, active.mode = True, mode
+
+    def _take_slice(self, end: Any) -> None:
+        space = self.scene.space
+        if space is None or space.along or space.down in (None, "time"):
+            raise InputError("There is no depth slice here. Type the depth.")
+        end.setValue(self.viewer.dims.point[0] / space.stretch)
+
+    def _selected(self) -> tuple[Any, list[int]]:
+        layer = self.viewer.layers.selection.active
+        if layer not in self.scene.with_role("finds"):
+            return None, []
+        keys, chosen = layer.features["key"], sorted(layer.selected_data)
+        chosen = [index for index in chosen if index < len(keys)]
+        rings = keys.isin(set(keys[chosen]) - {""})  # a hole goes with its area
+        return layer, sorted({*chosen, *map(int, np.flatnonzero(rings))})
+
+    def _values(self) -> dict[str, Any]:
+        ends = {"top": self.top.value(), "bottom": self.bottom.value()}
+        return {"class": self.selected_kind.currentText(), "note": self.note.text()} | ends
+
+    def _show_selected(self) -> None:
+        layer, chosen = self._selected()
+        selection = (
+            (id(layer), chosen, layer.features["class"][chosen].tolist()) if chosen else None
+        )
+        if selection is None or selection == self._selection:
+            self._selection = selection
+            return
+        self._selection, index = selection, chosen[0]
+        data, state, kind = layer.as_layer_data_tuple()
+        one = {"features": layer.features.iloc[[index]].reset_index(drop=True)}
+        one["shape_type"] = ["path"]
+        find = drawn_in(([data[index]], state | one, kind))[0].find
+        if self.selected_kind.findText(find.kind) < 0:
+            self.selected_kind.addItem(find.kind)  # someone's own class
+        self.selected_kind.setCurrentText(find.kind)
+        self.top.setValue(find.top or 0.0)
+        self.bottom.setValue(find.bottom or 0.0)
+        self.note.setText(find.note)
+        self._shown = self._values()
+
+    def _describe(self) -> None:
+        layer, chosen = self._selected()
+        if not chosen:
+            raise InputError(
+                "Press Select, and click a find on the slice where it is drawn boldly."
+            )
+        values = self._values()
+        changed = {name: value for name, value in values.items() if value != self._shown.get(name)}
+        if {"top", "bottom"} & set(changed):
+            level = self.scene.space is not None and self.scene.space.down == "elevation"
+            if (values["top"] < values["bottom"]) == level and values["top"] != values["bottom"]:
+                raise InputError("The top of a find must lie above its bottom.")
+            changed |= {name: values[name] for name in ("top", "bottom")}
+        describe(layer, chosen, changed)
+        self._shown = values
+
+    def _save(self) -> None:
+        count = synchronise(self.scene)
+        self.outcome.setText(f"Changes saved: {count}, in {interpretation_file(self.scene).name}.")
+        self.outcome.setToolTip(str(interpretation_file(self.scene)))

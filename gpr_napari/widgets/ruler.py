@@ -1,0 +1,77 @@
+"""Measuring a distance with two clicks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QPushButton, QWidget
+
+from gpr_napari.held import KEY, Held
+from gpr_napari.pointer import TERRAIN, pointed_at
+from gpr_napari.scene import Scene
+from gpr_napari.widgets.panel import form_in, note
+
+LINE = "measured"
+_SLIP = 4  # pixels that the mouse may move in a click
+_HINT = "Click two places on a slice, a section or a body."
+
+
+class Ruler(QWidget):
+    """While its button is down, clicks are measured and drags still turn the view."""
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__()
+        self._scene = scene
+        self.places: list[Any] = []  # easting, northing, and depth or elevation
+        self.active, self.reading = QPushButton("Measure"), note()
+        self.active.setCheckable(True)
+        self.active.toggled.connect(self._on_toggled)
+        form_in(self).addRow(self.active, self.reading)
+        callbacks, listen = scene.viewer.mouse_drag_callbacks, self._listen
+        self.destroyed.connect(lambda: listen in callbacks and callbacks.remove(listen))
+
+    def _on_toggled(self, down: bool) -> None:
+        viewer, self.places = self._scene.viewer, []
+        self.reading.setText(_HINT if down else "")
+        if down:
+            viewer.mouse_drag_callbacks.append(self._listen)
+            if (layer := viewer.layers.selection.active) is not None:
+                layer.mode = "pan_zoom"  # or the clicks would also draw
+        else:
+            viewer.mouse_drag_callbacks.remove(self._listen)
+            self._scene.remove_aid(LINE)
+
+    def _listen(self, viewer: Any, event: Any) -> Iterator[None]:
+        pressed = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.abs(event.pos - pressed).max() <= _SLIP:
+            self._take(pointed_at(viewer, event.position, event.view_direction))
+
+    def _take(self, found: Any) -> None:
+        space = self._scene.space
+        if space is None or space.along or space.down == "time":
+            self.reading.setText("Distances are measured on a map, or in a cube in metres.")
+            return
+        if found is None or (getattr(found[1], "name", "") == TERRAIN and space.down == "depth"):
+            self.reading.setText(_HINT)  # over a cube in depth, the terrain is at no true depth
+            return
+        self.places = [*self.places[: len(self.places) % 2], space.to_map(found[0])[0]]
+        world = space.from_map(self.places)
+        if len(self.places) == 1:
+            self.reading.setText("Click the other end.")
+            vectors = world[0] + np.array([[[0, -0.1, 0], [0, 0, 0]], [[0, 0, -0.1], [0, 0, 0]]])
+            vectors[:, 1] = [[0, 0.2, 0], [0, 0, 0.2]]
+        else:
+            way = self.places[1] - self.places[0]
+            self.reading.setText(
+                f"{np.linalg.norm(way):.2f} m: {np.hypot(*way[:2]):.2f} m across and "
+                f"{abs(way[2]):.2f} m down"
+            )
+            vectors = np.array([[world[0], world[1] - world[0]]])
+        ndim = self._scene.viewer.dims.ndim
+        state = {"name": LINE, "edge_color": "#00d0ff", "edge_width": 0.05, "opacity": 1}
+        state |= {"vector_style": "line", "units": ["m"] * ndim, "blending": "translucent_no_depth"}
+        state["metadata"] = {KEY: Held(space, "aid")}
+        self._scene.add((vectors[..., -ndim:], state, "vectors"))

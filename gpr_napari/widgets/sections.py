@@ -1,0 +1,100 @@
+"""The section under a drawn line, as a radargram in a dock and as a fence in 3D."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg, NavigationToolbar2QT
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from gpr_napari import surfaces
+from gpr_napari.held import KEY, Held, known
+from gpr_napari.notices import reported
+from gpr_napari.scene import Scene
+from gpr_napari.space import to_world
+from gpr_napari.widgets.panel import JobRow, LayerChoice, button, form_in, side_by_side
+from sondage.errors import InputError
+from sondage.figures.radargram import radargram_figure
+from sondage.imaging.sections import section
+
+LINE, DOCK = "section line", "Section"
+
+
+class SectionTool(QWidget):
+    """Cuts the chosen cube along a line of its own, or along any shape that is selected."""
+
+    def __init__(self, scene: Scene, choice: LayerChoice) -> None:
+        super().__init__()
+        self._scene, self._choice, self.jobs = scene, choice, JobRow()
+        self.line: xr.DataArray | None = None
+        self._path: Any = None
+        self.draw = button("Draw a line", self._draw, "Click each bend; double-click to end.")
+        self.along = button("Along selected shape", self._along_selected)
+        form = form_in(self)
+        form.addRow(side_by_side(self.draw, self.along))
+        form.addRow(self.jobs)
+        choice.changed.connect(self._cut_again)
+
+    def _draw(self) -> None:
+        viewer, space = self._scene.viewer, known(self._choice.needed()).space
+        viewer.dims.ndisplay, viewer.dims.order = 2, (0, 1, 2)
+        state = {"name": LINE, "ndim": 2, "units": ["m"] * 2, "edge_width": 0.06, "opacity": 1}
+        state |= {"edge_color": "#ffd400", "metadata": {KEY: Held(space, "aid")}}
+        layer = self._scene.add(([], state, "shapes"))
+        viewer.layers.selection.active = layer
+        layer.mode = "add_polyline"
+        layer.events.data.connect(self._on_drawn)
+
+    def _on_drawn(self, event: Any) -> None:
+        if str(event.action) in ("added", "changed") and event.source.data:
+            with reported():
+                self._take(
+                    event.source, -1 if str(event.action) == "added" else event.data_indices[0]
+                )
+
+    def _along_selected(self) -> None:
+        layer = self._scene.viewer.layers.selection.active
+        if not (hasattr(layer, "shape_type") and len(layer.selected_data) == 1):
+            raise InputError("Select one line in a layer of shapes first, with the arrow tool.")
+        self._take(layer, next(iter(layer.selected_data)))
+
+    def _take(self, layer: Any, index: int) -> None:
+        world = to_world(layer.data[index], layer.as_layer_data_tuple()[1])
+        if layer.shape_type[index] not in ("line", "path"):
+            world = np.vstack([world, world[:1]])
+        self._path = known(layer).space.to_map(world)[:, :2]
+        self._cut()
+
+    def _cut_again(self) -> None:
+        if self._choice.layer is not None and self._scene.aid(surfaces.FENCE) is not None:
+            with reported():
+                self._cut()
+
+    def _cut(self) -> None:
+        layer, path = self._choice.needed(), self._path
+        cube = known(layer).part()
+        self.jobs.run(lambda: section(cube, *path.T), lambda line: self._show(layer, line))
+
+    def _show(self, layer: Any, line: xr.DataArray) -> None:
+        if not np.isfinite(line.values).any():
+            raise InputError(f"This line does not cross the data of {layer.name}.")
+        self.line, window = line, self._scene.viewer.window
+        self._scene.add(surfaces.fence(layer, line))
+        ends = [f"{float(line['x'][end]):.2f}, {float(line['y'][end]):.2f}" for end in (0, -1)]
+        figure = radargram_figure(
+            line, f"{layer.name}, from {ends[0]} to {ends[1]}", tuple(layer.contrast_limits)
+        )
+        figure.axes[0].title.set_fontsize("medium")
+        canvas = FigureCanvasQTAgg(figure)
+        canvas.setMinimumHeight(200)
+        if DOCK not in window.dock_widgets:
+            holder = QWidget()
+            QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
+            window.add_dock_widget(holder, name=DOCK, area="bottom")
+        holder = window.dock_widgets[DOCK]
+        while (earlier := holder.layout().takeAt(0)) is not None:
+            earlier.widget().deleteLater()
+        canvas.sizeHint = canvas.minimumSize  # or the figure's inches would take half the window
+        holder.layout().addWidget(NavigationToolbar2QT(canvas))
+        holder.layout().addWidget(canvas)
+        holder.parent().show()

@@ -1,0 +1,130 @@
+"""A form for the settings of a step, made from its signature."""
+
+import math
+from typing import Any
+
+from magicgui import widgets
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
+
+from gpr_napari.widgets.panel import form_in, note, side_by_side
+from sondage.parameters import Measured
+from sondage.steps import REQUIRED, Parameter, Step
+from sondage.survey.recipe_file import parse_value
+
+_FAR = 1e6
+_DIGITS = 4
+_STEPS = {"m": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
+
+
+def _control(parameter: Parameter) -> Any:
+    schema = parameter.adapter.json_schema()
+    schema = next(part for part in schema.get("anyOf", [schema]) if part.get("type") != "null")
+    if "enum" in schema:
+        return widgets.ComboBox(choices=schema["enum"])
+    if schema.get("type") == "boolean":
+        return widgets.CheckBox()
+    if schema.get("type") not in ("integer", "number"):
+        return widgets.LineEdit()
+    whole = schema["type"] == "integer"
+    least = 1 if whole else 10**-_DIGITS
+    low = schema.get("minimum", schema.get("exclusiveMinimum", -_FAR - least) + least)
+    high = schema.get("maximum", _FAR)
+    start = min(max(1 if high > 1 else high / 3, low), high)
+    if whole:
+        control = widgets.SpinBox(value=int(start), min=int(low), max=int(high))
+    else:
+        control = widgets.FloatSpinBox(step=least)  # from which it takes its decimals
+        control.range, control.value = (low, high), start
+        control.native.setSingleStep(_STEPS.get(parameter.unit, 0.01 if high <= 1 else 0.1))
+    control.native.setKeyboardTracking(False)
+    control.native.setMinimumWidth(70)
+    control.native.setSuffix(f" {parameter.unit}" if parameter.unit else "")
+    return control
+
+
+class Setting:
+    """One parameter's control. If it has no fixed default, a box beside it leaves it unset."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self.parameter, self.control = parameter, _control(parameter)
+        default = parameter.default
+        self.unset: Any = None
+        if isinstance(default, Measured) or default is None or default is REQUIRED:
+            word = (
+                "auto" if isinstance(default, Measured) else "none" if default is None else "unset"
+            )
+            self.unset = widgets.CheckBox(text=word, value=True)
+            self.unset.changed.connect(self._enable)
+            self._enable()
+        else:
+            self.control.value = default
+
+    def _enable(self) -> None:
+        self.control.enabled = not self.unset.value
+
+    @property
+    def is_given(self) -> bool:
+        """Whether it has a value other than its default."""
+        if self.unset is not None:
+            return not self.unset.value
+        default, value = self.parameter.default, self.value
+        return not (math.isclose(value, default) if isinstance(value, float) else value == default)
+
+    @property
+    def value(self) -> Any:
+        """What the control shows."""
+        value = self.control.value
+        if isinstance(self.control, widgets.LineEdit):
+            return parse_value(f"[{value.strip('[] ')}]")
+        return value
+
+    def give(self, value: Any) -> None:
+        """Set it, as a person would."""
+        self.control.value = value
+        if self.unset is not None:
+            self.unset.value = False
+
+
+class SettingsForm(QWidget):
+    """Each setting with its unit, and its help under it."""
+
+    changed = Signal()
+
+    def __init__(self, step: Step, labels: dict[str, str]) -> None:
+        super().__init__()
+        self.settings = {name: Setting(parameter) for name, parameter in step.parameters.items()}
+        form, said = form_in(self), ""
+        for name, setting in self.settings.items():
+            parts = [part for part in (setting.control, setting.unset) if part is not None]
+            row = side_by_side(*(part.native for part in parts))
+            form.addRow(labels.get(name, name.replace("_", " ").capitalize()), row)
+            for part in parts:
+                part.changed.connect(self._on_changed)
+            parameter = setting.parameter
+            words = parameter.help
+            if isinstance(parameter.default, Measured):
+                words += f" Auto is {parameter.default.description}."
+            if words != said:
+                help_text = note(said := words)
+                help_text.setStyleSheet("font-size: 8pt; color: #9aa0a8; padding-bottom: 3px")
+                form.addRow(help_text)
+
+    def _on_changed(self) -> None:
+        self.changed.emit()
+
+    def given(self) -> dict[str, Any]:
+        """The settings that are not left to their defaults."""
+        return {name: each.value for name, each in self.settings.items() if each.is_given}
+
+    def show_measured(self, settings: dict[str, Any]) -> None:
+        """Show what `auto` came to, which is then the place to start from."""
+        for name, each in self.settings.items():
+            value = settings.get(name)
+            if each.unset is None or each.is_given or value is None:
+                continue
+            with each.control.changed.blocked():
+                if isinstance(value, list):
+                    each.control.value = ", ".join(f"{part:.6g}" for part in value)
+                else:
+                    each.control.value = value

@@ -1,0 +1,101 @@
+"""The control that chooses a part of a cube."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QDoubleSpinBox, QWidget
+
+from gpr_napari.held import Box, known
+from gpr_napari.images import indices_at
+from gpr_napari.widgets.panel import LayerChoice, button, form_in, note, side_by_side
+from sondage.errors import InputError
+
+
+def number(low: float, high: float, step: float, unit: str = "", digits: int = 2) -> QDoubleSpinBox:
+    """A box for a number, which reports once the number is typed and not at each key."""
+    box = QDoubleSpinBox()
+    box.setDecimals(digits)
+    box.setRange(low, high)
+    box.setSingleStep(step)
+    box.setSuffix(f" {unit}" if unit else "")
+    box.setKeyboardTracking(False)
+    box.setMinimumWidth(60)
+    return box
+
+
+class Subvolume(QWidget):
+    """From and to along each axis of the chosen cube. It starts as what the layer shows."""
+
+    changed = Signal()
+
+    def __init__(self, viewer: Any, choice: LayerChoice) -> None:
+        super().__init__()
+        self._viewer, self._choice = viewer, choice
+        self.ends = [(number(0, 0, 0.5), number(0, 0, 0.5)) for _ in range(3)]  # y, x, down
+        self._down, form = note("Depth"), form_in(self)
+        for label, pair in zip((note("x"), note("y"), self._down), (1, 0, 2), strict=True):
+            form.addRow(label, side_by_side(*self.ends[pair]))
+            for end in self.ends[pair]:
+                end.valueChanged.connect(self.changed)
+        self.zoomed = button("As zoomed", self.take_view, "Take x and y from the window.")
+        form.addRow(side_by_side(self.zoomed, button("All", lambda: self.set_box({}))))
+        self._grid: Any = None
+        choice.changed.connect(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        """Another attribute of the same cube keeps the choice."""
+        if self._choice.layer is None:
+            self._grid = None
+            return
+        held = known(self._choice.layer)
+        assert held.data is not None
+        grid = (held.box, [held.data[dim].values[[0, -1]].tolist() for dim in held.data.dims])
+        if grid != self._grid:
+            self._grid = grid
+            self.set_box(held.box)
+
+    def _axes(self) -> dict[str, Any]:
+        cube = known(self._choice.needed()).data
+        assert cube is not None
+        return {str(dim): cube[dim].values for dim in cube.dims}
+
+    def set_box(self, box: Box) -> None:
+        """Choose these indices of the whole cube."""
+        for pair, (dim, axis) in zip(self.ends, self._axes().items(), strict=True):
+            for end, value in zip(pair, axis[box.get(dim, slice(None))][[0, -1]], strict=True):
+                end.blockSignals(True)
+                end.setRange(np.floor(axis.min() * 100) / 100, np.ceil(axis.max() * 100) / 100)
+                end.setSuffix(" ns" if dim == "time" else " m")
+                end.setSingleStep(0.5 if dim in ("y", "x", "time") else 0.1)
+                end.setValue(value)
+                end.blockSignals(False)
+        self._down.setText(dim.capitalize())
+        self.changed.emit()
+
+    def take_view(self) -> None:
+        """Choose the rows and columns that are on the screen."""
+        viewer, layer = self._viewer, self._choice.needed()
+        if tuple(viewer.dims.displayed) != (1, 2):
+            raise InputError("Zoom in on a depth slice, seen from above, and then press this.")
+        half = np.array(viewer.canvas.size) / viewer.scene.camera.zoom / 2
+        signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+        corners = [
+            indices_at(layer, (0, *at)) for at in viewer.scene.camera.center[1:] + signs * half
+        ]
+        first, last = np.min(corners, axis=0), np.max(corners, axis=0)
+        box, shown = self.box(), known(layer).box
+        for axis, dim in enumerate("yx"):
+            start = shown[dim].start if dim in shown else 0
+            box[dim] = slice(start + int(first[axis]), start + int(last[axis]) + 1)
+        self.set_box(box)
+
+    def box(self) -> Box:
+        """The choice, as indices of the whole cube. It has two samples or more along each axis."""
+        box = {}
+        for pair, (dim, axis) in zip(self.ends, self._axes().items(), strict=True):
+            first, last = sorted(int(np.abs(axis - end.value()).argmin()) for end in pair)
+            first = max(min(first, len(axis) - 2), 0)
+            box[dim] = slice(first, max(last + 1, first + 2))
+        return box

@@ -1,0 +1,42 @@
+"""From a survey's folder to its results, and from any file back to the survey's folder."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from sondage.survey.recipe_file import NAME
+
+_DEPTH = 3  # how many folders down in a survey, or in its results, a file may lie
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) and "sondage" in summary else {}
+
+
+def is_results(folder: Path) -> bool:
+    """Whether a run wrote this folder."""
+    return bool(_summary(folder))
+
+
+def results_of(folder: Path) -> Path | None:
+    """The folder itself if a run wrote it, or else the results in their usual place in it."""
+    return next(filter(is_results, (folder, folder / "results")), None)
+
+
+def survey_of(path: Path) -> Path | None:
+    """The folder of the recipe that a result or a field file belongs to.
+
+    For results that have been copied away from their survey, it is the folder that holds them.
+    """
+    path = path.resolve()
+    for folder in (path, *path.parents[:_DEPTH]):
+        if summary := _summary(folder):
+            source = (folder / str(summary.get("source", ".."))).resolve()
+            return source if source.is_dir() else folder.parent
+        if (folder / NAME).is_file():
+            return folder
+    return None
