@@ -32,14 +32,14 @@ def _control(parameter: Parameter) -> Any:
     high = schema.get("maximum", _FAR)
     start = min(max(1 if high > 1 else high / 3, low), high)
     if whole:
-        control = widgets.SpinBox(value=int(start), min=int(low), max=int(high))
+        control = widgets.SpinBox(value=int(start), min=int(low), max=int(high), step=1)
     else:
         control = widgets.FloatSpinBox(step=least)  # from which it takes its decimals
         control.range, control.value = (low, high), start
         control.native.setSingleStep(_STEPS.get(parameter.unit, 0.01 if high <= 1 else 0.1))
-    control.native.setKeyboardTracking(False)
+        control.native.setKeyboardTracking(False)
+        control.native.setSuffix(f" {parameter.unit}" if parameter.unit else "")
     control.native.setMinimumWidth(70)
-    control.native.setSuffix(f" {parameter.unit}" if parameter.unit else "")
     return control
 
 
