@@ -1,7 +1,9 @@
-"""Gives each newly drawn find its class, and nothing that belongs to another."""
+"""Drawing and selecting finds by hand, where napari's own ways would go wrong."""
 
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from napari.layers import Shapes
 
 from gpr_napari.finds import BLANK
@@ -17,6 +19,16 @@ def describe(layer: Any, indices: list[int], values: dict[str, Any]) -> None:
     colours = [colour_of(kind) for kind in table["class"]]
     if colours:
         setattr(layer, "edge_color" if isinstance(layer, Shapes) else "face_color", colours)
+
+
+def keep_clickable(layer: Any, event: Any) -> None:
+    """Before a click on a layer of shapes, put its slice on the whole number that it is near.
+
+    napari 0.9 draws the shapes within half a slice, but lets one select only those that are exactly
+    on it. With depths in metres that fails for rounding alone.
+    """
+    with suppress(AttributeError):  # private, and so may be gone in a later napari
+        layer._data_view.slice_key = np.rint(layer._data_view.slice_key)
 
 
 class Pen:

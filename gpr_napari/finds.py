@@ -108,7 +108,7 @@ def drawn_in(layer: LayerData) -> list[Drawn]:
     space = known(state).space
     if space.along:
         raise InputError(
-            f"'{state['name']}' is drawn on a single line, and finds are saved from a cube or a map."
+            f"'{state['name']}' is drawn on a single line. Finds are saved from a cube or a map."
         )
     if len(state["scale"]) > 3:
         raise InputError(f"'{state['name']}' has more than three dimensions.")

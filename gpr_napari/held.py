@@ -57,6 +57,7 @@ class Held:
     stored: Stored | None = None
     box: Box = field(default_factory=dict)
     as_recorded: bool = False
+    caption: str = ""
     steps: tuple[dict[str, Any], ...] = ()
     meshes: list[Triangles] = field(default_factory=list)
     saved: dict[Path, list[Any]] = field(default_factory=dict)
@@ -74,6 +75,11 @@ class Held:
         if "trace" in dims or "band" in dims:
             return "line" if "trace" in dims else "picture"
         return "cube" if len(dims) == 3 else "map"
+
+    @property
+    def file(self) -> Path:
+        """The interpretation file that the layer was read from."""
+        return next(iter(self.saved))
 
     def whole(self) -> xr.DataArray:
         """All of the data."""

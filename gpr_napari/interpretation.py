@@ -22,7 +22,8 @@ from sondage.model import Floats, spacing
 SHAPES, POINTS, RANGES = "interpretation", "interpretation points", "interpretation depths"
 COLOURS = {"wall": "#e6432e", "floor": "#f2a020", "ditch": "#2e9e4f", "pit": "#17b3c1"}
 COLOURS |= {"grave": "#b05ce0", "pipe": "#2f6fed", "other": "#e8409a"}
-_EDGE = 0.05  # m
+# Metres in a drawing layer's unit. napari's widths and tolerances are made for whole pixels.
+UNIT = 0.025
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,9 @@ class Setting:
         return np.nanmean(heights) - ends if np.isfinite(heights).any() else None
 
     def indices(self, plan: Floats, level: float) -> Floats:
-        """Places on the map as a layer's coordinates: slices, and metres along y and x."""
+        """Places on the map as a layer's coordinates: slices, and units along y and x."""
         world = self.space.from_map(np.column_stack([plan, np.full(len(plan), level)]))
-        world[:, 0] = np.nan_to_num((world[:, 0] - self.first) / self.step)
+        world = np.nan_to_num((world - [self.first, 0, 0]) / [self.step, UNIT, UNIT])
         return world if self.space.down else world[:, 1:]
 
     def state(self, name: str, role: Role, path: Path) -> dict[str, Any]:
@@ -90,7 +91,7 @@ class Setting:
         return {
             "name": name,
             "ndim": ndim,
-            "scale": [self.step, 1, 1][-ndim:],
+            "scale": [self.step, UNIT, UNIT][-ndim:],
             "translate": [self.first, 0, 0][-ndim:],
             "units": ["m"] * ndim,
             "metadata": {KEY: Held(self.space, role, path.parent, saved={path: []})},
@@ -113,7 +114,7 @@ def _outlines(find: Find) -> list[tuple[Floats, str]]:
 def _repeated(plan: Floats, shape: str, ends: Floats, setting: Setting) -> list[Floats]:
     """An outline as vectors on each slice from its top to its bottom. A point is a cross."""
     if not shape:
-        plan = plan + 2 * _EDGE * np.array([[-1, 0], [1, 0], [0, 0], [0, -1], [0, 1]])
+        plan = plan + 0.15 * np.array([[-1, 0], [1, 0], [0, 0], [0, -1], [0, 1]])
     plan = np.vstack([plan, plan[:1]]) if shape == "polygon" else plan
     levels = [setting.indices(plan[:1], end)[0, 0] for end in ends]
     first, last = np.rint(np.sort(levels)).clip(0, setting.count - 1).astype(int)
@@ -159,7 +160,7 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
     if ranges:
         state = setting.state(RANGES, "aid", path)
         colours = [colour_of(kind) for ring, kind in ranges for _ in ring]
-        state |= {"edge_color": colours, "edge_width": _EDGE / 2, "vector_style": "line"}
+        state |= {"edge_color": colours, "edge_width": 2, "vector_style": "line"}
         state |= {"opacity": 0.6, "projection_mode": "none", "blending": "translucent"}
         layers.append((np.concatenate([ring for ring, _ in ranges]), state, "vectors"))
     for name, kind in ((POINTS, "points"), (SHAPES, "shapes")):
@@ -172,9 +173,9 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
         data: Any = [part[0] for part in own]
         if kind == "points":
             data = np.reshape(data, (-1, state["ndim"]))
-            state |= {"size": 6 * _EDGE, "face_color": colour, "projection_mode": "none"}
+            state |= {"size": 12, "face_color": colour, "projection_mode": "none"}
         else:
-            state |= {"shape_type": [part[1] for part in own], "edge_width": _EDGE, "opacity": 1}
+            state |= {"shape_type": [part[1] for part in own], "edge_width": 4, "opacity": 1}
             state |= {"edge_color": colour, "face_color": "#ffffff18"}
         _remember((data, state, kind), path, stored)
         layers.append((data, state, kind))

@@ -62,7 +62,7 @@ def show(viewer: Any, layers: list[LayerData], extent: Extent | None, level: flo
     window = docks[0].parent()
     window.setTabPosition(Qt.DockWidgetArea.RightDockWidgetArea, QTabWidget.TabPosition.North)
     for dock, name in zip(docks, PANELS, strict=True):
-        dock.setWindowTitle(name)
+        dock.setWindowTitle(name.split()[-1].capitalize())  # so that the tabs fit
         if dock is not docks[0]:
             window.tabifyDockWidget(docks[0], dock)
     docks[0].raise_()

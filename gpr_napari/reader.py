@@ -89,6 +89,8 @@ def _results_layers(folder: Path) -> list[LayerData]:
             layers += _store_layers(path)
     cubes = len(layers)
     for path in [path for pattern in _MAPS for path in sorted(folder.glob(pattern))]:
+        if path.stem.endswith("_raw"):
+            continue
         with reported():
             layers.append(_file_layer(path, visible=False))
     profiles = sorted(folder.glob("profiles/*_depth.zarr")) or sorted(

@@ -15,7 +15,7 @@ from sondage.formats.interpretation import NAME, Find, add_finds
 def interpretation_file(scene: Scene) -> Path:
     """The file that the window's interpretation was read from, or that its survey would have."""
     for layer in scene.with_role("finds"):
-        return next(iter(known(layer).saved))
+        return known(layer).file
     under = scene.reference()
     if under is None:
         raise InputError("Open a survey first: drop its results folder on the window.")
@@ -30,9 +30,7 @@ def interpretation_file(scene: Scene) -> Path:
 def synchronise(scene: Scene) -> int:
     """Save what was drawn, and read the file again for what others drew. Gives the rows saved."""
     path, layers = interpretation_file(scene), scene.with_role("finds")
-    count = sum(
-        save_drawn(layer.as_layer_data_tuple(), next(iter(known(layer).saved))) for layer in layers
-    )
+    count = sum(save_drawn(layer.as_layer_data_tuple(), known(layer).file) for layer in layers)
     under = scene.reference()
     fresh = interpretation_layers(path, Setting.of(under) if under else Setting.around(path))
     viewer, active = scene.viewer, scene.viewer.layers.selection.active
@@ -55,4 +53,4 @@ def add_to_interpretation(scene: Scene, finds: Sequence[Find]) -> None:
     assert scene.space is not None
     add_finds(path, scene.space.frame.crs, finds)
     synchronise(scene)
-    notifications.show_info(f"Added {len(finds)} to {path}")
+    notifications.show_info(f"Saved {len(finds)} in {path.name}, in the folder {path.parent}")

@@ -11,12 +11,13 @@ from napari.utils import notifications
 from napari.utils.events import EmitterGroup
 from qtpy.QtCore import QTimer
 
-from gpr_napari import camera, pointer
-from gpr_napari.compass import Compass
-from gpr_napari.drawing import Pen
+from gpr_napari import camera
+from gpr_napari.closing import CloseGuard
+from gpr_napari.drawing import Pen, keep_clickable
 from gpr_napari.held import KEY, Held, LayerData, held_by, known
+from gpr_napari.readouts import Readouts
 from gpr_napari.space import Space
-from sondage.frame import SITE
+from gpr_napari.visibility import Shelf
 
 _scenes: dict[int, "Scene"] = {}
 
@@ -30,24 +31,19 @@ class Scene:
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self.space: Space | None = None
-        self.compass: Compass | None = None
         self.drawing_class = "other"
         self.events = EmitterGroup(self, space=None)
         self._pens: dict[int, Pen] = {}
-        self._put_away: weakref.WeakSet[Any] = weakref.WeakSet()
-        self._direction: Any = None
-        self._status: Any = None
+        self._shelf = Shelf()
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed, position="last")
-        viewer.events.status.connect(self._rewrite_status, position="last")
-        viewer.mouse_move_callbacks.append(self._note_direction)
         viewer.dims.events.range.connect(self._keep_slider_on_slices, position="last")
-        viewer.dims.events.point.connect(self._label)
-        viewer.scene.camera.events.angles.connect(self._label)
-        viewer.scene.camera.events.orientation.connect(self._label)
         for turned in (viewer.dims.events.ndisplay, viewer.dims.events.order):
-            turned.connect(self._hide_unsuited, position="first")
+            turned.connect(self._before_turning, position="first")
             turned.connect(self._on_turned, position="last")
+        self.readouts = Readouts(self)
+        if hasattr(viewer, "window"):
+            self.guard = CloseGuard(viewer.window._qt_window, self)
         for layer in list(viewer.layers):
             self._take_in(layer)
 
@@ -85,9 +81,8 @@ class Scene:
         if known(layer).role == "aid":
             self.remove_aid(layer.name)
         under = isinstance(layer, Image | Surface)
-        if isinstance(layer, Surface) and self.viewer.dims.ndisplay == 2:
-            layer.visible = False
-            self._put_away.add(layer)
+        if not isinstance(layer, Image):
+            self._shelf.show(self.viewer, layer)
         solid = [i for i, other in enumerate(layers) if isinstance(other, Image | Surface)]
         selected = list(layers.selection)
         layers.insert(max(solid, default=-1) + 1 if under else len(layers), layer)
@@ -95,17 +90,9 @@ class Scene:
             layers.selection = selected  # or the tool in the hand would change
         return layer
 
-    def show_only(self, shown: Any) -> None:
-        """Hide the other cubes and the maps, as far as the view shows any."""
-        for layer in self.viewer.layers:
-            if isinstance(layer, Image) and held_by(layer) and layer is not shown:
-                layer.visible = False
-                self._put_away.discard(layer)
-        if self._suits_view(shown):
-            shown.visible = True
-        else:
-            shown.visible = False
-            self._put_away.add(shown)
+    def show_only(self, layer: Any) -> None:
+        """Show one cube or map, and none of the others."""
+        self._shelf.show_only(self.viewer, layer)
 
     def exaggerate(self, factor: float) -> None:
         """Stretch the downward axis of everything. The slice that is shown stays."""
@@ -122,14 +109,13 @@ class Scene:
             if 0 in viewer.dims.displayed:
                 centre[viewer.dims.displayed.index(0) - viewer.dims.ndisplay] *= ratio
                 viewer.scene.camera.center = tuple(centre)
-        self._label()
         self.events.space()
 
     def show_in_3d(self) -> None:
         """Show the surfaces, from the side unless the view is in 3D already."""
         dims = self.viewer.dims
         if dims.ndisplay == 3:
-            self._hide_unsuited()
+            self._before_turning()
             self._on_turned()
             return
         dims.order = tuple(range(dims.ndim))
@@ -148,6 +134,8 @@ class Scene:
 
     def _take_in(self, layer: Any) -> None:
         held, viewer = held_by(layer), self.viewer
+        if isinstance(layer, Shapes) and (held or self.space):
+            layer.mouse_drag_callbacks.insert(0, keep_clickable)
         if held is None:
             if self.space is not None and isinstance(layer, Points | Shapes | Labels):
                 layer.metadata[KEY] = Held(self.space, "drawing")
@@ -160,22 +148,24 @@ class Scene:
         gains_depth = held.space.down is not None and not (self.space and self.space.down)
         if self.space is None or gains_depth:
             self.space = replace(self.space or held.space, down=held.space.down)
-            self._dress()
+            viewer.scene.camera.synced = False  # or a return from 3D would change the slice
+            self._on_turned()
+            self.events.space()
         self._place(layer, held)
         if held.role == "finds":
             self._pens[id(layer)] = Pen(layer, self)
         if gains_depth and held.kind == "cube":  # the deeper half of a record is mostly noise
             viewer.dims.set_point(0, layer.data_to_world([layer.data.shape[0] // 3, 0, 0])[0])
-        self._label()
+        if held.caption:
+            layer.events.visible.connect(self.readouts.update)
+        self.readouts.update()
 
     def _on_removed(self, event: Any) -> None:
         self._pens.pop(id(event.value), None)
         if self.space is not None and not any(map(held_by, self.viewer.layers)):
             self.space = None
-            self.viewer.canvas.overlays.text.visible = False
-            if self.compass is not None:
-                self.compass.hide()
             self.events.space()
+        self.readouts.update()
 
     def _move_apart(self, layer: Any) -> None:
         """Nanoseconds and metres, or two coordinate systems, cannot share axes."""
@@ -189,49 +179,17 @@ class Scene:
             notifications.show_info(f"{layer.name} has other axes, so it has a window of its own.")
         other.viewer.add_layer(layer)
 
-    def _dress(self) -> None:
-        assert self.space is not None
-        viewer, overlays = self.viewer, self.viewer.canvas.overlays
-        viewer.scene.camera.synced = False  # or a return from 3D would change the slice
-        overlays.scale_bar.visible = self.space.along != "trace"
-        overlays.text.update({"visible": True, "position": "top_right", "font_size": 11})
-        if self.compass is None and hasattr(viewer, "window"):
-            # napari has no public way to its canvas, and no overlay that could show north.
-            self.compass = Compass(viewer.window._qt_viewer.canvas.native)
-        if self.compass is not None:
-            self.compass.setVisible(not self.space.along)
-        self._on_turned()
-        self.events.space()
-
-    def _suits_view(self, layer: Any) -> bool:
-        dims = self.viewer.dims
-        if isinstance(layer, Surface):
-            return bool(dims.ndisplay == 3)
-        if layer.ndim < dims.ndim and dims.order[0] != 0:
-            return False  # napari would draw a map as if it were the section
-        solid = any(
-            isinstance(other, Surface) and (other.visible or other in self._put_away)
-            for other in self.with_role("aid")
-        )
-        return not (dims.ndisplay == 3 and solid and isinstance(layer, Image))
-
-    def _hide_unsuited(self) -> None:
-        for layer in self.viewer.layers:
-            if held_by(layer) and layer.visible and not self._suits_view(layer):
-                layer.visible = False
-                self._put_away.add(layer)
+    def _before_turning(self) -> None:
+        self._shelf.put_away(self.viewer)
 
     def _on_turned(self) -> None:
         if self.space is None:
             return
-        for layer in [layer for layer in self._put_away if self._suits_view(layer)]:
-            self._put_away.discard(layer)
-            layer.visible = True
+        self._shelf.bring_back(self.viewer)
         if self.viewer.dims.ndim < 3:
             camera.orient_flat(self.viewer, is_line=bool(self.space.along))
         else:
             camera.orient(self.viewer)
-        self._label()
 
     def _keep_slider_on_slices(self) -> None:
         """Terrain and meshes reach beyond the cube, and would put the slider between slices."""
@@ -241,31 +199,6 @@ class Scene:
             span = (ends.min(), ends.max(), min(cube.extent.step[0] for cube in cubes))
             if not np.allclose(dims.range[0], span):
                 dims.set_range(0, span)
-
-    def _label(self) -> None:
-        space, viewer = self.space, self.viewer
-        if space is None:
-            return
-        words = []
-        if space.down and 0 not in viewer.dims.displayed and not space.along:
-            words.append(space.level_name(viewer.dims.point[0]).capitalize())
-        elif space.exaggeration != 1:
-            words.append(f"Vertical × {space.exaggeration:g}")
-        if space.frame.crs == SITE and not space.along:
-            words.append("Site grid: N is its y axis")
-        viewer.canvas.overlays.text.update({"text": "\n".join(words), "visible": bool(words)})
-        if self.compass is not None and not space.along and viewer.dims.ndim <= 3:
-            self.compass.point(*camera.north_on_screen(viewer, space.frame.rotation))
-
-    def _note_direction(self, viewer: Any, event: Any) -> None:
-        self._direction = event.view_direction if viewer.scene.camera.perspective else None
-
-    def _rewrite_status(self) -> None:
-        """napari gives world coordinates, which mean nothing on the map."""
-        viewer = self.viewer
-        if self.space is not None and viewer.mouse_over_canvas and viewer.status != self._status:
-            self._status = pointer.description(viewer, self.space, self._direction)
-            viewer.status = self._status
 
 
 def scene_of(viewer: Any) -> Scene:

@@ -21,7 +21,8 @@ from sondage.model import Floats
 from sondage.picking import Mesh
 
 PLANES, FENCE, BODIES = ("depth slice", "section along x", "section along y"), "section", "bodies"
-_NO_DATA = np.array([70, 74, 82, 255], np.uint8)
+_NO_DATA = np.array([104, 124, 152, 255], np.uint8)
+_SHADES = (1.0, 0.85, 0.72)  # or three white planes would run into one another
 _TEXELS, _TERRAIN_SIDE = 4096, 400
 
 
@@ -30,7 +31,7 @@ def _surface(name: str, data: Any, held: Held, **state: Any) -> LayerData:
     return data, state, "surface"
 
 
-def texture(layer: Any, values: Floats) -> Floats:
+def texture(layer: Any, values: Floats, shade: float = 1.0) -> Floats:
     """Values (rows, columns) in the colours that a layer gives them."""
     values = values[:: len(values) // _TEXELS + 1, :: values.shape[1] // _TEXELS + 1]
     if layer.rgb:
@@ -38,7 +39,7 @@ def texture(layer: Any, values: Floats) -> Floats:
         colours = (values * share + _NO_DATA * (1 - share)).astype(np.uint8)
     else:
         low, high = layer.contrast_limits
-        table = layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma)
+        table = layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma) * shade
         scaled = np.nan_to_num((values - low) / (high - low)).clip(0, 1)
         colours = (table * 255).round().astype(np.uint8)[(scaled * 255 + 0.5).astype(np.uint8)]
         colours[np.isnan(values)] = _NO_DATA
@@ -79,7 +80,8 @@ def plane(layer: Any, axis: int, point: Sequence[float]) -> LayerData:
         ]
         for row in (-0.5, len(values) - 0.5)
     ]
-    return _sheet(PLANES[axis], np.array(corners), texture(layer, values), known(layer).space)
+    colours = texture(layer, values, _SHADES[axis])
+    return _sheet(PLANES[axis], np.array(corners), colours, known(layer).space)
 
 
 def fence(layer: Any, line: xr.DataArray) -> LayerData:
@@ -90,7 +92,7 @@ def fence(layer: Any, line: xr.DataArray) -> LayerData:
         space.from_map(np.column_stack([line["x"], line["y"], np.full(len(line), level)]))
         for level in (axis[0] - half, axis[-1] + half)
     ]
-    return _sheet(FENCE, np.array(grid), texture(layer, line.values.T), space)
+    return _sheet(FENCE, np.array(grid), texture(layer, line.values.T, _SHADES[1]), space)
 
 
 def terrain(ground: xr.DataArray, drape: Any, space: Space) -> LayerData:
@@ -162,6 +164,7 @@ def bodies(
     limits = look.limits_for(values)
     name = "viridis" if look.colormap.startswith("gray") else look.colormap  # shading is grey too
     held = Held(space, "aid", meshes=[_upward(mesh, str(space.down), ground) for mesh in meshes])
+    held.caption = f"Colour: {look.label}"
     return _surface(
         BODIES,
         (space.from_map(places), faces, np.nan_to_num(values, nan=limits[0])),

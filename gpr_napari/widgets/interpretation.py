@@ -9,7 +9,6 @@ from qtpy.QtWidgets import QComboBox, QLineEdit
 
 from gpr_napari.drawing import describe
 from gpr_napari.finds import drawn_in
-from gpr_napari.held import held_by
 from gpr_napari.saving import interpretation_file, synchronise
 from gpr_napari.widgets.panel import Panel, button, narrow, note, side_by_side
 from gpr_napari.widgets.subvolume import number
@@ -44,7 +43,7 @@ class InterpretationPanel(Panel):
         form.addRow("Class", self.kind)
         form.addRow("Draw", side_by_side(*self.tools.values()))
 
-        self.heading("The selected finds")
+        self.heading("The find last drawn or selected")
         self.selected_kind, self.note = class_choice(), QLineEdit()
         self.top, self.bottom = (number(-1e4, 1e4, 0.05, "m") for _ in range(2))
         self.select = button("Select", lambda: self._take_tool("select"), "Then click a find.")
@@ -65,18 +64,21 @@ class InterpretationPanel(Panel):
         self.kind.currentTextChanged.connect(self._take_class)
         self._take_class(self.kind.currentText())
         self._shown: dict[str, Any] = {}
-        self._selection: Any = None
-        self.viewer.layers.selection.events.active.connect(self._watch)
+        self._held: tuple[Any, list[int]] = (None, [])
+        self.viewer.layers.events.inserted.connect(self._watch, position="last")
+        self.viewer.layers.events.removed.connect(self._watch, position="last")
         self._watch()
 
     def _take_class(self, kind: str) -> None:
         self.scene.drawing_class = kind
 
     def _watch(self) -> None:
-        layer = self.viewer.layers.selection.active
-        if (held := layer and held_by(layer)) and held.role == "finds":
-            layer.events.highlight.connect(self._show_selected)
-            layer.events.features.connect(self._show_selected)
+        layers = self.scene.with_role("finds")
+        for layer in layers:
+            layer.events.highlight.connect(self._follow)
+            layer.events.data.connect(self._follow, position="last")
+        if self._held[0] not in layers:
+            self._hold(None, [])
 
     def _take_tool(self, mode: str) -> None:
         if len(self.scene.with_role("finds")) < 2:
@@ -94,28 +96,31 @@ class InterpretationPanel(Panel):
             raise InputError("There is no depth slice here. Type the depth.")
         end.setValue(self.viewer.dims.point[0] / space.stretch)
 
-    def _selected(self) -> tuple[Any, list[int]]:
-        layer = self.viewer.layers.selection.active
-        if layer not in self.scene.with_role("finds"):
-            return None, []
-        keys, chosen = layer.features["key"], sorted(layer.selected_data)
-        chosen = [index for index in chosen if index < len(keys)]
-        rings = keys.isin(set(keys[chosen]) - {""})  # a hole goes with its area
-        return layer, sorted({*chosen, *map(int, np.flatnonzero(rings))})
-
     def _values(self) -> dict[str, Any]:
         ends = {"top": self.top.value(), "bottom": self.bottom.value()}
         return {"class": self.selected_kind.currentText(), "note": self.note.text()} | ends
 
-    def _show_selected(self) -> None:
-        layer, chosen = self._selected()
-        selection = (
-            (id(layer), chosen, layer.features["class"][chosen].tolist()) if chosen else None
-        )
-        if selection is None or selection == self._selection:
-            self._selection = selection
+    def _follow(self, event: Any) -> None:
+        """Hold on to what was last drawn or clicked: napari lets go when the slice changes."""
+        layer = event.source
+        keys, action = layer.features["key"], str(getattr(event, "action", ""))
+        chosen = [index for index in layer.selected_data if index < len(keys)]
+        if action == "removed":
+            self._hold(None, [])
+        elif action == "added" and len(keys):
+            self._hold(layer, [len(keys) - 1])
+        elif chosen and layer.mode in ("select", "direct"):
+            rings = keys.isin(set(keys[chosen]) - {""})  # a hole goes with its area
+            chosen = sorted({*map(int, chosen), *map(int, np.flatnonzero(rings))})
+            if (layer, chosen) != self._held:
+                self._hold(layer, chosen)
+
+    def _hold(self, layer: Any, chosen: list[int]) -> None:
+        self._held = (layer, chosen)
+        self.set.setEnabled(bool(chosen))
+        if not chosen:
             return
-        self._selection, index = selection, chosen[0]
+        index = chosen[0]
         data, state, kind = layer.as_layer_data_tuple()
         one = {"features": layer.features.iloc[[index]].reset_index(drop=True)}
         one["shape_type"] = ["path"]
@@ -129,12 +134,7 @@ class InterpretationPanel(Panel):
         self._shown = self._values()
 
     def _describe(self) -> None:
-        layer, chosen = self._selected()
-        if not chosen:
-            raise InputError(
-                "Press Select, and click a find on the slice where it is drawn boldly."
-            )
-        values = self._values()
+        (layer, chosen), values = self._held, self._values()
         changed = {name: value for name, value in values.items() if value != self._shown.get(name)}
         if {"top", "bottom"} & set(changed):
             level = self.scene.space is not None and self.scene.space.down == "elevation"
@@ -145,6 +145,8 @@ class InterpretationPanel(Panel):
         self._shown = values
 
     def _save(self) -> None:
+        if self._held[1]:
+            self._describe()  # what was typed is meant, also if Set was not pressed
         count = synchronise(self.scene)
         self.outcome.setText(f"Changes saved: {count}, in {interpretation_file(self.scene).name}.")
         self.outcome.setToolTip(str(interpretation_file(self.scene)))

@@ -1,5 +1,6 @@
 """The panel that makes bodies of an attribute, lists them, and sends them to the map."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from gpr_napari.widgets.subvolume import Subvolume, number
 from sondage.errors import InputError
 
 COLUMNS = ("Length\nm", "Width\nm", "Top\nm", "Bottom\nm", "Volume\nm³")
+_AUTOMATIC = {"threshold": "halfway", "smoothing": "one cell", "min_volume": "27 voxels"}
 _BODY = Qt.ItemDataRole.UserRole
 
 
@@ -46,14 +48,14 @@ class IsosurfacePanel(Panel):
         for row in (("Attribute", self.attribute), (self.subvolume,), (self.histogram,)):
             form.addRow(*row)
         self.numbers = {
-            "threshold": number(-1e15, 1e15, 0.1),
+            "threshold": number(-1e12, 1e15, 0.1),
             "smoothing": number(0, 10, 0.05, "m"),
             "min_volume": number(0, 1e6, 0.05, "m³", 3),
         }
         self.automatic = {name: QCheckBox("auto") for name in self.numbers}
         labels = ("Threshold", "Smoothing", "Smallest body")
         for label, (name, box) in zip(labels, self.numbers.items(), strict=True):
-            self.automatic[name].toggled.connect(box.setDisabled)
+            self.automatic[name].toggled.connect(partial(self._leave_to_core, name))
             self.automatic[name].setChecked(True)
             form.addRow(label, side_by_side(box, self.automatic[name]))
         self.low = QCheckBox("Enclose low values, as for similarity")
@@ -85,9 +87,20 @@ class IsosurfacePanel(Panel):
         for row in (self.build, self.jobs, self.counting, self.outcome, table, sending, self.ruler):
             self.form.addRow(row)
 
+    def _leave_to_core(self, name: str, automatic: bool) -> None:
+        box = self.numbers[name]
+        box.setDisabled(automatic)
+        box.setSpecialValueText(_AUTOMATIC[name] if automatic else "")  # shown at the minimum
+        if automatic:
+            box.setValue(box.minimum())
+        elif name == "threshold" and box.value() == box.minimum():
+            box.setValue(float(self.histogram.edges.mean()))
+
     def give(self, name: str, value: float) -> None:
         """Set the threshold, the smoothing or the smallest body, as a person would."""
         self.automatic[name].setChecked(False)
+        if name == "threshold":
+            self._fit_threshold(abs(value))
         self.numbers[name].setValue(value)
 
     def showEvent(self, event: Any) -> None:
@@ -97,7 +110,7 @@ class IsosurfacePanel(Panel):
 
     def _on_attribute(self) -> None:
         self.automatic["threshold"].setChecked(True)  # the last was in other units
-        self.histogram.mark(None, False)
+        self._leave_to_core("threshold", True)
         self._count_soon()
 
     def _count_soon(self) -> None:
@@ -114,11 +127,13 @@ class IsosurfacePanel(Panel):
 
     def _fit_threshold(self, span: float) -> None:
         box, power = self.numbers["threshold"], int(np.floor(np.log10(span or 1)))
-        box.setDecimals(max(3 - power, 0))
+        box.setDecimals(max(3 - power, box.decimals()))
         box.setSingleStep(10.0 ** (power - 1) / 2)
 
     def _mark(self) -> None:
-        self.histogram.mark(self.numbers["threshold"].value(), self.low.isChecked())
+        box = self.numbers["threshold"]
+        unknown = box.value() == box.minimum()
+        self.histogram.mark(None if unknown else box.value(), self.low.isChecked())
 
     def _build(self) -> None:
         layer, box = self.attribute.needed(), self.subvolume.box()
@@ -141,7 +156,8 @@ class IsosurfacePanel(Panel):
             self.scene.remove_aid(surfaces.BODIES)
             self.outcome.setText("No body. Move the threshold, or allow smaller bodies.")
             return
-        self.scene.add(layer).colorbar.visible = True
+        colorbar = self.scene.add(layer).colorbar
+        colorbar.update({"visible": True, "color": "white", "position": "bottom_left"})
         self.scene.show_in_3d()
         if self.automatic["threshold"].isChecked():
             self._fit_threshold(abs(bodies[0].mesh.threshold))

@@ -1,10 +1,12 @@
 """What the panels share: their layout, the choice of a layer, and a row that runs jobs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QFormLayout,
     QFrame,
@@ -13,7 +15,6 @@ from qtpy.QtWidgets import (
     QProgressBar,
     QPushButton,
     QScrollArea,
-    QSizePolicy,
     QWidget,
 )
 
@@ -42,7 +43,7 @@ def side_by_side(*parts: QWidget) -> QWidget:
     layout = QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:
-        layout.addWidget(part)
+        layout.addWidget(part, 0 if isinstance(part, QCheckBox) else 1)
     return row
 
 
@@ -128,6 +129,11 @@ class LayerChoice(QComboBox):
             self.changed.emit()
 
 
+def _cancel_all(jobs: list[Job], *_: Any) -> None:
+    for job in jobs:
+        job.cancel()
+
+
 class JobRow(QWidget):
     """Runs one job at a time, and shows its progress with a button to cancel it."""
 
@@ -135,11 +141,12 @@ class JobRow(QWidget):
         super().__init__()
         self._jobs: list[Job] = []
         self.bar, self.stop = QProgressBar(), button("Cancel", self.cancel)
-        self.bar.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        form_in(self).addRow(side_by_side(self.bar, self.stop))
+        self._doing = note()
+        form = form_in(self)
+        form.addRow(self._doing)
+        form.addRow(self.stop, self.bar)
         self.hide()
-        jobs = self._jobs
-        self.destroyed.connect(lambda: [job.cancel() for job in jobs])
+        self.destroyed.connect(partial(_cancel_all, self._jobs))
 
     @property
     def busy(self) -> bool:
@@ -159,11 +166,10 @@ class JobRow(QWidget):
 
     def cancel(self) -> None:
         """Stop the running job."""
-        for job in self._jobs:
-            job.cancel()
+        _cancel_all(self._jobs)
 
     def _show(self, label: str, percent: int) -> None:
-        self.bar.setFormat(f"{label} %p%")
+        self._doing.setText(label)
         self.bar.setValue(percent)
 
     def _on_ended(self) -> None:
@@ -185,7 +191,7 @@ class Panel(QScrollArea):
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setMinimumWidth(340)
+        self.setMinimumWidth(400)
 
     @property
     def viewer(self) -> Any:

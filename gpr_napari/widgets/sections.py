@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg, NavigationToolbar2QT
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from gpr_napari import surfaces
 from gpr_napari.held import KEY, Held, known
+from gpr_napari.interpretation import UNIT
 from gpr_napari.notices import reported
 from gpr_napari.scene import Scene
 from gpr_napari.space import to_world
@@ -38,8 +40,8 @@ class SectionTool(QWidget):
     def _draw(self) -> None:
         viewer, space = self._scene.viewer, known(self._choice.needed()).space
         viewer.dims.ndisplay, viewer.dims.order = 2, (0, 1, 2)
-        state = {"name": LINE, "ndim": 2, "units": ["m"] * 2, "edge_width": 0.06, "opacity": 1}
-        state |= {"edge_color": "#ffd400", "metadata": {KEY: Held(space, "aid")}}
+        state = {"name": LINE, "ndim": 2, "units": ["m"] * 2, "scale": [UNIT] * 2, "opacity": 1}
+        state |= {"edge_color": "#ff7a00", "edge_width": 4, "metadata": {KEY: Held(space, "aid")}}
         layer = self._scene.add(([], state, "shapes"))
         viewer.layers.selection.active = layer
         layer.mode = "add_polyline"
@@ -85,16 +87,19 @@ class SectionTool(QWidget):
             line, f"{layer.name}, from {ends[0]} to {ends[1]}", tuple(layer.contrast_limits)
         )
         figure.axes[0].title.set_fontsize("medium")
+        figure.set_size_inches(5, 2)  # which is the size that the dock asks for
         canvas = FigureCanvasQTAgg(figure)
         canvas.setMinimumHeight(200)
         if DOCK not in window.dock_widgets:
             holder = QWidget()
             QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
-            window.add_dock_widget(holder, name=DOCK, area="bottom")
+            frame = window.add_dock_widget(holder, name=DOCK, area="bottom").parent()
+            # Between the side panels: under them it would not fit a laptop's screen.
+            frame.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            frame.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         holder = window.dock_widgets[DOCK]
         while (earlier := holder.layout().takeAt(0)) is not None:
             earlier.widget().deleteLater()
-        canvas.sizeHint = canvas.minimumSize  # or the figure's inches would take half the window
         holder.layout().addWidget(NavigationToolbar2QT(canvas))
         holder.layout().addWidget(canvas)
         holder.parent().show()

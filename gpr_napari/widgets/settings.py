@@ -13,7 +13,7 @@ from sondage.steps import REQUIRED, Parameter, Step
 from sondage.survey.recipe_file import parse_value
 
 _FAR = 1e6
-_DIGITS = 4
+_DIGITS = {"m/ns": 4, "MHz": 1, "°": 1, "ns": 2}
 _STEPS = {"m": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
 
 
@@ -27,7 +27,7 @@ def _control(parameter: Parameter) -> Any:
     if schema.get("type") not in ("integer", "number"):
         return widgets.LineEdit()
     whole = schema["type"] == "integer"
-    least = 1 if whole else 10**-_DIGITS
+    least = 1 if whole else 10 ** -_DIGITS.get(parameter.unit, 3)
     low = schema.get("minimum", schema.get("exclusiveMinimum", -_FAR - least) + least)
     high = schema.get("maximum", _FAR)
     start = min(max(1 if high > 1 else high / 3, low), high)

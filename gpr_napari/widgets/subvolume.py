@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QDoubleSpinBox, QWidget
+from qtpy.QtWidgets import QDoubleSpinBox, QSizePolicy, QWidget
 
 from gpr_napari.held import Box, known
 from gpr_napari.images import indices_at
@@ -21,6 +21,7 @@ def number(low: float, high: float, step: float, unit: str = "", digits: int = 2
     box.setSuffix(f" {unit}" if unit else "")
     box.setKeyboardTracking(False)
     box.setMinimumWidth(60)
+    box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     return box
 
 

@@ -127,7 +127,9 @@ class TrialPanel(Panel):
         if held.kind == "line" and not self._may_replace_chain(trial):
             return
         keys = record_steps(held.survey, str(held.kind), trial.entries)
-        notifications.show_info(f"Saved {', '.join(keys)} in {held.survey / NAME}. Run it again.")
+        notifications.show_info(
+            f"Saved for the next run: {', '.join(keys)} in {held.survey / NAME}"
+        )
 
     def _may_replace_chain(self, trial: Trial) -> bool:
         if not trial.inputs[0].as_recorded:

@@ -38,7 +38,7 @@ def name_of(entry: Entry) -> str:
     return str(entry.get("name", entry["step"]))
 
 
-def _own_keys(entry: Entry) -> dict[str, Any]:
+def _own_keys(entry: Entry) -> dict[Any, Any]:
     step, settings = entry["step"], settings_of(entry)
     keys = dict(_KEYS[step])
     if settings.get("reference") == "elevation":

@@ -1,0 +1,42 @@
+"""Asks before a window closes on finds that have not been saved."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, QThread
+from qtpy.QtWidgets import QMessageBox, QWidget
+
+from gpr_napari.held import known
+from gpr_napari.interpretation import is_changed, save_drawn
+from gpr_napari.notices import reported
+
+_Button = QMessageBox.StandardButton
+
+
+class CloseGuard(QObject):
+    """Watches the window of a scene."""
+
+    def __init__(self, window: QWidget, scene: Any) -> None:
+        super().__init__(window)
+        self._window, self._scene = window, scene
+        window.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Hold the window open if need be. With no event loop, a script is closing it."""
+        closing = event.type() == QEvent.Type.Close and QThread.currentThread().loopLevel() > 0
+        if closing and not self._may_close():
+            event.ignore()
+            return True
+        return False
+
+    def _may_close(self) -> bool:
+        with reported():
+            layers = [layer.as_layer_data_tuple() for layer in self._scene.with_role("finds")]
+            unsaved = [layer for layer in layers if is_changed(layer, known(layer[1]).file)]
+            if not unsaved:
+                return True
+            choices = _Button.Save | _Button.Discard | _Button.Cancel
+            answer = QMessageBox.question(self._window, "Sondage", "Save what you drew?", choices)
+            for layer in unsaved if answer == _Button.Save else []:
+                save_drawn(layer, known(layer[1]).file)
+            return bool(answer != _Button.Cancel)
+        return False
