@@ -23,12 +23,13 @@ class CloseGuard(QObject):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Hold the window open if need be. With no event loop, a script is closing it."""
         closing = event.type() == QEvent.Type.Close and QThread.currentThread().loopLevel() > 0
-        if closing and not self._may_close():
+        if closing and not self.may_close():
             event.ignore()
             return True
         return False
 
-    def _may_close(self) -> bool:
+    def may_close(self) -> bool:
+        """Ask about unsaved finds, and save them if that is the answer."""
         with reported():
             layers = [layer.as_layer_data_tuple() for layer in self._scene.with_role("finds")]
             unsaved = [layer for layer in layers if is_changed(layer, known(layer[1]).file)]

@@ -175,7 +175,7 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
             data = np.reshape(data, (-1, state["ndim"]))
             state |= {"size": 12, "face_color": colour, "projection_mode": "none"}
         else:
-            state |= {"shape_type": [part[1] for part in own], "edge_width": 4, "opacity": 1}
+            state |= {"shape_type": [part[1] for part in own], "edge_width": 3, "opacity": 1}
             state |= {"edge_color": colour, "face_color": "#ffffff18"}
         _remember((data, state, kind), path, stored)
         layers.append((data, state, kind))

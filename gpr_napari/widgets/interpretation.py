@@ -49,9 +49,10 @@ class InterpretationPanel(Panel):
         self.select = button("Select", lambda: self._take_tool("select"), "Then click a find.")
         self.set = button("Set", self._describe, "Give the selected finds these values.")
         form.addRow("Class", self.selected_kind)
+        self.here = {}
         for label, end in (("Top", self.top), ("Bottom", self.bottom)):
-            here = button("This slice", partial(self._take_slice, end))
-            form.addRow(label, side_by_side(end, here))
+            self.here[label] = button("This slice", partial(self._take_slice, end))
+            form.addRow(label, side_by_side(end, self.here[label]))
         form.addRow("Note", self.note)
         form.addRow(side_by_side(self.select, self.set))
 

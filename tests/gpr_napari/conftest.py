@@ -1,0 +1,111 @@
+"""One real napari window on a virtual screen, and one small survey, for all of these tests."""
+
+import atexit
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import sondage
+from ell_survey import write_survey
+
+
+def _virtual_screen():
+    if shutil.which("Xvfb") is None:
+        pytest.skip("Xvfb is not installed")
+    reading, writing = os.pipe()
+    # Qt aborts if its screen goes first, so this one ends by itself when its last client has.
+    command = ["Xvfb", "-displayfd", str(writing), "-screen", "0", "1400x900x24", "-terminate"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    server = subprocess.Popen([*command, "-nolisten", "tcp"], pass_fds=[writing], **quiet)
+    atexit.register(setattr, server, "returncode", 0)
+    os.close(writing)
+    with os.fdopen(reading) as numbers:
+        number = numbers.readline().strip()
+    assert number, "Xvfb did not start"
+    return f":{number}"
+
+
+@pytest.fixture(scope="session")
+def _window(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "linux":
+            patch.setenv("DISPLAY", _virtual_screen())
+            patch.setenv("QT_QPA_PLATFORM", "xcb")
+            patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        import napari
+
+        napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
+        viewer = napari.Viewer(show_welcome_screen=False)
+    viewer.window.resize(1300, 800)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def said(monkeypatch):
+    """The notifications of this test, as (severity, message)."""
+    from napari.utils.notifications import notification_manager
+
+    heard = []
+    monkeypatch.setattr(
+        notification_manager, "dispatch", lambda n: heard.append((str(n.severity), str(n.message)))
+    )
+    return heard
+
+
+@pytest.fixture
+def viewer(_window, said, monkeypatch):
+    """The window, empty. A traceback in a slot, or an error that the test left, fails the test."""
+    import napari
+
+    from napari_window import settle
+
+    raised = []
+    monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))
+    _window.scene.camera.orientation = ("towards", "down", "right")  # napari's own
+    yield _window
+    settle(_window)
+    for other in [other for other in napari.Viewer._instances if other is not _window]:
+        other.close()
+    for widget in list(_window.window.dock_widgets.values()):
+        _window.window.remove_dock_widget(widget)
+        widget.deleteLater()
+    settle(_window)
+    _window.layers.clear()
+    _window.dims.ndisplay, _window.mouse_over_canvas = 2, False
+    if raised:
+        raise raised[0]
+    assert not [message for severity, message in said if severity == "error"]
+
+
+@pytest.fixture(scope="session")
+def _survey(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ell") / "survey"
+    write_survey(folder)
+    with pytest.MonkeyPatch.context() as patch:  # figures take most of a small run's time
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+        sondage.run(folder)
+    return folder
+
+
+@pytest.fixture
+def survey(_survey, tmp_path):
+    """A copy of the L's survey with its results, to be changed freely."""
+    return shutil.copytree(_survey, tmp_path / "Côte d'Or 1")
+
+
+@pytest.fixture
+def opened(viewer, survey):
+    """The window with the survey in it, at the depth of the L."""
+    viewer.open(survey / "results", plugin="sondage")
+    viewer.dims.set_point(0, 0.8)
+    return viewer
+
+
+@pytest.fixture
+def cube(survey):
+    """Any variable of the survey's cube, as the core reads it."""
+    return lambda name: sondage.read(survey / "results" / "cube.zarr", variable=name).compute()

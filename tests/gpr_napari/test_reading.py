@@ -1,0 +1,209 @@
+"""The manifest, the readers, the sample and `sondage view`."""
+
+import shutil
+from importlib import metadata
+
+import napari
+import npe2
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from numpy.testing import assert_allclose, assert_array_equal
+from packaging.requirements import Requirement
+from typer.testing import CliRunner
+
+import instrument_files
+import sondage
+from ell_survey import FRAME
+from gpr_napari import reader, sample
+from gpr_napari.held import known
+from napari_window import drop, status_at, wait_until
+from sondage.cli import app
+from sondage.survey.reading import save
+
+pytestmark = pytest.mark.xdist_group("napari")
+
+
+def test_the_manifest_is_valid_and_every_command_can_be_imported():
+    manifest = npe2.PluginManifest.from_distribution("sondage")
+    manifest.validate_imports()
+    assert manifest.name == "sondage"
+    assert len(manifest.contributions.widgets) == 5
+
+
+def test_installing_the_plugin_brings_no_qt():
+    wanted, seen = ["sondage"], set()
+    while wanted:
+        seen.add(name := wanted.pop())
+        for needed in map(Requirement, metadata.requires(name) or []):
+            if not needed.marker or needed.marker.evaluate({"extra": ""}):
+                wanted += {needed.name.lower()} - seen
+    assert "xarray" in seen
+    assert not [name for name in seen if "qt" in name or "pyside" in name or name == "napari"]
+
+
+def test_a_results_folder_opens_as_the_cube_in_metres_with_its_maps(opened, cube):
+    names = [layer.name for layer in opened.layers]
+    assert {"signal", "energy", "dtm", "hillshade", "composite", "interpretation"} <= set(names)
+    assert [each.name for each in opened.layers if each.visible and each.ndim == 3][0] == "envelope"
+    layer, expected = opened.layers["envelope"], cube("envelope")
+    assert_array_equal(np.asarray(layer.data), expected.transpose("depth", "y", "x"))
+    last = [float(expected[dim][-1]) for dim in ("depth", "y", "x")]
+    assert_allclose(layer.data_to_world(np.array(layer.data.shape) - 1), last, atol=1e-9)
+    assert [str(unit) for unit in opened.layers.units] == ["meter"] * 3
+    assert opened.canvas.overlays.scale_bar.visible
+    assert opened.canvas.overlays.text.text == "Depth 0.80 m"
+
+
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [
+        (instrument_files.dt1, "a.DT1"),
+        (instrument_files.dzt, "a.DZT"),
+        (instrument_files.mala, "a.rd3"),
+        (instrument_files.iprb, "a.iprb"),
+    ],
+)
+def test_a_dropped_line_shows_its_recorded_counts_with_time_downward(viewer, tmp_path, write, name):
+    path = write(tmp_path / name)
+    drop(viewer, path)
+    (layer,), line = viewer.layers, sondage.read(path)
+    assert_array_equal(layer.data, line.values.T)
+    assert str(viewer.scene.camera.orientation2d[0]) == "down"
+    status = status_at(viewer, layer.data_to_world((8, 4)))
+    assert f"0.20 m along   time {float(line['time'][8]):.2f} ns" in status
+
+
+def test_a_line_in_time_does_not_share_a_window_with_a_cube_in_metres(opened, survey, said):
+    drop(opened, survey / "lines" / "LINE03.DT1")
+    wait_until(lambda: "LINE03" not in opened.layers)
+    (other,) = [each for each in napari.Viewer._instances if each is not opened]
+    assert [layer.name for layer in other.layers] == ["LINE03"]
+    assert "window of its own" in said[0][1]
+    assert opened.canvas.overlays.text.text == "Depth 0.80 m"
+
+
+def test_a_cube_stored_backward_and_in_another_order_lies_in_the_same_place(viewer, cube, tmp_path):
+    envelope = cube("envelope")
+    envelope[::-1, :, ::-1].transpose("x", "depth", "y").drop_encoding().to_zarr(
+        tmp_path / "other.zarr", zarr_format=2
+    )
+    (layer,) = viewer.open(tmp_path / "other.zarr", plugin="sondage")
+    assert_array_equal(np.asarray(layer.data[40]), envelope[..., 40])
+
+
+def test_what_is_not_ours_is_declined_quietly(tmp_path, said):
+    tifffile.imwrite(tmp_path / "cells.tif", np.zeros((4, 5), np.uint8))
+    zarr.open_group(tmp_path / "cells.zarr").create_array("0", shape=(2, 3, 4), dtype="u1")
+    zarr.create_array(tmp_path / "plain.zarr", shape=(2, 3), dtype="u1")
+    (tmp_path / "photos").mkdir()
+    for name in ("pyproject.toml", "roads.gpkg", "notes.txt", "torn.tif"):
+        (tmp_path / name).write_text("something else", encoding="utf-8")
+    assert [path.name for path in tmp_path.iterdir() if reader.reader_for(str(path))] == []
+    assert said == []
+
+
+def _spoil(path):
+    path.write_bytes(b"\x01" * 40)
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "named", "words"),
+    [
+        ("lines/LINE00.HD", "lines/LINE00.DT1", "LINE00"),
+        ("results/cube.zarr/.zmetadata", "results/cube.zarr", "cube.zarr is no Zarr store"),
+        ("results/cube.zarr/signal/0.0.1", "results/cube.zarr", "'signal' are damaged"),
+        ("results/terrain/dtm.tif", "results/terrain/dtm.tif", "dtm.tif is no raster"),
+        ("interpretation.gpkg", "interpretation.gpkg", "interpretation.gpkg is no GeoPackage"),
+        ("results/summary.json", ".", "holds no results"),
+    ],
+)
+def test_a_broken_file_gives_one_notification(viewer, survey, said, spoilt, named, words):
+    _spoil(survey / spoilt)
+    assert viewer.open(survey / named, plugin="sondage") == []
+    severity, message = said.pop()
+    assert (severity, said) == ("error", [])
+    assert words in message
+
+
+def test_one_broken_map_does_not_keep_the_rest_of_the_results_from_opening(viewer, survey, said):
+    _spoil(survey / "results" / "terrain" / "slope.tif")
+    viewer.open(survey, plugin="sondage")
+    assert "slope.tif" in said.pop()[1]
+    assert {"envelope", "dtm"} <= {layer.name for layer in viewer.layers}
+
+
+def test_a_cube_that_a_run_has_replaced_is_not_shown_at_its_old_depths(opened, survey, cube, said):
+    save(cube("signal")[..., ::2], survey / "results" / "cube.zarr")
+    assert np.isnan(np.asarray(opened.layers["signal"].data[70])).all()
+    assert "has changed since it was opened" in said.pop()[1]
+
+
+def test_the_sample_is_the_demo_run_in_the_users_own_folder(
+    viewer, survey, tmp_path, monkeypatch, no_figures
+):
+    def small_demo(folder):  # the real one takes a minute, and has its own test
+        return shutil.copytree(survey, folder, ignore=shutil.ignore_patterns("results"))
+
+    monkeypatch.setattr(sample.platformdirs, "user_data_path", lambda *_, **__: tmp_path / "mine")
+    monkeypatch.setattr(sample, "write_demo", small_demo)
+    viewer.open_sample("sondage", "demo")
+    assert known(viewer.layers["envelope"]).survey == tmp_path / "mine" / "demo"
+    assert str(viewer.scene.camera.orientation2d[0]) == "up"
+
+
+def _view(*words):
+    return CliRunner().invoke(app, ["view", *map(str, words)])
+
+
+def test_the_command_opens_the_panels_at_the_extent_and_the_depth(viewer, survey, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+    monkeypatch.setattr(napari, "Viewer", _Reused(viewer))
+    monkeypatch.setattr(napari, "run", lambda: wait_until(lambda: len(viewer.layers)))
+    east, north = FRAME.to_map(2.0, 3.0)
+    extent = (east - 1, north - 1, east + 1, north + 1)
+    result = _view(survey / "survey.toml", "--extent", *extent, "--depth", 1.2)
+    assert result.exit_code == 0, result.output
+    assert len(viewer.window.dock_widgets) == 5
+    assert_allclose(viewer.scene.camera.center[1:], (3.0, 2.0), atol=1e-3)
+    assert 2 <= min(viewer.canvas.size) / viewer.scene.camera.zoom < 3
+    assert viewer.dims.point[0] == pytest.approx(1.2, abs=0.011)
+    assert viewer.scene.camera.orientation == ("away", "up", "right")
+
+
+class _Reused:
+    """Stands for `napari.Viewer`, and gives the window that is open."""
+
+    def __init__(self, viewer):
+        self._instances, self._viewer = type(viewer)._instances, viewer
+
+    def __call__(self, **_):
+        return self._viewer
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["nowhere"], "does not exist"),
+        (["lines"], "holds no results"),
+        (["results", "--depth", "9"], "no slice at 9 m"),
+        (["results", "--extent", "0", "0", "5", "5"], "misses the survey"),
+        (["results", "--extent", "5", "0", "0", "5"], "WEST SOUTH EAST NORTH"),
+        (["lines/LINE00.DT1", "--depth", "1"], "for a cube in depth"),
+    ],
+)
+def test_the_command_refuses_a_fault_before_it_opens_a_window(survey, words, message):
+    result = _view(survey / words[0], *words[1:])
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_a_real_grid_opens_as_the_core_reads_it(viewer, field_data, tmp_path, no_figures):
+    settings = {"radar.grid.spacing": 0.2, "radar.velocity": 0.1}
+    with sondage.errors.held_warnings():
+        sondage.run(field_data / "grid-dt1-gpro", tmp_path, settings=settings, only="cube")
+    viewer.open(tmp_path, plugin="sondage")
+    expected = sondage.read(tmp_path / "cube.zarr", variable="envelope")
+    assert_array_equal(np.asarray(viewer.layers["envelope"].data[:, 5]), expected[5].T)
+    assert "Site grid" in viewer.canvas.overlays.text.text
