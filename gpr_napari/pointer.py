@@ -49,7 +49,7 @@ def pointed_at(viewer: Any, position: Any, direction: Any = None) -> tuple[Float
     In 3D it is on the nearest surface, or else in the volume. None if there is neither.
     """
     position = np.pad(np.asarray(position, float)[-3:], (max(3 - len(position), 0), 0))
-    shown = [layer for layer in viewer.layers[::-1] if layer.visible and held_by(layer)]
+    shown = [layer for layer in list(viewer.layers)[::-1] if layer.visible and held_by(layer)]
     images = [layer for layer in shown if isinstance(layer, Image)]
     if viewer.dims.ndisplay == 2:
         return position, next(iter(images), None)

@@ -16,6 +16,7 @@ from gpr_napari.closing import CloseGuard
 from gpr_napari.drawing import Pen, keep_clickable
 from gpr_napari.held import KEY, Held, LayerData, held_by, known
 from gpr_napari.readouts import Readouts
+from gpr_napari.sliders import Sliders
 from gpr_napari.space import Space
 from gpr_napari.visibility import Shelf
 
@@ -34,10 +35,9 @@ class Scene:
         self.drawing_class = "other"
         self.events = EmitterGroup(self, space=None)
         self._pens: dict[int, Pen] = {}
-        self._shelf = Shelf()
+        self._shelf, self._sliders = Shelf(), Sliders(self)
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed, position="last")
-        viewer.dims.events.range.connect(self._keep_slider_on_slices, position="last")
         for turned in (viewer.dims.events.ndisplay, viewer.dims.events.order):
             turned.connect(self._before_turning, position="first")
             turned.connect(self._on_turned, position="last")
@@ -54,7 +54,7 @@ class Scene:
 
     def layers(self, *kinds: str) -> list[Any]:
         """The layers that show data of these kinds, topmost first."""
-        pairs = [(layer, held_by(layer)) for layer in self.viewer.layers[::-1]]
+        pairs = [(layer, held_by(layer)) for layer in list(self.viewer.layers)[::-1]]
         return [layer for layer, h in pairs if h and h.role == "data" and h.kind in kinds]
 
     def with_role(self, role: str) -> list[Any]:
@@ -85,7 +85,9 @@ class Scene:
             self._shelf.show(self.viewer, layer)
         solid = [i for i, other in enumerate(layers) if isinstance(other, Image | Surface)]
         selected = list(layers.selection)
-        layers.insert(max(solid, default=-1) + 1 if under else len(layers), layer)
+        layers.append(layer)
+        if under and solid:
+            layers.move(len(layers) - 1, solid[-1] + 1)
         if known(layer).role == "aid":
             layers.selection = selected  # or the tool in the hand would change
         return layer
@@ -190,15 +192,6 @@ class Scene:
             camera.orient_flat(self.viewer, is_line=bool(self.space.along))
         else:
             camera.orient(self.viewer)
-
-    def _keep_slider_on_slices(self) -> None:
-        """Terrain and meshes reach beyond the cube, and would put the slider between slices."""
-        dims, cubes = self.viewer.dims, self.layers("cube")
-        if cubes and dims.ndim == 3:
-            ends = np.array([cube.extent.world[:, 0] for cube in cubes])
-            span = (ends.min(), ends.max(), min(cube.extent.step[0] for cube in cubes))
-            if not np.allclose(dims.range[0], span):
-                dims.set_range(0, span)
 
 
 def scene_of(viewer: Any) -> Scene:

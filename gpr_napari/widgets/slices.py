@@ -147,7 +147,7 @@ class SlicePanel(Panel):
             if plane is not None and self._drawn.get(axis) != indices[axis]:
                 self._drawn[axis] = indices[axis]
                 data, state, _ = surfaces.plane(layer, axis, point)
-                plane.affine, plane.texture, plane.vertices = np.eye(4), state["texture"], data[0]
+                plane.texture, plane.vertices = state["texture"], plane.affine.inverse(data[0])
 
     def _crop(self) -> None:
         layer = self.cube.needed()

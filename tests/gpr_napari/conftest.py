@@ -39,7 +39,7 @@ def _window(tmp_path_factory):
 
         napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
         viewer = napari.Viewer(show_welcome_screen=False)
-    viewer.window.resize(1300, 800)
+    viewer.window.resize(1200, 640)
     yield viewer
     viewer.close()
 
@@ -67,14 +67,13 @@ def viewer(_window, said, monkeypatch):
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))
     _window.scene.camera.orientation = ("towards", "down", "right")  # napari's own
     yield _window
-    settle(_window)
     for other in [other for other in napari.Viewer._instances if other is not _window]:
         other.close()
+    _window.layers.clear()
     for widget in list(_window.window.dock_widgets.values()):
         _window.window.remove_dock_widget(widget)
         widget.deleteLater()
     settle(_window)
-    _window.layers.clear()
     _window.dims.ndisplay, _window.mouse_over_canvas = 2, False
     if raised:
         raise raised[0]
@@ -98,9 +97,25 @@ def survey(_survey, tmp_path):
 
 
 @pytest.fixture
-def opened(viewer, survey):
-    """The window with the survey in it, at the depth of the L."""
-    viewer.open(survey / "results", plugin="sondage")
+def add(viewer, survey):
+    """Adds some of the survey's layers by name. All of them would take napari some seconds."""
+    from napari.layers import Layer
+
+    from gpr_napari.reader import reader_for
+
+    path, layers = str(survey), []
+
+    def add(*names):
+        layers[:] = layers or reader_for(path)(path)
+        return [viewer.add_layer(Layer.create(*one)) for one in layers if one[1]["name"] in names]
+
+    return add
+
+
+@pytest.fixture
+def opened(viewer, add):
+    """The window with the survey's envelope in it, at the depth of the L."""
+    add("envelope")
     viewer.dims.set_point(0, 0.8)
     return viewer
 

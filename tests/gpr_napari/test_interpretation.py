@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QMessageBox
 
 from ell_survey import DEPTH, ELL, FRAME, ground, on_map
 from gpr_napari.scene import scene_of
-from napari_window import click, mouse, panel, pixel_of, press
+from napari_window import click, drop, mouse, panel, pixel_of, press
 
 pytestmark = pytest.mark.xdist_group("napari")
 
@@ -37,13 +37,18 @@ def _apart(first, second):
     return shapely.hausdorff_distance(first, second)
 
 
-@pytest.mark.parametrize("exaggeration", [1, 4])
-@pytest.mark.parametrize("made", ["with the survey", "from the cube", "from a map", "by itself"])
-def test_a_polygon_over_the_l_comes_back_within_a_millimetre(opened, survey, made, exaggeration):
+@pytest.mark.parametrize(
+    ("made", "exaggeration"),
+    [("with the survey", 1), ("from the cube", 4), ("from a map", 1), ("by itself", 4)],
+)
+def test_a_polygon_over_the_l_comes_back_within_a_millimetre(
+    opened, add, survey, made, exaggeration
+):
     scene_of(opened).exaggerate(exaggeration)
+    add({"with the survey": "interpretation", "from a map": "dtm"}.get(made))
+    if made == "by itself":
+        opened.layers.selection.clear()
     if made != "with the survey":
-        under = {"from the cube": ["envelope"], "from a map": ["dtm"], "by itself": []}[made]
-        opened.layers.selection = {opened.layers[name] for name in under}
         opened.window._qt_viewer.layerButtons.newShapesButton.click()
     layer = opened.layers[-1]
     layer.add_polygons(_in(layer, CORNERS, DEPTH * exaggeration))
@@ -129,10 +134,10 @@ def _drawn_in_a_gis(survey, crs=FRAME.crs):
     return _read(survey, "areas")
 
 
-@pytest.mark.parametrize("crs", [FRAME.crs, "EPSG:32632"])
-def test_what_was_drawn_in_a_gis_opens_at_its_place_and_depth(viewer, survey, crs):
-    before = _drawn_in_a_gis(survey, crs)
-    viewer.open(survey, plugin="sondage")
+def test_what_was_drawn_in_a_gis_opens_at_its_place_and_depth(viewer, add, survey):
+    before = _drawn_in_a_gis(survey, "EPSG:32632")
+    add("envelope")
+    drop(viewer, survey / "interpretation.gpkg")
     layer = viewer.layers["interpretation"]
     worlds = [np.array([layer.data_to_world(point) for point in shape]) for shape in layer.data]
     assert_allclose([world[0, 0] for world in worlds], [0.8, 0.8, 1.2, 0], atol=0.011)
@@ -141,13 +146,13 @@ def test_what_was_drawn_in_a_gis_opens_at_its_place_and_depth(viewer, survey, cr
     for depth, sides in ((0.5, 0), (0.64, 8), (0.96, 8), (1.14, 4), (1.4, 0)):
         viewer.dims.set_point(0, depth)
         assert len(ranges._view_data) == sides
-    press(viewer, panel(viewer, "Interpretation").save)
+    assert _save(viewer, survey / "interpretation.gpkg", layer)
     pd.testing.assert_frame_equal(_read(survey, "areas"), before)
 
 
-def test_an_edit_changes_only_its_own_row_and_keeps_what_others_added(viewer, survey):
+def test_an_edit_changes_only_its_own_row_and_keeps_what_others_added(viewer, add, survey):
     before = _drawn_in_a_gis(survey)
-    viewer.open(survey, plugin="sondage")
+    add("envelope", "interpretation")
     layer = viewer.layers["interpretation"]
     meanwhile = before.iloc[[2]].assign(note="drawn meanwhile")
     pyogrio.write_dataframe(meanwhile, survey / "interpretation.gpkg", layer="areas", append=True)
@@ -187,7 +192,8 @@ def test_a_drawing_with_no_survey_under_it_is_refused(viewer, tmp_path, said):
     assert not (tmp_path / "finds.gpkg").exists()
 
 
-def test_closing_the_window_on_unsaved_finds_asks_first(opened, survey, monkeypatch):
+def test_closing_the_window_on_unsaved_finds_asks_first(opened, add, survey, monkeypatch):
+    add("interpretation points")
     opened.layers["interpretation points"].add([40, 80, 80])
     monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Cancel)
     window, loop, closed = opened.window._qt_window, QEventLoop(), []

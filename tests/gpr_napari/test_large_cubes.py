@@ -39,7 +39,7 @@ def large(tmp_path, monkeypatch):
         save(FRAME.attach(cube), path := tmp_path / "large.zarr")
     for folder in path.glob("**/envelope"):
         array = zarr.open_array(folder)
-        array[tuple(map(slice, array.chunks))] = np.arange(array.chunks[2]) + 1
+        array[tuple(map(slice, array.chunks))] = np.ones(array.chunks) + np.arange(array.chunks[2])
         for index in list(itertools.product(*map(range, array.cdata_shape)))[1:]:
             os.link(folder / "0.0.0", folder / ".".join(map(str, index)))
     return path

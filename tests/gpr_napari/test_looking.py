@@ -98,7 +98,7 @@ def test_the_slice_that_is_shown_is_saved_north_up(opened, cube, tmp_path):
 
 def test_a_cube_is_not_saved_over_the_store_that_it_is_read_from(opened, survey, said):
     with pytest.warns(UserWarning, match="did not return any written paths"):
-        _save(opened, "energy", survey / "results" / "cube.zarr")
+        _save(opened, "envelope", survey / "results" / "cube.zarr")
     assert "Choose another name" in said.pop()[1]
     assert sondage.read(survey / "results" / "cube.zarr").name == "signal"
 
@@ -108,7 +108,8 @@ def _obj_vertices(path):
     return np.array([row.split()[1:] for row in rows if row.startswith("v ")], float)
 
 
-def test_the_terrain_stands_over_the_cube_and_is_saved_at_its_true_heights(opened, tmp_path):
+def test_the_terrain_stands_over_the_cube_and_is_saved_at_its_true_heights(opened, add, tmp_path):
+    add("dtm", "hillshade")
     slices = panel(opened, "Slices")
     slices.drape.choose(opened.layers["hillshade"])
     slices.exaggeration.setValue(2)
@@ -155,7 +156,8 @@ def test_the_bodies_are_the_cores_and_a_click_flies_to_one(opened, cube, survey,
     assert outward == pytest.approx(mesh.volume, rel=0.02)
 
 
-def test_a_threshold_from_the_histogram_a_sub_volume_and_a_second_attribute(opened, cube):
+def test_a_threshold_from_the_histogram_a_sub_volume_and_a_second_attribute(opened, add, cube):
+    add("energy")
     bodies, envelope = panel(opened, "Isosurfaces"), cube("envelope")
     _choose_part(bodies.subvolume, (0, 6), (3, 8), (0.5, 1.2))
     wait_until(lambda: bodies.histogram.counts.any())

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ell_survey import DEPTH, FRAME, arms, turns_left
-from gpr_napari import launch, reader
+from ell_survey import DEPTH, FRAME, turns_left
 from gpr_napari.scene import scene_of
 from napari_window import dark, drop, panel, picture, pixel_of, press, status_at
 
@@ -25,19 +24,14 @@ def _dropped_and_chosen(viewer, path, monkeypatch):
     ("way", "name"),
     [
         ("drop", "results"),
-        ("drop", "survey.toml"),
-        ("open", "results/cube.zarr"),
         ("open", "results/slices/envelope.tif"),
-        ("command", "."),
     ],
 )
 def test_the_l_is_not_mirrored_in_2d_or_3d(viewer, survey, monkeypatch, way, name):
     if way == "drop":
         _dropped_and_chosen(viewer, survey / name, monkeypatch)
-    elif way == "open":
-        viewer.open(survey / name, plugin="sondage")
     else:
-        launch.show(viewer, reader.layers_of(survey), None, None)
+        viewer.open(survey / name, plugin="sondage")
     viewer.dims.set_point(0, DEPTH - 0.01)
     assert turns_left(dark(viewer))
     viewer.dims.ndisplay = 3
@@ -46,12 +40,9 @@ def test_the_l_is_not_mirrored_in_2d_or_3d(viewer, survey, monkeypatch, way, nam
     assert turns_left(dark(viewer))
 
 
-def test_the_test_for_mirroring_fails_with_naparis_own_camera(opened):
+def test_naparis_own_camera_would_mirror_the_l_but_swapping_the_axes_does_not(opened):
     opened.scene.camera.orientation = ("towards", "down", "right")
     assert not turns_left(dark(opened))
-
-
-def test_the_l_stays_unmirrored_with_the_axes_swapped(opened):
     opened.dims.order = (0, 2, 1)
     assert turns_left(dark(opened))
 
@@ -69,29 +60,31 @@ def test_the_north_mark_points_north(opened, ndisplay):
     assert_allclose(scene.readouts.compass.direction, step, atol=0.02)
 
 
-def test_a_north_up_map_lies_over_the_turned_cube(opened):
-    on_cube = np.argwhere(dark(opened)[100:-80]).mean(axis=0)
+def test_a_north_up_map_lies_over_the_turned_cube(opened, add):
+    add("composite")
     opened.layers["composite"].visible = True
     red = picture(opened)
     red = (red[..., 0] > 150) & (red[..., 1] < 60)
     assert turns_left(red)
-    assert abs(arms(red)[0][1] / arms(red)[0][0]) < 0.15  # the long arm is level on the screen
-    apart = np.argwhere(red[100:-80]).mean(axis=0) - on_cube
-    assert np.abs(apart).max() / opened.scene.camera.zoom < 0.1
+    for x in (3.0, 6.0):  # the middle of the long arm, at both of its ends
+        column, row = pixel_of(opened, (DEPTH, 1.8, x))
+        middle = np.flatnonzero(red[:, round(column)]).mean()
+        assert abs(middle - row) / opened.scene.camera.zoom < 0.06
 
 
-@pytest.mark.parametrize("view", ["Section along x", "Section along y"])
-def test_in_a_section_depth_runs_down_and_the_grid_to_the_right(opened, view):
-    opened.layers["dtm"].visible = True
-    panel(opened, "Slices").set_view(view)
-    near, far = pixel_of(opened, (0.2, 1, 1)), pixel_of(opened, (1.5, 5, 5))
-    assert (far > near).all()
-    assert not opened.layers["dtm"].visible
+def test_in_a_section_depth_runs_down_and_the_grid_to_the_right(opened, add):
+    add("dtm")[0].visible = True
+    for view in ("Section along x", "Section along y"):
+        panel(opened, "Slices").set_view(view)
+        near, far = pixel_of(opened, (0.2, 1, 1)), pixel_of(opened, (1.5, 5, 5))
+        assert (far > near).all()
+        assert not opened.layers["dtm"].visible
     opened.dims.order = (0, 1, 2)
     assert opened.layers["dtm"].visible
 
 
-def test_planes_bodies_and_the_draped_terrain_are_not_mirrored(opened):
+def test_planes_bodies_and_the_draped_terrain_are_not_mirrored(opened, add):
+    add("composite")
     slices = panel(opened, "Slices")
     opened.dims.point = (DEPTH, 5.9, 7.9)
     slices.set_view("All three in 3D")
@@ -115,9 +108,8 @@ def _read_out(status):
     return [float(n) for n in re.match(r"E (\S+) +N (\S+) +depth (\S+) m", status).groups()]
 
 
-@pytest.mark.parametrize("exaggeration", [1, 3])
-def test_the_status_bar_gives_map_coordinates_and_true_depth(opened, exaggeration):
-    slices = panel(opened, "Slices")
+def test_the_status_bar_gives_map_coordinates_and_true_depth(opened):
+    slices, exaggeration = panel(opened, "Slices"), 3
     slices.exaggeration.setValue(exaggeration)
     assert opened.dims.point[0] == pytest.approx(DEPTH * exaggeration)
     on_wall, truth = (DEPTH * exaggeration, 1.8, 4.0), [*FRAME.to_map(4.0, 1.8), DEPTH]

@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 
 import instrument_files
 import sondage
-from ell_survey import FRAME
+from ell_survey import DEPTH, FRAME, turns_left
 from gpr_napari import reader, sample
 from gpr_napari.held import known
-from napari_window import drop, status_at, wait_until
+from napari_window import dark, drop, status_at, wait_until
 from sondage.cli import app
 from sondage.survey.reading import save
 
@@ -43,17 +43,19 @@ def test_installing_the_plugin_brings_no_qt():
     assert not [name for name in seen if "qt" in name or "pyside" in name or name == "napari"]
 
 
-def test_a_results_folder_opens_as_the_cube_in_metres_with_its_maps(opened, cube):
-    names = [layer.name for layer in opened.layers]
+def test_a_results_folder_opens_as_the_cube_in_metres_with_its_maps(viewer, survey, cube):
+    viewer.open(survey / "results", plugin="sondage")
+    viewer.dims.set_point(0, 0.8)
+    names = [layer.name for layer in viewer.layers]
     assert {"signal", "energy", "dtm", "hillshade", "composite", "interpretation"} <= set(names)
-    assert [each.name for each in opened.layers if each.visible and each.ndim == 3][0] == "envelope"
-    layer, expected = opened.layers["envelope"], cube("envelope")
+    assert [each.name for each in viewer.layers if each.visible and each.ndim == 3][0] == "envelope"
+    layer, expected = viewer.layers["envelope"], cube("envelope")
     assert_array_equal(np.asarray(layer.data), expected.transpose("depth", "y", "x"))
     last = [float(expected[dim][-1]) for dim in ("depth", "y", "x")]
     assert_allclose(layer.data_to_world(np.array(layer.data.shape) - 1), last, atol=1e-9)
-    assert [str(unit) for unit in opened.layers.units] == ["meter"] * 3
-    assert opened.canvas.overlays.scale_bar.visible
-    assert opened.canvas.overlays.text.text == "Depth 0.80 m"
+    assert [str(unit) for unit in viewer.layers.units] == ["meter"] * 3
+    assert viewer.canvas.overlays.scale_bar.visible
+    assert viewer.canvas.overlays.text.text == "Depth 0.80 m"
 
 
 @pytest.mark.parametrize(
@@ -127,14 +129,17 @@ def test_a_broken_file_gives_one_notification(viewer, survey, said, spoilt, name
     assert words in message
 
 
-def test_one_broken_map_does_not_keep_the_rest_of_the_results_from_opening(viewer, survey, said):
+def test_one_broken_map_does_not_keep_the_rest_of_the_results_from_opening(survey, said):
     _spoil(survey / "results" / "terrain" / "slope.tif")
-    viewer.open(survey, plugin="sondage")
+    names = {state["name"] for _, state, _ in reader.layers_of(survey)}
     assert "slope.tif" in said.pop()[1]
-    assert {"envelope", "dtm"} <= {layer.name for layer in viewer.layers}
+    assert {"envelope", "dtm"} <= names
 
 
-def test_a_cube_that_a_run_has_replaced_is_not_shown_at_its_old_depths(opened, survey, cube, said):
+def test_a_cube_that_a_run_has_replaced_is_not_shown_at_its_old_depths(
+    opened, add, survey, cube, said
+):
+    add("signal")
     save(cube("signal")[..., ::2], survey / "results" / "cube.zarr")
     assert np.isnan(np.asarray(opened.layers["signal"].data[70])).all()
     assert "has changed since it was opened" in said.pop()[1]
@@ -144,13 +149,14 @@ def test_the_sample_is_the_demo_run_in_the_users_own_folder(
     viewer, survey, tmp_path, monkeypatch, no_figures
 ):
     def small_demo(folder):  # the real one takes a minute, and has its own test
-        return shutil.copytree(survey, folder, ignore=shutil.ignore_patterns("results"))
+        return shutil.copytree(survey, folder)
 
     monkeypatch.setattr(sample.platformdirs, "user_data_path", lambda *_, **__: tmp_path / "mine")
     monkeypatch.setattr(sample, "write_demo", small_demo)
     viewer.open_sample("sondage", "demo")
     assert known(viewer.layers["envelope"]).survey == tmp_path / "mine" / "demo"
-    assert str(viewer.scene.camera.orientation2d[0]) == "up"
+    viewer.dims.set_point(0, DEPTH)
+    assert turns_left(dark(viewer))
 
 
 def _view(*words):
@@ -163,13 +169,15 @@ def test_the_command_opens_the_panels_at_the_extent_and_the_depth(viewer, survey
     monkeypatch.setattr(napari, "run", lambda: wait_until(lambda: len(viewer.layers)))
     east, north = FRAME.to_map(2.0, 3.0)
     extent = (east - 1, north - 1, east + 1, north + 1)
-    result = _view(survey / "survey.toml", "--extent", *extent, "--depth", 1.2)
+    result = _view(survey / "results" / "cube.zarr", "--extent", *extent, "--depth", 1.2)
     assert result.exit_code == 0, result.output
     assert len(viewer.window.dock_widgets) == 5
     assert_allclose(viewer.scene.camera.center[1:], (3.0, 2.0), atol=1e-3)
     assert 2 <= min(viewer.canvas.size) / viewer.scene.camera.zoom < 3
     assert viewer.dims.point[0] == pytest.approx(1.2, abs=0.011)
-    assert viewer.scene.camera.orientation == ("away", "up", "right")
+    viewer.dims.set_point(0, DEPTH)
+    viewer.reset_view()
+    assert turns_left(dark(viewer))
 
 
 class _Reused:
@@ -203,7 +211,7 @@ def test_a_real_grid_opens_as_the_core_reads_it(viewer, field_data, tmp_path, no
     settings = {"radar.grid.spacing": 0.2, "radar.velocity": 0.1}
     with sondage.errors.held_warnings():
         sondage.run(field_data / "grid-dt1-gpro", tmp_path, settings=settings, only="cube")
-    viewer.open(tmp_path, plugin="sondage")
+    viewer.open(tmp_path / "cube.zarr", plugin="sondage")
     expected = sondage.read(tmp_path / "cube.zarr", variable="envelope")
     assert_array_equal(np.asarray(viewer.layers["envelope"].data[:, 5]), expected[5].T)
     assert "Site grid" in viewer.canvas.overlays.text.text

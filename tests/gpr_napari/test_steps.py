@@ -35,7 +35,7 @@ def _attribute(viewer, step, layer=None, **settings):
 
 def test_every_step_has_a_form_with_its_units_its_help_and_its_defaults(viewer, survey):
     form, offered = panel(viewer, "Attributes"), set()
-    for name in ("results/cube.zarr", "results/terrain/dtm.tif", "lines/LINE00.DT1"):
+    for name in ("results/slices/energy.tif", "results/terrain/dtm.tif", "lines/LINE00.DT1"):
         viewer.layers.clear()
         viewer.open(survey / name, plugin="sondage")
         for step in [s for s in catalogue().values() if form.steps.findData(s.name) >= 0]:
@@ -56,7 +56,8 @@ def test_every_step_has_a_form_with_its_units_its_help_and_its_defaults(viewer, 
     assert offered == set(catalogue())
 
 
-def test_an_attribute_is_the_cores_in_the_preview_and_in_the_whole(opened, cube):
+def test_an_attribute_is_the_cores_in_the_preview_and_in_the_whole(opened, add, cube):
+    add("signal")
     slices, expected = panel(opened, "Slices"), attributes.coherency(cube("signal"), window=6.0)
     slices.cube.choose(opened.layers["signal"])
     slices.subvolume.set_box({"y": slice(8, 30), "x": slice(10, 40), "depth": slice(20, 60)})
@@ -64,7 +65,9 @@ def test_an_attribute_is_the_cores_in_the_preview_and_in_the_whole(opened, cube)
     form = _attribute(opened, "coherency", "signal (part)", window=6.0)
     press(opened, form.preview)
     xr.testing.assert_allclose(_values(opened, "preview"), expected[8:30, 10:40, 20:60], atol=1e-5)
-    assert_allclose(opened.layers["preview"].extent.world, opened.layers[-4].extent.world)
+    assert_allclose(
+        opened.layers["preview"].extent.world, opened.layers["signal (part)"].extent.world
+    )
     assert form.settings.settings["lag"].value == pytest.approx(0.85, abs=0.2)  # as measured
 
     press(opened, form.apply)
@@ -72,10 +75,11 @@ def test_an_attribute_is_the_cores_in_the_preview_and_in_the_whole(opened, cube)
     assert "preview" not in opened.layers
 
 
-def test_steps_work_on_maps_and_on_two_inputs(opened, survey):
+def test_steps_work_on_maps_and_on_two_inputs(opened, add, survey):
+    add("dtm", "slope")
     dtm, slope = (sondage.read(survey / f"results/terrain/{n}.tif") for n in ("dtm", "slope"))
     press(opened, _attribute(opened, "hillshade", "dtm", azimuth=90).apply)
-    assert_allclose(opened.layers["hillshade [1]"].data, sondage.maps.hillshade(dtm, azimuth=90))
+    assert_allclose(opened.layers["hillshade"].data, sondage.maps.hillshade(dtm, azimuth=90))
     form = _attribute(opened, "analytic_signal_of_pair")
     form.second.choose(opened.layers["slope"])
     press(opened, form.apply)
@@ -123,11 +127,12 @@ def _depth_of_preview(viewer):
     return float(_values(viewer, "preview")["depth"][0])
 
 
-def test_a_run_of_the_saved_recipe_gives_what_the_panel_gave(opened, survey, no_figures):
+def test_a_run_of_the_saved_recipe_gives_what_the_panel_gave(opened, add, survey, no_figures):
+    add("signal", "dtm")
     form = _attribute(opened, "energy", window=4.0)
     press(opened, form.apply)
     symmetry = panel(opened, "Phase symmetry")
-    symmetry.source.choose(opened.layers["energy [1]"])
+    symmetry.source.choose(opened.layers["energy"])
     symmetry.settings.settings["scales"].give(3)
     press(opened, symmetry.apply)
     symmetry.record.click()
@@ -185,7 +190,8 @@ def test_a_cancelled_job_stops_and_leaves_nothing(opened, monkeypatch, said):
     assert not form.jobs.isVisible()
 
 
-def test_two_jobs_at_once_both_give_the_cores_result(opened, cube, monkeypatch):
+def test_two_jobs_at_once_both_give_the_cores_result(opened, add, cube, monkeypatch):
+    add("signal")
     both = threading.Barrier(2, timeout=180)
     _held_up(monkeypatch, both.wait)
     _attribute(opened, "similarity").apply.click()
