@@ -14,11 +14,11 @@ from gpr_napari.held import KEY, Held, LayerData
 from gpr_napari.space import Space
 from gpr_napari.volume import Volume
 from sondage.errors import InputError
-from sondage.formats.stores import CHUNK_SIDE, read_values
+from sondage.formats.stores import CHUNK_DEPTH, CHUNK_SIDE, read_values
 from sondage.frame import Frame
 from sondage.gridding.coarsening import is_large
 from sondage.looks import Look
-from sondage.model import Floats, conformed, spacing
+from sondage.model import Floats, conformed, spacing, vertical
 
 _SAMPLE = 2**21  # values from which colour limits and histograms are taken
 _LONE_STEP = 0.1  # the thickness at which a cube of one slice is drawn
@@ -26,7 +26,13 @@ _LONE_STEP = 0.1  # the thickness at which a cube of one slice is drawn
 
 def upright(data: xr.DataArray) -> xr.DataArray:
     """The data with y and x rising, and the last axis running downward."""
-    data = data if "band" in data.dims else conformed(data)
+    if is_large(data) and "band" not in data.dims:  # which a change of type or order would read
+        order = ("y", "x", vertical(data))
+        if data.dims != order:
+            chunks = dict(zip(order, (CHUNK_SIDE, CHUNK_SIDE, CHUNK_DEPTH), strict=True))
+            data = data.chunk(chunks).transpose(*order)
+    elif "band" not in data.dims:
+        data = conformed(data)
     backward = [
         dim
         for dim in data.dims

@@ -33,7 +33,7 @@ BYTES = 4 * np.prod(SHAPE)
 def large(tmp_path, monkeypatch):
     """A store of 2.4 GB with its levels, in which every chunk is a link to one file."""
     coords = {d: np.arange(n) * 0.05 for d, n in zip(("y", "x", "depth"), SHAPE, strict=True)}
-    cube = xr.DataArray(dask.array.zeros(SHAPE, "f4", chunks=512), coords, name="envelope")
+    cube = xr.DataArray(dask.array.zeros(SHAPE, dtype="f4", chunks=512), coords, name="envelope")
     with monkeypatch.context() as patch:
         patch.setattr(stores, "computed", lambda *_, **__: None)
         save(FRAME.attach(cube), path := tmp_path / "large.zarr")

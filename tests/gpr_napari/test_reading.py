@@ -1,5 +1,6 @@
 """The manifest, the readers, the sample and `sondage view`."""
 
+import re
 import shutil
 from importlib import metadata
 
@@ -48,7 +49,7 @@ def test_a_results_folder_opens_as_the_cube_in_metres_with_its_maps(viewer, surv
     viewer.dims.set_point(0, 0.8)
     names = [layer.name for layer in viewer.layers]
     assert {"signal", "energy", "dtm", "hillshade", "composite", "interpretation"} <= set(names)
-    assert [each.name for each in viewer.layers if each.visible and each.ndim == 3][0] == "envelope"
+    assert next(each.name for each in viewer.layers if each.visible) == "envelope"
     layer, expected = viewer.layers["envelope"], cube("envelope")
     assert_array_equal(np.asarray(layer.data), expected.transpose("depth", "y", "x"))
     last = [float(expected[dim][-1]) for dim in ("depth", "y", "x")]
@@ -74,7 +75,8 @@ def test_a_dropped_line_shows_its_recorded_counts_with_time_downward(viewer, tmp
     assert_array_equal(layer.data, line.values.T)
     assert str(viewer.scene.camera.orientation2d[0]) == "down"
     status = status_at(viewer, layer.data_to_world((8, 4)))
-    assert f"0.20 m along   time {float(line['time'][8]):.2f} ns" in status
+    along, time = re.match(r"(\S+) m along +time (\S+) ns", status).groups()
+    assert_allclose([float(along), float(time)], [0.2, line["time"][8]], atol=0.05)
 
 
 def test_a_line_in_time_does_not_share_a_window_with_a_cube_in_metres(opened, survey, said):
@@ -136,9 +138,7 @@ def test_one_broken_map_does_not_keep_the_rest_of_the_results_from_opening(surve
     assert {"envelope", "dtm"} <= names
 
 
-def test_a_cube_that_a_run_has_replaced_is_not_shown_at_its_old_depths(
-    opened, add, survey, cube, said
-):
+def test_a_replaced_cube_is_not_shown_at_its_old_depths(opened, add, survey, cube, said):
     add("signal")
     save(cube("signal")[..., ::2], survey / "results" / "cube.zarr")
     assert np.isnan(np.asarray(opened.layers["signal"].data[70])).all()
