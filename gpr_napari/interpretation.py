@@ -95,7 +95,6 @@ class Setting:
             "translate": [self.first, 0, 0][-ndim:],
             "units": ["m"] * ndim,
             "metadata": {KEY: Held(self.space, role, path.parent, saved={path: []})},
-            "blending": "translucent_no_depth",
         }
 
 
@@ -160,8 +159,8 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
     if ranges:
         state = setting.state(RANGES, "aid", path)
         colours = [colour_of(kind) for ring, kind in ranges for _ in ring]
-        state |= {"edge_color": colours, "edge_width": 2, "vector_style": "line"}
-        state |= {"opacity": 0.6, "projection_mode": "none", "blending": "translucent"}
+        state |= {"edge_color": colours, "edge_width": 1.5, "vector_style": "line"}
+        state |= {"opacity": 0.6, "projection_mode": "none"}
         layers.append((np.concatenate([ring for ring, _ in ranges]), state, "vectors"))
     for name, kind in ((POINTS, "points"), (SHAPES, "shapes")):
         own = [part for part in parts if bool(part[1]) == (kind == "shapes")]
@@ -175,7 +174,7 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
             data = np.reshape(data, (-1, state["ndim"]))
             state |= {"size": 12, "face_color": colour, "projection_mode": "none"}
         else:
-            state |= {"shape_type": [part[1] for part in own], "edge_width": 3, "opacity": 1}
+            state |= {"shape_type": [part[1] for part in own], "edge_width": 2, "opacity": 1}
             state |= {"edge_color": colour, "face_color": "#ffffff18"}
         _remember((data, state, kind), path, stored)
         layers.append((data, state, kind))

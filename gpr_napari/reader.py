@@ -10,13 +10,13 @@ from gpr_napari.images import holding, image_layer
 from gpr_napari.interpretation import Setting, interpretation_layers
 from gpr_napari.notices import reported
 from gpr_napari.scene import current_scene, watch_windows
-from sondage.errors import FormatError, InputError
+from sondage.errors import FormatError, InputError, warn
 from sondage.formats import geotiff, interpretation
 from sondage.formats.radar import distinct_lines, find_lines, is_radar
 from sondage.formats.stores import is_store, open_untiled, stored_levels
 from sondage.model import VERTICAL
 from sondage.survey.cube import CUBE
-from sondage.survey.places import is_results, results_of, survey_of
+from sondage.survey.places import assumptions, is_results, results_of, survey_of
 from sondage.survey.reading import read
 from sondage.survey.recipe_file import NAME
 
@@ -63,6 +63,8 @@ def _store_layers(path: Path) -> list[LayerData]:
     if not found:
         raise FormatError(f"{path.name} holds no cube, map or line.")
     names = sorted(found, key=lambda name: (name == "envelope", name != "signal", name))
+    for guess in assumptions(path.parent):  # of the depths, or of which way the grid lies
+        warn(guess)
     return [
         image_layer(
             holding(found[name], survey=survey, stored=stored),

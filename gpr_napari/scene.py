@@ -20,6 +20,7 @@ from gpr_napari.sliders import Sliders
 from gpr_napari.space import Space
 from gpr_napari.visibility import Shelf
 
+_FIRST_LOOK = 1.0  # m: the deepest slice at which a cube opens
 _scenes: dict[int, "Scene"] = {}
 
 
@@ -157,7 +158,10 @@ class Scene:
         if held.role == "finds":
             self._pens[id(layer)] = Pen(layer, self)
         if gains_depth and held.kind == "cube":  # the deeper half of a record is mostly noise
-            viewer.dims.set_point(0, layer.data_to_world([layer.data.shape[0] // 3, 0, 0])[0])
+            first = min(layer.data.shape[0] // 3, round(_FIRST_LOOK / layer.scale[0]))
+            if held.space.down == "elevation":  # where the upper slices are mostly air
+                first = layer.data.shape[0] // 2
+            viewer.dims.set_point(0, layer.data_to_world([first, 0, 0])[0])
         if held.caption:
             layer.events.visible.connect(self.readouts.update)
         self.readouts.update()
@@ -179,6 +183,8 @@ class Scene:
         if other is None:
             other = scene_of(napari.Viewer(title=f"{layer.name} - Sondage"))
             notifications.show_info(f"{layer.name} has other axes, so it has a window of its own.")
+        if known(layer).role == "aid":
+            other.remove_aid(layer.name)
         other.viewer.add_layer(layer)
 
     def _before_turning(self) -> None:

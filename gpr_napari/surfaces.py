@@ -27,11 +27,10 @@ _TEXELS, _TERRAIN_SIDE = 4096, 400
 
 
 def _surface(name: str, data: Any, held: Held, **state: Any) -> LayerData:
-    state |= {"name": name, "metadata": {KEY: held}, "units": ["m"] * 3, "blending": "opaque"}
-    return data, state, "surface"
+    return data, state | {"name": name, "metadata": {KEY: held}, "units": ["m"] * 3}, "surface"
 
 
-def texture(layer: Any, values: Floats, shade: float = 1.0) -> Floats:
+def texture(layer: Any, values: Floats, shade: float = 1.0, *, see_through: bool = False) -> Floats:
     """Values (rows, columns) in the colours that a layer gives them."""
     values = values[:: len(values) // _TEXELS + 1, :: values.shape[1] // _TEXELS + 1]
     if layer.rgb:
@@ -44,6 +43,8 @@ def texture(layer: Any, values: Floats, shade: float = 1.0) -> Floats:
         colours = (table * 255).round().astype(np.uint8)[(scaled * 255 + 0.5).astype(np.uint8)]
         colours[np.isnan(values)] = _NO_DATA
     colours[..., 3] = 255
+    if see_through:
+        colours[np.isnan(values)] = 0
     return np.ascontiguousarray(colours[::-1])  # napari reads a texture from its last row
 
 
@@ -80,7 +81,7 @@ def plane(layer: Any, axis: int, point: Sequence[float]) -> LayerData:
         ]
         for row in (-0.5, len(values) - 0.5)
     ]
-    colours = texture(layer, values, _SHADES[axis])
+    colours = texture(layer, values, _SHADES[axis], see_through=True)
     return _sheet(PLANES[axis], np.array(corners), colours, known(layer).space)
 
 
@@ -92,7 +93,9 @@ def fence(layer: Any, line: xr.DataArray) -> LayerData:
         space.from_map(np.column_stack([line["x"], line["y"], np.full(len(line), level)]))
         for level in (axis[0] - half, axis[-1] + half)
     ]
-    return _sheet(FENCE, np.array(grid), texture(layer, line.values.T, _SHADES[1]), space)
+    return _sheet(
+        FENCE, np.array(grid), texture(layer, line.values.T, _SHADES[1], see_through=True), space
+    )
 
 
 def terrain(ground: xr.DataArray, drape: Any, space: Space) -> LayerData:
@@ -116,7 +119,7 @@ def terrain(ground: xr.DataArray, drape: Any, space: Space) -> LayerData:
         levels = levels.min() - levels - 0.02  # clear of the first slice
         held.space = replace(space, down=space.down or "depth")
         levels = levels / (held.space.stretch / space.exaggeration)
-    mesh = (held.space.from_map(np.column_stack([places[:, :2], levels])), faces)
+    mesh = (held.space.from_map(np.column_stack([places[:, :2], levels])), faces[:, ::-1])
     if drape is None:
         heights = {"colormap": colormap("cividis"), "shading": "smooth"}
         return _surface(TERRAIN, (*mesh, places[:, 2]), held, **heights)
@@ -160,7 +163,10 @@ def bodies(
     places = np.concatenate([mesh.vertices for mesh in meshes])
     starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
     faces = np.concatenate([m.faces + start for m, start in zip(meshes, starts, strict=False)])
-    values, look = colours or (places[:, 2], Look("Depth", "m", DEPTH_COLOURS))
+    if space.down == "elevation":  # napari lights the outside as it is with z downward
+        faces = faces[:, ::-1]
+    downward = DEPTH_COLOURS if space.down == "depth" else DEPTH_COLOURS.removesuffix("_r")
+    values, look = colours or (places[:, 2], Look(str(space.down).capitalize(), "m", downward))
     limits = look.limits_for(values)
     name = "viridis" if look.colormap.startswith("gray") else look.colormap  # shading is grey too
     held = Held(space, "aid", meshes=[_upward(mesh, str(space.down), ground) for mesh in meshes])

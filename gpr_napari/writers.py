@@ -50,7 +50,7 @@ def write_slice(path: str, data: Any, state: dict[str, Any]) -> list[str]:
         held = _with_data(state)
         part = held.part()
         if held.kind == "picture":
-            write_picture(part.values, part, Path(path))
+            write_picture(part.values, part[..., 0], Path(path))
             return [path]
         if held.kind == "cube":
             index = _shown_index(held)

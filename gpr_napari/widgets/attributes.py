@@ -17,7 +17,8 @@ class AttributePanel(TrialPanel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.source = LayerChoice(self.scene, "cube", "line", "map", usual="signal")
-        self.second = LayerChoice(self.scene, "map", "cube", "line")
+        seconds = [kinds for step in catalogue().values() for kinds in [*step.inputs.values()][1:]]
+        self.second = LayerChoice(self.scene, *sorted({kind for each in seconds for kind in each}))
         self.steps, self._summary, self._second_name = narrow(QComboBox()), note(), note()
         self.steps.setMaxVisibleItems(25)
         self.form.addRow("Layer", self.source)

@@ -77,6 +77,8 @@ class SlicePanel(Panel):
             for name in ("contrast_limits", "colormap", "gamma") if layer is not None else ():
                 getattr(layer.events[name], link)(self._recolour)
         self._watched = self.cube.layer
+        for control in (*self.sliders, *self._places, self.subvolume):
+            control.setEnabled(self._watched is not None)
         self._recolour()
 
     def _recolour(self) -> None:
@@ -136,6 +138,7 @@ class SlicePanel(Panel):
                 else:
                     self.scene.remove_aid(plane)
             self.scene.show_in_3d()
+            self._follow()
 
     def _update_planes(self) -> None:
         layer, point = self.cube.layer, self.viewer.dims.point

@@ -96,6 +96,16 @@ def test_the_slice_that_is_shown_is_saved_north_up(opened, cube, tmp_path):
     assert on > 5 * mirrored
 
 
+def test_a_map_and_a_picture_are_saved_as_they_were_read(viewer, add, survey, tmp_path):
+    add("dtm", "composite")
+    for name in ("terrain/dtm.tif", "composite.tif"):
+        path = survey / "results" / name
+        assert _save(viewer, path.stem, tmp_path / path.name)
+        with rasterio.open(path) as read, rasterio.open(tmp_path / path.name) as saved:
+            assert_array_equal(saved.read(), read.read())
+            assert_allclose(saved.bounds, read.bounds, atol=1e-6, rtol=0)
+
+
 def test_a_cube_is_not_saved_over_the_store_that_it_is_read_from(opened, survey, said):
     with pytest.warns(UserWarning, match="did not return any written paths"):
         _save(opened, "envelope", survey / "results" / "cube.zarr")

@@ -207,11 +207,12 @@ def test_the_command_refuses_a_fault_before_it_opens_a_window(survey, words, mes
     assert message in result.stderr
 
 
-def test_a_real_grid_opens_as_the_core_reads_it(viewer, field_data, tmp_path, no_figures):
+def test_a_real_grid_opens_as_the_core_reads_it(viewer, field_data, tmp_path, no_figures, said):
     settings = {"radar.grid.spacing": 0.2, "radar.velocity": 0.1}
     with sondage.errors.held_warnings():
         sondage.run(field_data / "grid-dt1-gpro", tmp_path, settings=settings, only="cube")
     viewer.open(tmp_path / "cube.zarr", plugin="sondage")
     expected = sondage.read(tmp_path / "cube.zarr", variable="envelope")
     assert_array_equal(np.asarray(viewer.layers["envelope"].data[:, 5]), expected[5].T)
+    assert any("ASSUMED: along" in message for _, message in said)
     assert "Site grid" in viewer.canvas.overlays.text.text

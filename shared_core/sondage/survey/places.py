@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sondage.survey.recipe_file import NAME
+from sondage.survey.recipe_file import ASSUMED, NAME
 
 _DEPTH = 3  # how many folders down in a survey, or in its results, a file may lie
 
@@ -20,6 +20,11 @@ def _summary(folder: Path) -> dict[str, Any]:
 def is_results(folder: Path) -> bool:
     """Whether a run wrote this folder."""
     return bool(_summary(folder))
+
+
+def assumptions(folder: Path) -> list[str]:
+    """The warnings in which the run of these results says what it had to guess."""
+    return [text for text in _summary(folder).get("warnings", []) if text.startswith(ASSUMED)]
 
 
 def results_of(folder: Path) -> Path | None:
