@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from napari.qt.threading import create_worker
 from qtpy.QtCore import QEventLoop, QObject, Qt, Signal
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
@@ -34,9 +33,9 @@ class Job(QObject):
         """Begin. `ended` follows, however the work ends."""
         if (application := QApplication.instance()) is not None:
             application.aboutToQuit.connect(self.cancel)
-        self._worker = create_worker(self._run, _start_thread=False)
-        self._worker.finished.connect(self.ended)
-        self._worker.start()
+        # Not napari's workers: their pooled threads outlive Python's state of them, and PROJ then
+        # crashes on the context that it had kept there.
+        threading.Thread(target=self._run, name="sondage job").start()
 
     def cancel(self) -> None:
         """Stop the work at its next report, and drop what it gives."""
@@ -55,6 +54,7 @@ class Job(QObject):
         except Exception as error:  # raised again on the main thread
             self._error = error
         self.done = True
+        self.ended.emit()
 
     def result(self) -> Any:
         """What the work gave. Its warnings and its error come now."""

@@ -1,6 +1,7 @@
 """One real napari window on a virtual screen, and one small survey, for all of these tests."""
 
 import atexit
+import gc
 import os
 import shutil
 import subprocess
@@ -40,8 +41,10 @@ def _window(tmp_path_factory):
         napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
         viewer = napari.Viewer(show_welcome_screen=False)
     viewer.window.resize(1200, 640)
+    gc.freeze()  # napari collects garbage whenever a layer goes, and would search all the modules
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture

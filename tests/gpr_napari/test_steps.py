@@ -4,6 +4,7 @@ import threading
 import tomllib
 
 import numpy as np
+import pyproj
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -12,6 +13,7 @@ from qtpy.QtWidgets import QLabel, QMessageBox
 import sondage
 from gpr_napari import applying
 from gpr_napari.held import known
+from gpr_napari.jobs import wait_for
 from napari_window import panel, press, settle, wait_until
 from sondage import attributes, progress
 from sondage.steps import REQUIRED, catalogue
@@ -188,6 +190,12 @@ def test_a_cancelled_job_stops_and_leaves_nothing(opened, monkeypatch, said):
     settle(opened)
     assert (len(done), len(opened.layers), said) == (41, before, [])
     assert not form.jobs.isVisible()
+
+
+def test_jobs_one_after_another_can_each_use_coordinate_systems(viewer):
+    for zone in range(30, 36):
+        name = wait_for(lambda z=zone: pyproj.CRS(f"EPSG:326{z}").name, "Looking up")
+        assert name == f"WGS 84 / UTM zone {zone}N"
 
 
 def test_two_jobs_at_once_both_give_the_cores_result(opened, add, cube, monkeypatch):
