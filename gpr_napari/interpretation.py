@@ -159,7 +159,7 @@ def interpretation_layers(path: Path, setting: Setting) -> list[LayerData]:
     if ranges:
         state = setting.state(RANGES, "aid", path)
         colours = [colour_of(kind) for ring, kind in ranges for _ in ring]
-        state |= {"edge_color": colours, "edge_width": 1.5, "vector_style": "line"}
+        state |= {"edge_color": colours, "edge_width": 2, "vector_style": "line"}
         state |= {"opacity": 0.6, "projection_mode": "none"}
         layers.append((np.concatenate([ring for ring, _ in ranges]), state, "vectors"))
     for name, kind in ((POINTS, "points"), (SHAPES, "shapes")):

@@ -71,7 +71,8 @@ class Ruler(QWidget):
             )
             vectors = np.array([[world[0], world[1] - world[0]]])
         ndim = self._scene.viewer.dims.ndim
-        state = {"name": LINE, "edge_color": "#00d0ff", "edge_width": 0.05, "opacity": 1}
+        state = {"name": LINE, "edge_color": "#ff2ad4", "opacity": 1}
+        state["edge_width"] = 3 / self._scene.viewer.scene.camera.zoom  # pixels
         state |= {"vector_style": "line", "units": ["m"] * ndim, "blending": "translucent_no_depth"}
         state["metadata"] = {KEY: Held(space, "aid")}
         self._scene.add((vectors[..., -ndim:], state, "vectors"))

@@ -61,7 +61,15 @@ class Setting:
             self.control.value = default
 
     def _enable(self) -> None:
-        self.control.enabled = not self.unset.value
+        """While it is unset and not yet measured, a number box shows a dash."""
+        control, unset = self.control, self.unset.value
+        control.enabled = not unset
+        if isinstance(control, widgets.FloatSpinBox):
+            control.native.setSpecialValueText("–" if unset else "")  # shown at the minimum
+            if unset:
+                self._before, control.value = control.value, control.min
+            elif control.value == control.min:
+                control.value = self._before
 
     @property
     def is_given(self) -> bool:
@@ -81,9 +89,9 @@ class Setting:
 
     def give(self, value: Any) -> None:
         """Set it, as a person would."""
-        self.control.value = value
         if self.unset is not None:
             self.unset.value = False
+        self.control.value = value
 
 
 class SettingsForm(QWidget):
