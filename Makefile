@@ -7,6 +7,9 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
 # Programs that the tests use as peers. Where apt is missing, those tests skip unless you add them.
 SYSTEM_PACKAGES := gdal-bin
 
+# A real QGIS for its plugin's tests, and a virtual screen.
+SYSTEM_PACKAGES += qgis python3-qgis qgis-providers xvfb fonts-dejavu-core
+
 .PHONY: demo test lint test-oldest benchmarks reference constraints system
 
 demo: $(VENV)/.plain

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sondage.cli import calibration, files, surveys, velocity
+from sondage.cli import calibration, files, qgis, surveys, velocity
 
 app = typer.Typer(
     help="Ground-penetrating radar for archaeology: from field files to depth slices on the map.",
@@ -28,6 +28,7 @@ app.command()(files.plot)
 app.command()(velocity.velocity)
 app.command()(calibration.latency)
 app.command()(calibration.crosstalk)
+app.add_typer(qgis.app, name="qgis")
 
 
 def _show_version(asked: bool) -> None:

@@ -52,6 +52,18 @@ def _shade(raster: Any, bands: Floats, band: int | None, name: str) -> Floats:
     return np.asarray(bands[index] * raster.scales[index] + raster.offsets[index])
 
 
+def cells_of(path: Path, crs: str) -> xr.DataArray:
+    """A blank north-up map with the extent and the cell size that a raster has in `crs`."""
+    with opened(path) as raster:
+        source, target = _systems(raster, path.name, None, crs)
+        with WarpedVRT(raster, src_crs=source, crs=target) as warped:
+            place, shape = warped.transform, warped.shape
+    y = place.f + place.e * (np.arange(shape[0])[::-1] + 0.5)
+    x = place.c + place.a * (np.arange(shape[1]) + 0.5)
+    blank = np.broadcast_to(np.float32(np.nan), shape)
+    return Frame(crs=crs).attach(xr.DataArray(blank, {"y": y, "x": x}, ("y", "x")))
+
+
 def read_onto(
     path: Path, grid: xr.DataArray, *, crs: str | None = None, band: int | None = None
 ) -> xr.DataArray:

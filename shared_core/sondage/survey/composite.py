@@ -101,8 +101,10 @@ def _grid(settings: Composite, own: Iterable[xr.DataArray], sources: Sources) ->
         raise InputError(f"composite: {error}") from None
 
 
-def make_composite(settings: Composite, sources: Sources, folder: Path) -> Findings:
-    """Write the composite with its legend, and one for each depth if that is asked for."""
+def make_composite(
+    settings: Composite, sources: Sources, folder: Path, *, figures: bool = True
+) -> Findings:
+    """Write the composite with its `figures`, and one for each depth if that is asked for."""
     channels = settings.channels
     found = {band: sources.find(c.source, f"composite.{band}") for band, c in channels.items()}
     own = {band: data for band, data in found.items() if not isinstance(data, Path)}
@@ -130,8 +132,10 @@ def make_composite(settings: Composite, sources: Sources, folder: Path) -> Findi
     write_picture_style(folder / "composite.tif")
     meanings = picture.meanings(layers, limits)
     title = f"Composite, with radar from {depth[0]:g} to {depth[1]:g} m" if depth else "Composite"
-    save_figure(composite_figure(colours, picture.grid, meanings, title), folder / "composite.png")
-    save_figure(legend_figure(meanings), folder / "composite_legend.png")
+    if figures:
+        figure = composite_figure(colours, picture.grid, meanings, title)
+        save_figure(figure, folder / "composite.png")
+        save_figure(legend_figure(meanings), folder / "composite_legend.png")
     if settings.each_depth:
         stacks = {band: sources.stack(cube) for band, cube in cubes.items()}
         _each_depth(picture, layers, stacks, folder / "composite")

@@ -54,7 +54,8 @@ def _unit(crs: str) -> str:
     return parsed(crs).axis_info[0].unit_name
 
 
-def _control_points(recipe: Recipe, base: Path) -> tuple[Floats, Floats, str | None]:
+def control_points(recipe: Recipe, base: Path) -> tuple[Floats, Floats, str | None]:
+    """The points on the site grid and on the map, and the latter's system if it is named."""
     assert recipe.georeference is not None
     points, crs = recipe.georeference.points, recipe.georeference.crs
     if not isinstance(points, str):
@@ -92,7 +93,7 @@ class Coordinates:
         """Settle the system, given each log with its own."""
         sources = [(crs, fixes["x"].to_numpy(), fixes["y"].to_numpy()) for crs, fixes in logs]
         if recipe.georeference:
-            site, mapped, own = _control_points(recipe, base)
+            site, mapped, own = control_points(recipe, base)
             sources.insert(0, (own or UNNAMED, mapped[:, 0], mapped[:, 1]))
         crs = recipe.crs or _natural_crs(sources)
         if crs != SITE and not in_metres(crs):

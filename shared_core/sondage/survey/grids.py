@@ -154,6 +154,14 @@ def _on_site(
     return site + block.origin, along
 
 
+def sketched(lines: list[TapedLine], block: TapedBlock) -> list[Floats]:
+    """Site x and y of each line's traces as the recipe lays them out, with nothing measured."""
+    regular = [line for line in lines if line.file.fix.start is None]
+    far_edge = block.length or median_length(regular or lines)
+    walk = _Walk(block.zigzag is True, far_edge, 0.0, {})
+    return [_on_site(line, block, walk, block.spacing or ASSUMED_SPACING)[0] for line in lines]
+
+
 def place_block(
     key: str,
     block: TapedBlock,

@@ -24,7 +24,7 @@ from sondage.tiling import computed, in_threads
 _THICKNESSES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5])
 
 
-def _settings(given: Slices, cube: xr.Dataset, wavelength: float, spacing: float) -> dict[str, Any]:
+def completed(given: Slices, cube: xr.Dataset, wavelength: float, spacing: float) -> dict[str, Any]:
     """The [slices] keys, with those that come from the data filled in."""
     deepest = float(cube["depth"][-1])
     if given.max_depth is not None and given.max_depth > 1.05 * deepest:
@@ -84,7 +84,7 @@ def make_slices(
     recipe: Recipe, cube: xr.Dataset, frequency: float, spacing: float, folder: Path
 ) -> Findings:
     """Write the slices of every attribute. All slices of one share their colour limits."""
-    settings = _settings(recipe.slices, cube, float(cube["velocity"]) * 1000 / frequency, spacing)
+    settings = completed(recipe.slices, cube, float(cube["velocity"]) * 1000 / frequency, spacing)
     folder = folder / "slices"
     for name in recipe.attributes:
         slices = sliced(cube[name], recipe.slices.model_copy(update=settings))

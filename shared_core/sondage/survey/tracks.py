@@ -41,7 +41,7 @@ def _layout(tables: list[pd.DataFrame], crs: str) -> tuple[float | None, Frame]:
     return None if layout.single else float(f"{layout.spacing:.2g}"), frame
 
 
-def _spot_spacing(points: Floats) -> float | None:
+def spot_spacing(points: Floats) -> float | None:
     """The side of the square that each spot height stands for, unless they lie along a line."""
     hull = shapely.MultiPoint(points[:, :2]).convex_hull
     if len(points) < 4 or hull.area < 0.002 * hull.length**2:
@@ -54,7 +54,7 @@ def _placement(logs: Logs, coordinates: Coordinates) -> Placement:
     points = np.concatenate([places(table) for table in logs.tables])
     ground = points[np.isfinite(points).all(axis=1)]
     spacing, frame = _layout(logs.tables, coordinates.crs)
-    return Placement(logs.key, spacing if logs.walked else _spot_spacing(points), frame, {}, ground)
+    return Placement(logs.key, spacing if logs.walked else spot_spacing(points), frame, {}, ground)
 
 
 def settled(

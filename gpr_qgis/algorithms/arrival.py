@@ -1,0 +1,48 @@
+"""How an algorithm's layers arrive in the project: named, styled and in a group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+)
+
+Dress = Callable[[QgsMapLayer], None]
+
+
+class _Arrival(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, group: str, dress: Dress | None) -> None:
+        super().__init__()
+        self._group, self._dress = group, dress
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, _: QgsProcessingFeedback
+    ) -> None:
+        if self._dress is not None:
+            self._dress(layer)
+        root = context.project().layerTreeRoot()
+        node = root.findLayer(layer)
+        if node is not None:
+            group = root.findGroup(self._group) or root.insertGroup(0, self._group)
+            if node.parent() is not group:
+                group.insertChildNode(0, node.clone())
+                node.parent().removeChildNode(node)
+        _waiting.remove(self)
+
+
+_waiting: list[_Arrival] = []  # QGIS keeps only their C++ half alive
+
+
+def present(
+    context: QgsProcessingContext, output: str, title: str, group: str, dress: Dress | None = None
+) -> None:
+    """If this output is to be loaded, see to its name, its group and its style."""
+    if context.willLoadLayerOnCompletion(output):
+        details = context.layerToLoadOnCompletionDetails(output)
+        details.name, details.forceName = title, True
+        _waiting.append(_Arrival(group, dress))
+        details.setPostProcessor(_waiting[-1])

@@ -1,0 +1,1 @@
+"""The core, in an environment and in processes of its own."""

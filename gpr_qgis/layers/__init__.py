@@ -1,0 +1,1 @@
+"""Results and interpretation as layers of the QGIS project."""

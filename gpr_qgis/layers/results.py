@@ -1,0 +1,96 @@
+"""A results folder, as far as it can be read without the engine."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from gpr_qgis.errors import Problem
+
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Results:
+    """The folder, and the summary of the run that filled it."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @classmethod
+    def at(cls, path: Path) -> Results:
+        """The results in a folder, or in its `results`."""
+        for folder in (path, path / "results"):
+            try:
+                summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+            except (OSError, ValueError):
+                continue
+            if isinstance(summary, dict) and "sondage" in summary:
+                return cls(folder.resolve(), summary)
+        raise Problem(f"{path} holds no results of Sondage. To make them, choose Survey.")
+
+    @property
+    def source(self) -> Path:
+        """The folder of the recipe."""
+        return Path(self.folder / self.summary["source"]).resolve()
+
+    @property
+    def name(self) -> str:
+        """What the survey is called."""
+        return str(self.summary.get("name") or self.source.name)
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        """The coordinate system, which is not valid for a bare site grid."""
+        return crs_named(self.summary["crs"])
+
+    @property
+    def velocity_note(self) -> str:
+        """What the depths rest on."""
+        if self.summary["velocity"] is None:
+            return ""
+        how = {"assumed": "ASSUMED, so depths are a guess", "focusing": "measured", "recipe": "set"}
+        source = self.summary["velocity_source"]
+        return f"Velocity {self.summary['velocity']:g} m/ns ({how.get(source, source)})"
+
+    @property
+    def _limits_file(self) -> Path:
+        return self.folder / ".sondage" / "qgis-limits.json"
+
+    def typed_limits(self) -> dict[str, Limits]:
+        """The colour limits that someone typed, by attribute. No run touches them."""
+        try:
+            saved = json.loads(self._limits_file.read_text(encoding="utf-8"))
+            return {name: (float(low), float(high)) for name, (low, high) in saved.items()}
+        except (OSError, AttributeError, TypeError, ValueError):
+            return {}
+
+    def keep_limits(self, name: str, limits: Limits | None) -> None:
+        """Remember typed limits, or with None forget them."""
+        kept = {key: pair for key, pair in {**self.typed_limits(), name: limits}.items() if pair}
+        try:
+            self._limits_file.parent.mkdir(exist_ok=True)
+            self._limits_file.write_text(json.dumps(kept), encoding="utf-8")
+        except OSError as error:
+            raise Problem(
+                f"The limits cannot be kept in {self.folder}: {error.strerror}."
+            ) from None
+
+
+def crs_named(text: str | None) -> QgsCoordinateReferenceSystem:
+    """A system as the core names it."""
+    crs = QgsCoordinateReferenceSystem()
+    if text and text != "site":
+        crs.createFromUserInput(text)
+    return crs
+
+
+def name_of(crs: QgsCoordinateReferenceSystem) -> str | None:
+    """A system as the core can read it. QGIS's numbers for custom systems mean nothing there."""
+    if not crs.isValid():
+        return None
+    return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt())

@@ -1,0 +1,122 @@
+"""A GeoTIFF of slices. A thick slice is a virtual raster that averages its bands as it is drawn."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405: only written
+
+from osgeo import gdal
+from qgis.core import QgsProcessingUtils, QgsRasterLayer
+
+from gpr_qgis.errors import Problem
+from gpr_qgis.layers.colours import set_band
+from gpr_qgis.layers.sources import set_source, stands_for, style_of
+
+COUNT = "sondage/slices"  # a layer's property: how many slices it shows as one
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A range in metres. `reference` is "surface" for depths, or "elevation"."""
+
+    top: float
+    bottom: float
+    reference: str
+
+    def __str__(self) -> str:
+        digits = 2 if all(abs(round(end, 2) - end) < 1e-6 for end in (self.top, self.bottom)) else 3
+        kind = "Depth" if self.reference == "surface" else "Elevation"
+        return f"{kind} {self.top:.{digits}f} to {self.bottom:.{digits}f} m"
+
+    @property
+    def middle(self) -> float:
+        """Halfway down."""
+        return (self.top + self.bottom) / 2
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The slices in one file, shallowest first. Angles cannot be `averaged`."""
+
+    path: Path
+    title: str
+    slices: list[Slice]
+    averaged: bool
+    size: tuple[int, int]
+    transform: tuple[float, ...]
+    projection: str
+    _virtual: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> Stack:
+        """Read the description, and close the file."""
+        try:
+            raster = gdal.Open(str(path))
+            own = json.loads(raster.GetMetadataItem("SONDAGE"))
+            tags = [raster.GetRasterBand(i + 1).GetMetadata() for i in range(raster.RasterCount)]
+            reference = "surface" if own["axis"] == "depth" else "elevation"
+            slices = [Slice(float(tag["top"]), float(tag["bottom"]), reference) for tag in tags]
+        except (AttributeError, KeyError, RuntimeError, TypeError, ValueError):
+            raise Problem(f"{path} cannot be read as slices. Run the survey again.") from None
+        look = own["attrs"]
+        title = look["long_name"] + (f" ({look['units']})" if look["units"] else "")
+        size = raster.RasterXSize, raster.RasterYSize
+        place = raster.GetGeoTransform(), raster.GetProjection()
+        return cls(path, title, slices, "cycle" not in look, size, *place)
+
+    def members(self, first: int, count: int) -> range:
+        """The slices that make a thick one. At the bottom there are fewer."""
+        return range(first, min(first + (count if self.averaged else 1), len(self.slices)))
+
+    def span(self, first: int, count: int) -> Slice:
+        """The range of a thick slice."""
+        top, bottom = self.slices[first], self.slices[self.members(first, count)[-1]]
+        return Slice(top.top, bottom.bottom, top.reference)
+
+    def nearest(self, level: float) -> int:
+        """The slice whose middle is nearest to a depth or elevation."""
+        return min(range(len(self.slices)), key=lambda i: abs(self.slices[i].middle - level))
+
+    def source(self, count: int) -> str:
+        """A raster in which each band is the mean of so many slices, from that one down."""
+        if count == 1 or not self.averaged:
+            return str(self.path)
+        if count not in self._virtual:
+            name = self._virtual[count] = QgsProcessingUtils.generateTempFilename("slices.vrt")
+            ElementTree(self._described(count)).write(name, encoding="utf-8")
+            stands_for[name] = self.path
+        return self._virtual[count]
+
+    def _described(self, count: int) -> Element:
+        root = Element("VRTDataset", rasterXSize=str(self.size[0]), rasterYSize=str(self.size[1]))
+        SubElement(root, "SRS").text = self.projection
+        SubElement(root, "GeoTransform").text = ", ".join(map(repr, self.transform))
+        for first in range(len(self.slices)):
+            kind = {"dataType": "Float32", "subClass": "VRTDerivedRasterBand"}
+            band = SubElement(root, "VRTRasterBand", kind, band=str(first + 1))
+            SubElement(band, "Description").text = str(self.span(first, count))
+            SubElement(band, "NoDataValue").text = "nan"
+            SubElement(band, "PixelFunctionType").text = "sum"
+            members = self.members(first, count)
+            # GDAL sums no fewer than two.
+            parts = [*members] if len(members) > 1 else [first, first]
+            for member in parts:
+                source = SubElement(band, "ComplexSource")
+                SubElement(source, "SourceFilename", relativeToVRT="0").text = str(self.path)
+                SubElement(source, "SourceBand").text = str(member + 1)
+                SubElement(source, "ScaleRatio").text = repr(1 / len(parts))
+        return root
+
+    def show(self, layer: QgsRasterLayer, first: int, count: int) -> None:
+        """Draw a slice in the layer of this file."""
+        source = self.source(count)
+        if Path(layer.source()) != Path(source):
+            set_source(layer, source, style_of(layer))
+        layer.setCustomProperty(COUNT, count)
+        if not set_band(layer, first + 1):
+            raise Problem(
+                f"The style of {layer.name()} does not show one band, so it cannot follow the "
+                "depth. Set its render type to Singleband pseudocolor."
+            )

@@ -1,0 +1,204 @@
+"""What the worker can be asked. Arguments and answers are plain data."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sondage import progress
+from sondage.errors import InputError
+from sondage.figures.colours import coloured
+from sondage.imaging.velocity import by_hand
+from sondage.looks import Look
+from sondage.model import kind_of, vertical
+from sondage.steps import catalogue, find_step
+from sondage.survey import job
+from sondage.survey.demo import write_demo
+from sondage.survey.interactive import products
+from sondage.survey.interactive.finished import finished
+from sondage.survey.interactive.form import save_form, survey_form
+from sondage.survey.interactive.radargrams import Profile, section_of
+from sondage.survey.interactive.tracks import write_tracks
+from sondage.survey.reading import check_output, read, save
+from sondage.survey.recipe_edit import Changes
+from sondage.survey.recipe_file import parse_value
+
+Keys = dict[str, Any]
+Pairs = list[tuple[list[str], Any]]
+
+
+def _paths(outputs: dict[str, str]) -> dict[str, Path]:
+    return {name: Path(path) for name, path in outputs.items()}
+
+
+def _changes(pairs: Pairs) -> Changes:
+    return {tuple(parts): value for parts, value in pairs}
+
+
+def abilities() -> Keys:
+    """What this environment has. Answering at all shows that the core's libraries load."""
+    return {"napari": importlib.util.find_spec("napari") is not None}
+
+
+def run(source: str, output: str, settings: Keys, typed: dict[str, str]) -> Keys:
+    """A whole survey. `typed` are more settings, with values as after `--set`."""
+    more = {key: parse_value(value) for key, value in typed.items()}
+    return job.run(source, output, settings=settings | more)
+
+
+def demo(folder: str) -> Path:
+    """Write the simulated site, and give its recipe."""
+    return write_demo(Path(folder))
+
+
+def apply(
+    name: str,
+    inputs: list[str],
+    output: str,
+    settings: Keys,
+    channel: int | None,
+    variable: str | None,
+) -> None:
+    """One step of the catalogue."""
+    step = find_step(name)
+    settings = step.checked(settings)
+    data = [read(path, channel=channel, variable=variable) for path in inputs]
+    check_output(Path(output), kind_of(data[0]))
+    try:
+        result = step(*data, **settings)
+    except InputError as error:
+        raise InputError(f"{Path(inputs[0]).name}: {error}") from None
+    save(result, Path(output))
+
+
+def tracks(
+    log: str, output: str, settings: Keys, track: Keys, radar: str | None, latency: float | None
+) -> Keys:
+    """A log as layers."""
+    lines = Path(radar) if radar else None
+    return write_tracks(Path(log), Path(output), settings, track, radar=lines, latency=latency)
+
+
+def terrain_of_log(log: str, settings: Keys, outputs: dict[str, str]) -> None:
+    """Terrain maps from a log."""
+    products.terrain_of_log(Path(log), settings, _paths(outputs))
+
+
+def terrain_of_points(
+    points: str, crs: str | None, results_crs: str | None, keys: Keys, outputs: dict[str, str]
+) -> None:
+    """Terrain maps from a layer's points."""
+    products.terrain_of_points(Path(points), crs, results_crs, keys, _paths(outputs))
+
+
+def magnetics(readings: str, settings: Keys, each_block: Keys, outputs: dict[str, str]) -> None:
+    """Maps from a magnetometer's file."""
+    products.magnetic_maps(Path(readings), settings, each_block, _paths(outputs))
+
+
+def slices(results: str, attribute: str, keys: Keys, output: str) -> None:
+    """Other slices of a run's cube."""
+    products.slices_of(finished(Path(results)), attribute, keys, Path(output))
+
+
+def composite_of_rasters(
+    bands: dict[str, Keys], extent: Any, cell: float | None, output: str
+) -> None:
+    """A composite of any rasters."""
+    products.composite_of_rasters(bands, extent, cell, Path(output))
+
+
+def composite_choices(results: str) -> Keys:
+    """What a composite of these results can be made of, and the one that their recipe has."""
+    opened = finished(Path(results))
+    sources, own = opened.sources, opened.recipe.composite
+    stored = (
+        [] if sources.cube is None else [str(name) for name in sources.cube if name != "signal"]
+    )
+    steps = [name for name, step in catalogue().items() if step.look and "cube" in step.gives]
+    return {
+        "maps": list(sources.maps),
+        "attributes": stored and list(dict.fromkeys([*stored, *steps])),
+        "composite": own and own.model_dump(mode="json"),
+    }
+
+
+def composite(results: str, keys: Keys, output: str) -> Keys:
+    """A composite of a run's results."""
+    with progress.unseen():
+        return products.composite_of(finished(Path(results)), keys, Path(output))
+
+
+def form(source: str, changes: Pairs) -> Keys:
+    """A folder's recipe with changes, and its lines on the map."""
+    return survey_form(Path(source), _changes(changes))
+
+
+def save_changes(source: str, changes: Pairs) -> Path:
+    """Write changes into a folder's recipe."""
+    return save_form(Path(source), _changes(changes))
+
+
+def _picture(line: xr.DataArray) -> Keys:
+    """A line in colours (sample, trace, 4), with its axes."""
+    look, values = Look.of(line), line.values
+    limits = look.limits_for(values)
+    axes = {
+        name: line[name].values
+        for name in ("distance", "x", "y", "z", "depth")
+        if name in line.coords
+    }
+    return axes | {
+        "colours": np.ascontiguousarray(coloured(values.T, look, limits)),
+        "axis": vertical(line),
+        "down": line[vertical(line)].values,
+        "label": look.label,
+    }
+
+
+def profile(results: str, place: list[float], step: int | None, removed: bool) -> Keys:
+    """The line nearest to a place: processed, after so many steps, or what that step removed."""
+    near = Profile.near(finished(Path(results)), *place)
+    line = near.processed() if step is None else (near.removed_by if removed else near.after)(step)
+    return _picture(line) | {
+        "name": line.attrs["source"],
+        "steps": near.steps,
+        "zeroed": step is None or "time_zero" in near.steps[:step],
+        "clicked": near.clicked,
+        "separation": line.attrs.get("separation", 0.0),
+        "share": line.attrs.get("share"),
+    }
+
+
+def section(results: str, path: list[list[float]], variable: str) -> Keys:
+    """The section through the cube under a path."""
+    opened = finished(Path(results))
+    return _picture(section_of(opened, variable, path)) | {"variables": list(opened.cube)}
+
+
+def hyperbola(
+    apex: list[float], velocity: float, flank: list[float] | None, separation: float
+) -> Keys:
+    """The curve with this apex: at the velocity, or else through a point on its flank."""
+    distance, time = apex[0], max(apex[1], 0.1)
+    if flank is not None:
+        velocity = by_hand.velocity_through(flank[0] - distance, flank[1], time, separation)
+    depth = float(by_hand.depths(time, velocity, separation))
+    away = np.linspace(-1, 1, 81) * max(2.5 * depth, 1.0)
+    times = by_hand.arrivals(away, time, velocity, separation)
+    return {"velocity": velocity, "depth": depth, "distance": distance + away, "time": times}
+
+
+def fit_hyperbola(results: str, place: list[float], apex: list[float]) -> Keys:
+    """The hyperbola in the data near an apex, in the line nearest to a place."""
+    found = Profile.near(finished(Path(results)), *place).fitted(*apex)
+    fit = found.hyperbolas[0]
+    return {
+        "velocity": found.velocity,
+        "uncertainty": found.uncertainty,
+        "depth": fit.depth,
+        "distance": fit.places,
+        "time": fit.curve,
+    }
