@@ -6,7 +6,8 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
-from gpr_qgis.algorithms.provider import Provider
+# On unloading, QGIS forgets only those packages that an import names before `import`.
+from gpr_qgis.algorithms import provider
 from gpr_qgis.engine import jobs
 
 
@@ -15,21 +16,21 @@ class Plugin:
 
     def __init__(self, iface: Any) -> None:
         self._iface = iface
-        self._provider: Provider | None = None
+        self._provider: provider.Provider | None = None
         self.desktop: Any = None
 
     def initProcessing(self) -> None:
         """All that qgis_process calls."""
         if self._provider is None:
-            self._provider = Provider()
+            self._provider = provider.Provider()
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
         """Add the menu and the docks."""
-        from gpr_qgis.windows.desktop import Desktop
+        from gpr_qgis.windows import desktop
 
         self.initProcessing()
-        self.desktop = Desktop(self._iface)
+        self.desktop = desktop.Desktop(self._iface)
 
     def unload(self) -> None:
         """Leave no window, tool or process behind. The project's layers stay."""

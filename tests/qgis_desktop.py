@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 INSIDE = Path(__file__).parent / "gpr_qgis" / "inside"
-PATIENCE = 900  # seconds
+PATIENCE = 200  # seconds
 
 # QGIS is to ask the internet for nothing: no news, no new version, no list of plugins.
 _SETTINGS = """[core]
@@ -29,7 +29,7 @@ processing=true
 def environment(home):
     """For QGIS, which must find its own Python first and nothing of the tests' environment."""
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "VIRTUAL_", "QT_"))}
-    (home / "temp").mkdir(parents=True, exist_ok=True)
+    (home / "temp").mkdir(0o700, parents=True, exist_ok=True)
     return kept | {
         "PATH": f"/usr/bin{os.pathsep}{os.environ['PATH']}",
         "QGIS_CUSTOM_CONFIG_PATH": str(home),

@@ -24,6 +24,8 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         if self._dress is not None:
             self._dress(layer)
+        else:
+            layer.loadDefaultStyle()  # the one beside the file, which Processing passes over
         root = context.project().layerTreeRoot()
         node = root.findLayer(layer)
         if node is not None:

@@ -118,8 +118,7 @@ class Step(Algorithm):
         else:
             formats = "Zarr store (*.zarr)" + (";;GeoTIFF (*.tif)" if "cube" in self._kinds else "")
             self.add(
-                QgsProcessingParameterDefinition,
-    QgsProcessingParameterFileDestination("OUTPUT", self.title, formats),
+                QgsProcessingParameterFileDestination("OUTPUT", self.title, formats),
                 "A .zarr store, for another step or for napari. A cube may also go to a .tif, "
                 "with a band for each sample.",
             )

@@ -35,7 +35,7 @@ class Child:
 
     def __init__(self, python: Path) -> None:
         self.python = python
-        self._greeted = False
+        self._greeted = self._answering = False
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115, as it lasts as long as the process
         command = [python, "-P", "-m", "sondage.cli.worker"]
         try:
@@ -46,9 +46,9 @@ class Child:
         self._output = Output(self.process)
 
     @property
-    def alive(self) -> bool:
+    def ready(self) -> bool:
         """Whether it can take another request."""
-        return self.process.poll() is None
+        return self.process.poll() is None and not self._answering
 
     def close(self) -> None:
         """End the process."""
@@ -70,10 +70,12 @@ class Child:
         if not self._greeted:
             self._greet(cancelled)
         self._send(json.dumps({"ask": name, "with": arguments}, default=str))
+        self._answering = True
         while line := self._output.line(cancelled):
             if not line.endswith("\n"):
                 continue  # cut short by a crash
             message = json.loads(line, object_hook=_arrays)
+            self._answering = not message.keys() & {"result", "error", "bug"}
             if "result" in message:
                 return message["result"]
             if "error" in message:

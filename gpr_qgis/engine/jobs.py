@@ -33,7 +33,7 @@ def close_idle() -> None:
 
 def _keep(child: Child) -> None:
     close_idle()
-    if not child.alive:
+    if not child.ready:
         child.close()
         return
     timer = threading.Timer(_KEPT_FOR, close_idle)
@@ -51,16 +51,13 @@ def carry_out(
 ) -> Any:
     """Do a job and wait for it. Cancelling ends its process."""
     python, child = record.interpreter(), _taken()
-    if child is not None and not (child.alive and child.python == python):
+    if child is not None and not (child.ready and child.python == python):
         child.close()
         child = None
     if child is None:
         watcher.progress(0.0, "Starting the engine")
         child = Child(python)
     try:
-        answer = child.ask(name, arguments, watcher, release)
-    except BaseException:
-        child.close()
-        raise
-    _keep(child)
-    return answer
+        return child.ask(name, arguments, watcher, release)
+    finally:
+        _keep(child)

@@ -100,7 +100,7 @@ class Questions(QObject):
             cancelled=self._stopping.is_set,
         )
         try:
-            if self._child is None or not self._child.alive:
+            if self._child is None or not self._child.ready:
                 if self._child is not None:
                     self._child.close()
                 self._child = Child(record.interpreter())

@@ -17,6 +17,13 @@ from gpr_qgis.layers.results import Limits
 _AUTOMATIC = "sondage/limits"
 
 
+def brief(limit: float) -> str:
+    """A limit as it was typed, or else to three digits. Whole numbers keep all of theirs."""
+    if float(f"{limit:.5g}") == limit:
+        return f"{limit:g}"
+    return f"{limit:.0f}" if 100 <= abs(limit) < 1e7 else f"{limit:.3g}"
+
+
 def _ramp(layer: QgsRasterLayer) -> QgsColorRampShader | None:
     renderer = layer.renderer()
     if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and renderer.shader():
@@ -43,7 +50,7 @@ def set_limits(layer: QgsRasterLayer, limits: Limits) -> None:
     for item in ramp.colorRampItemList():
         share = (item.value - earlier[0]) / (earlier[1] - earlier[0])
         value = low * (1 - share) + high * share
-        items.append(QgsColorRampShader.ColorRampItem(value, item.color, f"{value:.5g}"))
+        items.append(QgsColorRampShader.ColorRampItem(value, item.color, brief(value)))
     stretched = QgsColorRampShader(low, high, None, ramp.colorRampType())
     stretched.setColorRampItemList(items)
     stretched.setSourceColorRamp(stretched.createColorRamp())

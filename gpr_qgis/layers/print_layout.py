@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from osgeo import gdal
 from qgis.core import (
+    QgsColorRampLegendNodeSettings,
     QgsLayoutItem,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -30,6 +31,7 @@ from qgis.core import (
     QgsTextFormat,
     QgsUnitTypes,
 )
+from qgis.PyQt.QtCore import QSizeF, Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
 from gpr_qgis.errors import Problem
@@ -68,6 +70,7 @@ class _Page:
     def label(self, text: str, size: int, top: float, height: float) -> None:
         label = QgsLayoutItemLabel(self.layout)
         label.setText(text.replace("[%", "[ %"))  # which would begin an expression
+        label.setHAlign(Qt.AlignmentFlag.AlignLeft)
         if hasattr(label, "setTextFormat"):
             label.setTextFormat(_text_format(size))
         else:
@@ -79,7 +82,7 @@ class _Page:
         self.put(item, *_MAP)
         item.setCrs(slice_layer.crs())
         needed = 1050 * max(extent.width() / _MAP[2], extent.height() / _MAP[3])
-        scale = _round_up(needed, (1, 1.25, 1.5, 2, 2.5, 4, 5, 7.5, 10))
+        scale = _round_up(needed, (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7.5, 10))
         across, up, middle = _MAP[2] * scale / 2000, _MAP[3] * scale / 2000, extent.center()
         item.setExtent(
             QgsRectangle(middle.x() - across, middle.y() - up, middle.x() + across, middle.y() + up)
@@ -116,12 +119,18 @@ class _Page:
         # The band's name would only repeat the depth.
         last = len(legend.model().layerLegendNodes(node)) - 1
         QgsMapLayerLegendUtils.setLegendNodeOrder(node, [last])
+        if limits := colours.limits_of(ramp):
+            ends = QgsColorRampLegendNodeSettings()
+            ends.setMinimumLabel(colours.brief(limits[0]))
+            ends.setMaximumLabel(colours.brief(limits[1]))
+            QgsMapLayerLegendUtils.setLegendNodeColorRampSettings(node, last, ends)
+            QgsMapLayerLegendUtils.setLegendNodeSymbolSize(node, last, QSizeF(6, 28))
         legend.model().refreshLayerLegend(node)
         for layer in drawn:
             QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), QgsLegendStyle.Style.Hidden)
         legend.setLegendFilterByMapEnabled(bool(drawn))
         legend.setBackgroundColor(QColor(0, 0, 0, 0))
-        self.put(legend, _MARGIN - 2, 48)
+        self.put(legend, _MARGIN - 2, 39)
 
     def bearings(self, of: QgsLayoutItemMap) -> None:
         arrow = QgsLayoutItemPicture(self.layout)
@@ -200,8 +209,8 @@ def make_layout(
         colours.set_band(own, first + 1)
         group.addLayer(project.addMapLayer(own, False)).setExpanded(False)
         item = page.map(own, [own if each is layer else each for each in shown])
-        page.label(results.name, 13, 12, 20)
-        page.label(own.name(), 13, 34, 12)
+        page.label(results.name, 13, 12, 16)
+        page.label(own.name(), 12, 28, 11)
         page.legend(item, own, stack.title, drawn)
         page.bearings(item)
         page.label(notes, 7, 178, 20)

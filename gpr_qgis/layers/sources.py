@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import uuid
 from pathlib import Path
 
+from osgeo import gdal
 from qgis.core import (
     QgsDataProvider,
     QgsMapLayer,
@@ -13,8 +15,16 @@ from qgis.core import (
 )
 from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
-# Thick slices are virtual rasters in a scratch folder. This has the real file of each.
+# Thick slices are virtual rasters in memory. This has the real file of each.
 stands_for: dict[str, Path] = {}
+
+
+def virtual(description: bytes, real: Path) -> str:
+    """The source of a virtual raster that stands for a real one."""
+    name = f"/vsimem/sondage-{uuid.uuid4().hex}.vrt"
+    gdal.FileFromMemBuffer(name, description)
+    stands_for[name] = real
+    return name
 
 
 def file_of(layer: QgsMapLayer) -> Path | None:
@@ -45,6 +55,15 @@ def set_source(layer: QgsMapLayer, source: str, style: QgsMapLayerStyle | None =
     if style is not None and layer.isValid():
         style.writeToLayer(layer)
     layer.triggerRepaint()
+
+
+def drop_virtual() -> None:
+    """Put every layer back on its real file."""
+    for layer in QgsProject.instance().mapLayers().values():
+        if layer.source() in stands_for:
+            set_source(layer, str(stands_for[layer.source()]), style_of(layer))
+    while stands_for:
+        gdal.Unlink(stands_for.popitem()[0])
 
 
 def save_real_source(layer: QgsMapLayer, element: QDomElement, document: QDomDocument) -> None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405: only written
+from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405: only written
 
 from osgeo import gdal
-from qgis.core import QgsProcessingUtils, QgsRasterLayer
+from qgis.core import QgsRasterLayer
 
 from gpr_qgis.errors import Problem
 from gpr_qgis.layers.colours import set_band
-from gpr_qgis.layers.sources import set_source, stands_for, style_of
+from gpr_qgis.layers.sources import set_source, style_of, virtual
 
 COUNT = "sondage/slices"  # a layer's property: how many slices it shows as one
 
@@ -84,9 +84,7 @@ class Stack:
         if count == 1 or not self.averaged:
             return str(self.path)
         if count not in self._virtual:
-            name = self._virtual[count] = QgsProcessingUtils.generateTempFilename("slices.vrt")
-            ElementTree(self._described(count)).write(name, encoding="utf-8")
-            stands_for[name] = self.path
+            self._virtual[count] = virtual(tostring(self._described(count), "utf-8"), self.path)
         return self._virtual[count]
 
     def _described(self, count: int) -> Element:

@@ -44,6 +44,7 @@ class _Channel:
     def __init__(self, changed: Callable[[], None]) -> None:
         self.source, self.invert, self.meaning = QComboBox(), QCheckBox("Invert"), plain_label()
         self.meaning.setWordWrap(False)
+        self.source.setMinimumContentsLength(20)
         self.low, self.high = spin(0, 99, "%", 1, 1), spin(1, 100, "%", 1, 1)
         self.low.setToolTip("This share of the values gets none of the colour.")
         self.high.setToolTip("Values above this share get the full colour.")

@@ -14,12 +14,16 @@ from gpr_qgis import shipped
 from gpr_qgis.engine.tasks import Task
 from gpr_qgis.layers.release import Keeper
 from gpr_qgis.layers.results import Results
-from gpr_qgis.layers.sources import save_real_source
+from gpr_qgis.layers.sources import drop_virtual, save_real_source
 from gpr_qgis.windows.dock import Dock
 from gpr_qgis.windows.host import Host
 from gpr_qgis.windows.survey.dialog import SurveyDialog
 
 _MENU = "&Sondage"
+
+
+def _documents() -> Path:
+    return Path(QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation))
 
 
 class Desktop:
@@ -58,6 +62,7 @@ class Desktop:
         self.host.stop_engine()
         Keeper.current = None
         QgsProject.instance().writeMapLayer.disconnect(save_real_source)
+        drop_virtual()
         self.survey.remove()
         dock.remove()
         iface.removeToolBarIcon(self.actions["Dock"])
@@ -85,7 +90,4 @@ class Desktop:
             self.dock.show_results(Path(name))
 
     def _demo(self) -> None:
-        documents = QStandardPaths.writableLocation(
-            QStandardPaths.StandardLocation.DocumentsLocation
-        )
-        self.host.with_engine(lambda: self.survey.run_demo(Path(documents, "Sondage demo")))
+        self.host.with_engine(lambda: self.survey.run_demo(_documents() / "Sondage demo"))

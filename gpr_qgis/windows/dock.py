@@ -74,7 +74,9 @@ class Dock(QgsDockWidget):
         self.warnings = button("", self._list_warnings, icon="mIconWarning")
         self.kind = combo({name: name for name in interpretation.CLASSES})
         self.buttons = {
-            "profile": self._tool("Profile", self.radargram.line_tool, "Click a survey line."),
+            "profile": self._tool(
+                "Profile", self.radargram.line_tool, "Click on the survey, for the nearest line."
+            ),
             "section": self._tool(
                 "Section",
                 self.radargram.section_tool,

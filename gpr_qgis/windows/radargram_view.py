@@ -15,8 +15,7 @@ from gpr_qgis.layers.stack import Slice
 from gpr_qgis.windows.map_tools import ACCENT
 
 _GRIP = 10  # pixels within which a flank can be taken hold of
-_FIRST_VIEW = 30.0  # metres of a long recording
-_HINT = "Click a survey line, or draw a section, on the map."
+_HINT = "Choose Profile or Section in Sondage's dock, then point at the map."
 
 
 def _ticks(low: float, high: float, room: float) -> list[float]:
@@ -64,9 +63,7 @@ class RadargramView(QWidget):
             data = picture["colours"].tobytes()
             self._image = QImage(data, width, height, QImage.Format.Format_RGBA8888).copy()
             if not keep_view:
-                start, end = _edges(picture["distance"])
-                if "clicked" in picture and end - start > 2 * _FIRST_VIEW:
-                    start, end = (picture["clicked"] + side * _FIRST_VIEW / 2 for side in (-1, 1))
+                start, end = picture.get("straight") or _edges(picture["distance"])
                 self._look_at(start, end - start)
         self.update()
 

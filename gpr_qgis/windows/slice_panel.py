@@ -39,6 +39,7 @@ class SlicePanel(QWidget):
             field.setToolTip(f"The value at the {end} end of the colours. It outlasts a new run.")
             field.editingFinished.connect(self._type_limits)
         self.automatic = button("Auto", self._forget_limits, "Go back to the run's own limits.")
+        self.automatic.setMaximumWidth(self.fontMetrics().horizontalAdvance("  Auto  ") + 8)
         layout = QFormLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addRow("Attribute", self.attribute)
@@ -144,7 +145,8 @@ class SlicePanel(QWidget):
     def _show_limits(self) -> None:
         limits = colours.limits_of(self.layer) if self.layer is not None else None
         for field, value in zip((self.low, self.high), limits or (None, None)):
-            field.setText("" if value is None else f"{value:.5g}")
+            field.setText("" if value is None else colours.brief(value))
+            field.setCursorPosition(0)
             field.setEnabled(value is not None)
 
     def _type_limits(self) -> None:

@@ -56,7 +56,10 @@ class ControlPoints(QWidget):
         self.table.setHorizontalHeaderLabels(
             ["Site x", "Site y", "Easting", "Northing", "Miss (m)"]
         )
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        header = self.table.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        for column in (0, 1, 4):
+            header.setSectionResizeMode(column, QHeaderView.ResizeMode.ResizeToContents)
         self.table.itemChanged.connect(self._type)
         self.own, self.results = _selector("As the results"), _selector("From the data")
         self.own.crsChanged.connect(self._change_own)

@@ -48,7 +48,7 @@ def _symbol(kind: str) -> QgsLineSymbol:
 
 
 def _new_layer() -> QgsVectorLayer:
-    layer = tree.vector_layer(_FIELDS, "Lines of the recipe (preview)", "memory")
+    layer = tree.vector_layer(_FIELDS, "Preview", "memory")
     layer.setCustomProperty("skipMemoryLayersCheck", 1)
     layer.setReadOnly(True)
     labels = QgsPalLayerSettings()

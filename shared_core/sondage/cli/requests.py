@@ -166,7 +166,7 @@ def profile(results: str, place: list[float], step: int | None, removed: bool) -
         "name": line.attrs["source"],
         "steps": near.steps,
         "zeroed": step is None or "time_zero" in near.steps[:step],
-        "clicked": near.clicked,
+        "straight": near.straight,
         "separation": line.attrs.get("separation", 0.0),
         "share": line.attrs.get("share"),
     }

@@ -1,6 +1,7 @@
 """What a person does in QGIS, and what they can see of it."""
 
 import os
+import shutil
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +30,7 @@ def desktop():
     return qgis.utils.plugins["gpr_qgis"].desktop
 
 
-def until(condition, patience=600):
+def until(condition, patience=100):
     end = time.monotonic() + patience
     while True:
         loop = QEventLoop()
@@ -211,3 +212,31 @@ def use_engine(facts):
         desktop().host.engine_dialog.adopt(Path(facts.python))
         settle()
     assert record.interpreter() == Path(facts.python)
+
+
+def fresh(facts):
+    """An empty project and a working engine. Gives the site's folder."""
+    use_engine(facts)
+    survey = desktop().survey
+    survey.changes.clear()
+    survey.reject()
+    desktop().dock.radargram.close()
+    new_project()
+    return Path(facts.site)
+
+
+def opened(facts, copy=None):
+    """The dock, with the plot's results on the map. `copy` names a folder to work on instead."""
+    folder = fresh(facts) / "plot"
+    if copy:
+        folder = shutil.copytree(folder, folder.with_name(copy))
+    desktop().dock.show_results(folder)
+    settle()
+    return desktop().dock
+
+
+def on_map(facts, x, y):
+    """The easting and northing of a place on the site grid."""
+    east, north, turn = facts.frame
+    place = complex(east, north) + complex(x, y) * np.exp(-1j * np.radians(turn))
+    return place.real, place.imag

@@ -73,6 +73,16 @@ class Profile:
         return cls(results, index, np.where(gap, -1, placed[chosen]), coords, clicked)
 
     @property
+    def straight(self) -> tuple[float, float]:
+        """The distances between which the walk keeps its way around the click: one pass."""
+        distance, x, y = (self.coords[name][1] for name in ("distance", "x", "y"))
+        ahead, behind = (np.interp(distance + side, distance, x + 1j * y) for side in (0.5, -0.5))
+        heading, at = ahead - behind, int(np.abs(distance - self.clicked).argmin())
+        turns = np.flatnonzero((heading * np.conj(heading[at])).real < 0)
+        first, last = max(turns[turns < at], default=0), min(turns[turns > at], default=-1)
+        return float(distance[first]), float(distance[last])
+
+    @property
     def steps(self) -> list[str]:
         """The names of the processing steps, in order."""
         return [entry["step"] for entry in self.results.recipe.radar.steps or []]
