@@ -141,12 +141,13 @@ def check_every_step_runs(facts):
     results, line = site / "plot/results", site / "plot/LINE1.DT1"
     zeroed = run("time_zero", INPUT=line, OUTPUT=SCRATCH)["OUTPUT"]
     cube, dtm = results / "summary.json", results / "terrain/dtm.tif"
+    sloping = site / "hill line.zarr"
     own = {
-        "static_correction": {"INPUT": cube, "OUTPUT": site / "level.zarr"},
+        "static_correction": {"INPUT": sloping, "VELOCITY": 0.1, "OUTPUT": site / "level.zarr"},
         "depth_slices": {"INPUT": results, "VARIABLE": "envelope"},
         "mute": {"BEFORE": 5},
         "flatten": {"INPUT": site / "level.zarr" / ".zgroup"},
-        "topographic_migration": {"INPUT": site / "hill line.zarr"},
+        "topographic_migration": {"INPUT": sloping},
         "analytic_signal_of_pair": {"GRADIENT": dtm},
     }
     needed = {"VELOCITY": 0.1, "INCLINATION": 66, "HEIGHT": 0.5}
