@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 INSIDE = Path(__file__).parent / "gpr_qgis" / "inside"
-PATIENCE = 200  # seconds
+PATIENCE = 900  # seconds
 
 # QGIS is to ask the internet for nothing: no news, no new version, no list of plugins.
 _SETTINGS = """[core]

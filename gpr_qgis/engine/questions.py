@@ -61,10 +61,6 @@ class Questions(QObject):
                 self._thread = threading.Thread(target=self._serve, name="sondage", daemon=True)
                 self._thread.start()
 
-    def awaits(self, topic: str) -> bool:
-        """Whether a question on this topic has not been answered yet."""
-        return topic in self._latest
-
     def forget(self, topic: str) -> None:
         """No longer want the answer."""
         self._latest.pop(topic, None)

@@ -105,6 +105,7 @@ class CompositeDialog(QDialog):
         self.export = button("Export GeoTIFF…", self._choose_file)
         host.questions.warned.connect(self._warn)
         self._notes: list[str] = []
+        self._bands: dict[str, int | None] = {}  # the one that each layer of several draws
 
         grid = QGridLayout()
         for column, title in enumerate(("Source", "From", "To"), 1):
@@ -163,6 +164,9 @@ class CompositeDialog(QDialog):
             path = file_of(layer) if isinstance(layer, QgsRasterLayer) else None
             if path and path.is_file() and not path.is_relative_to(self._results.folder):
                 sources[path.as_posix()] = f"Layer: {layer.name()}"
+                used = layer.renderer().usesBands() if layer.renderer() else []
+                single = layer.bandCount() > 1 and len(used) == 1
+                self._bands[path.as_posix()] = used[0] if single else None
         for band, channel in self.channels.items():
             own = choices["composite"]
             channel.offer(sources, own[band] or {} if own else {"source": _USUAL[band]})
@@ -171,6 +175,8 @@ class CompositeDialog(QDialog):
     def _request(self, output: Path) -> dict[str, Any]:
         assert self._results is not None
         keys = {band: channel.keys() for band, channel in self.channels.items()}
+        for own in filter(None, keys.values()):
+            own["band"] = self._bands.get(own["source"])
         more = {
             "depth": [self.top.value(), self.bottom.value()],
             "extent": self.extent.currentData(),

@@ -25,6 +25,7 @@ from qgis.PyQt.QtWidgets import (
 from gpr_qgis.errors import Problem
 from gpr_qgis.layers import interpretation, tree
 from gpr_qgis.layers.print_layout import make_layout
+from gpr_qgis.layers.release import replacing
 from gpr_qgis.layers.results import Results
 from gpr_qgis.windows.composite_dialog import CompositeDialog
 from gpr_qgis.windows.controls import button, combo, plain_label, quietly, row
@@ -97,6 +98,9 @@ class Dock(QgsDockWidget):
         self._soon.timeout.connect(self._list_surveys)
         for signal in self._project_signals():
             signal.connect(self._list_soon)
+        self._watch = QTimer(self)
+        self._watch.timeout.connect(self._notice_other_runs)
+        self._watch.start(1500)
         self._serve(None)
         self._list_soon()
 
@@ -152,7 +156,6 @@ class Dock(QgsDockWidget):
         """Undo all that was done outside this widget."""
         for signal in self._project_signals():
             signal.disconnect(self._list_soon)
-        self._soon.stop()
         self._current.unregister()
         for part in (self.slices, self.radargram, self.napari):
             part.remove()
@@ -165,7 +168,8 @@ class Dock(QgsDockWidget):
             tree.load(results)
             self._list_surveys(results.folder)
             self.setUserVisible(True)
-            self._host.adopt_system(results.crs)
+            if not (known and QgsProject.instance().crs().isValid()):
+                self._host.adopt_system(results.crs)
             extent = QgsRectangle()
             for layer in tree.layers_of(results.folder).values():
                 extent.combineExtentWith(layer.extent())
@@ -178,6 +182,13 @@ class Dock(QgsDockWidget):
         """A job has replaced what lies at this place."""
         if tree.layers_of(place):
             self.show_results(place)
+
+    def _notice_other_runs(self) -> None:
+        """After a run by the command or by napari, the map would show new slices at old depths."""
+        with suppress(Problem):
+            if self.results is not None and Results.at(self.results.folder) != self.results:
+                with replacing([self.results.folder], lambda: False) as release:
+                    release()
 
     def _list_soon(self, *_: Any) -> None:
         self._soon.start()

@@ -11,7 +11,6 @@ from qgis.PyQt.QtWidgets import (
     QDialog,
     QFileDialog,
     QPlainTextEdit,
-    QProgressBar,
     QVBoxLayout,
     QWidget,
 )
@@ -21,6 +20,7 @@ from gpr_qgis.engine.processes import Watcher
 from gpr_qgis.engine.tasks import Task
 from gpr_qgis.errors import EngineNeeded, Problem
 from gpr_qgis.windows.controls import button, plain_label, row
+from gpr_qgis.windows.task_bar import TaskBar
 
 _ABOUT = (
     "Sondage does its calculations in a Python environment of its own, so that nothing in QGIS is "
@@ -36,8 +36,10 @@ class EngineDialog(QDialog):
         self.setWindowTitle("Sondage: engine")
         self._stop_engine = stop_engine
         self._then: Callable[[], None] | None = None
-        self.task: Task | None = None
-        self.status, self.bar, self.details = plain_label(), QProgressBar(), QPlainTextEdit()
+        self.status, self.bar, self.details = plain_label(), TaskBar(), QPlainTextEdit()
+        self.bar.succeeded.connect(self._succeed)
+        self.bar.failed.connect(self._fail)
+        self.bar.warned.connect(self.details.appendPlainText)
         self.status.setStyleSheet("font-weight: bold")
         self.details.setReadOnly(True)
         self.details.setPlaceholderText("What the installer says appears here.")
@@ -60,7 +62,7 @@ class EngineDialog(QDialog):
     def offer(self, fault: str = "", then: Callable[[], None] | None = None) -> None:
         """Open with what is wrong. `then` is called once the engine works."""
         self._then = then
-        if self.task is None:
+        if self.bar.task is None:
             try:
                 self.status.setText(fault or f"The engine is at {record.interpreter()}.")
             except EngineNeeded as problem:
@@ -71,14 +73,13 @@ class EngineDialog(QDialog):
 
     def reject(self) -> None:
         """Cancel the work if there is any, and else close."""
-        if self.task is None:
+        if self.bar.task is None:
             super().reject()
         else:
-            self.task.cancel()
+            self.bar.task.cancel()
 
     def adopt(self, python: Path) -> None:
         """Try an interpreter, and use it if it has the core."""
-        self.status.setText("Trying that environment")
         self._start(functools.partial(setup.adopt, python))
 
     def _choose(self) -> None:
@@ -101,28 +102,17 @@ class EngineDialog(QDialog):
             return
         self._stop_engine()
         self.details.clear()
-        self.task = Task("Setting up Sondage's engine", work)
-        self.task.advanced.connect(self._advance)
-        self.task.warned.connect(self.details.appendPlainText)
-        self.task.succeeded.connect(self._succeed)
-        self.task.failed.connect(self._fail)
+        self.status.setText("QGIS can be used meanwhile.")
+        self.bar.start("Setting up Sondage's engine", work)
         self._show_idle(False)
-        self.task.start()
 
     def _show_idle(self, idle: bool = True) -> None:
         for control in (self.set_up, self.choose, self.napari):
             control.setEnabled(idle)
         self.set_up.setText("Update" if record.recorded() == record.private_python() else "Set up")
         self.cancel.setText("Close" if idle else "Cancel")
-        self.bar.setVisible(not idle)
-        self.bar.setValue(0)
-
-    def _advance(self, share: float, doing: str) -> None:
-        self.bar.setValue(round(100 * share))
-        self.status.setText(doing)
 
     def _succeed(self, _: None) -> None:
-        self.task = None
         self._show_idle()
         self.status.setText("The engine is ready.")
         if self._then is not None:
@@ -131,6 +121,5 @@ class EngineDialog(QDialog):
             then()
 
     def _fail(self, problem: Problem) -> None:
-        self.task = None
         self._show_idle()
         self.status.setText(str(problem))

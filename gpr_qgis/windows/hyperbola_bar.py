@@ -41,6 +41,7 @@ class HyperbolaBar(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
         view.dragged.connect(self._drag)
+        host.questions.warned.connect(self._warn)
         self.serve(None)
 
     def serve(self, line: dict[str, Any] | None, velocity: float | None = None) -> None:
@@ -98,6 +99,10 @@ class HyperbolaBar(QWidget):
             f"At {curve['velocity']:.3f}{doubt} m/ns this lies {curve['depth']:.2f} m deep. A wall "
             "or pipe that is crossed obliquely gives too high a velocity."
         )
+
+    def _warn(self, topic: str, text: str) -> None:
+        if topic == _TOPIC:
+            self._host.say(text, warning=True)
 
     def _fail(self, problem: Problem) -> None:
         self.told.emit(str(problem))

@@ -17,9 +17,9 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from gpr_qgis.windows.controls import combo, quietly, row, spin, typed_number
+from gpr_qgis.windows.survey.changes import Key
 
-Key = tuple[str, ...]
-Change = Callable[[Key, Any], None]
+Change = Callable[..., None]  # a key, its value, and `settles=False` to leave it assumed
 
 _USUAL_SPACING = 0.5
 
@@ -117,7 +117,7 @@ class BlockForm(QWidget):
 
     def _set_direction(self) -> None:
         self._set("along", self.along.currentData())
-        self._set("spacing", self._signed_spacing())
+        self._change((*self._key, "spacing"), self._signed_spacing(), settles=False)
 
 
 class LineTable(QTableWidget):

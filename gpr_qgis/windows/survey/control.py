@@ -36,11 +36,10 @@ def _selector(unset: str) -> QgsProjectionSelectionWidget:
     return selector
 
 
-def _fit_for_points(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
+def _true_to_scale(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
     """The map's own system if its metres are true ones, and else degrees."""
     metres = crs.mapUnits() == QgsUnitTypes.DistanceUnit.DistanceMeters
-    true = metres and crs.projectionAcronym() != "merc"
-    return crs if true or not crs.isValid() else crs_named("EPSG:4326")
+    return crs if metres and crs.projectionAcronym() != "merc" else crs_named("EPSG:4326")
 
 
 class ControlPoints(QWidget):
@@ -189,9 +188,16 @@ class ControlPoints(QWidget):
 
     def _click(self, point: QgsPointXY) -> None:
         if not self.own.crs().isValid():
-            shown = _fit_for_points(self._host.canvas.mapSettings().destinationCrs())
+            # A map with no system draws each layer in its own.
+            systems = [self._host.canvas.mapSettings().destinationCrs()]
+            systems += [layer.crs() for layer in self._host.canvas.layers()]
+            shown = next((crs for crs in systems if crs.isValid()), systems[0])
+            if systems[0].isValid():
+                shown = (
+                    self.results.crs() if self.results.crs().isValid() else _true_to_scale(shown)
+                )
             self.own.blockSignals(True)
-            self.own.setCrs(self.results.crs() if self.results.crs().isValid() else shown)
+            self.own.setCrs(shown)
             self.own.blockSignals(False)
         if self.table.currentRow() < 0:
             self._add()

@@ -16,7 +16,6 @@ from qgis.PyQt.QtWidgets import (
     QFormLayout,
     QMessageBox,
     QPlainTextEdit,
-    QProgressBar,
     QTabWidget,
     QVBoxLayout,
     QWidget,
@@ -24,16 +23,17 @@ from qgis.PyQt.QtWidgets import (
 
 from gpr_qgis.engine import jobs
 from gpr_qgis.engine.processes import Watcher
-from gpr_qgis.engine.tasks import Task
 from gpr_qgis.errors import EngineNeeded, Problem
 from gpr_qgis.layers.results import Results
 from gpr_qgis.survey_job import run_survey
 from gpr_qgis.windows.controls import button, plain_label, quietly, row, spin
 from gpr_qgis.windows.host import Host
 from gpr_qgis.windows.survey import wording
-from gpr_qgis.windows.survey.blocks import BlockForm, Key, LineTable
+from gpr_qgis.windows.survey.blocks import BlockForm, LineTable
+from gpr_qgis.windows.survey.changes import Changes, Key
 from gpr_qgis.windows.survey.control import ControlPoints
 from gpr_qgis.windows.survey.preview import Preview
+from gpr_qgis.windows.task_bar import TaskBar
 
 _TOPIC = "survey"
 
@@ -51,14 +51,14 @@ class SurveyDialog(QDialog):
         self._output: Path | None = None
         self._problem = ""
         self.form: dict[str, Any] | None = None
-        self.changes: dict[Key, Any] = {}
-        self.task: Task | None = None
+        self.changes = Changes()
         self.preview = Preview(host)
 
         self.folder = QgsFileWidget()
         self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
         self.folder.setDialogTitle("The folder of field files")
-        self.folder.fileChanged.connect(self._choose)
+        self.folder.fileChanged.connect(lambda: self._choose(self.folder.lineEdit().isModified()))
+        self.folder.lineEdit().editingFinished.connect(lambda: self._choose(False))
         self.found, self.blocks = plain_label(), QComboBox()
         self.blocks.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -72,7 +72,9 @@ class SurveyDialog(QDialog):
         self.velocity.valueChanged.connect(
             lambda value: self._change(("radar", "velocity"), value if value >= 0.01 else "auto")
         )
-        self.notes, self.bar = QPlainTextEdit(), QProgressBar()
+        self.notes, self.bar = QPlainTextEdit(), TaskBar()
+        self.bar.succeeded.connect(self._succeed)
+        self.bar.failed.connect(self._fail)
         self.notes.setReadOnly(True)
         self.confirm = button("These assumptions are right", self._confirm)
         self.as_text = button(
@@ -116,17 +118,12 @@ class SurveyDialog(QDialog):
 
     def open_for(self, results: Results | None = None, velocity: float | None = None) -> None:
         """Open, on the survey of these results if there are any. A velocity counts as a change."""
-        if (
-            self.task is None
-            and results is not None
-            and not (self.isVisible() and self._source == results.source)
-        ):
-            self.load(results.source, results.folder)
-        elif self.task is None and self._source is not None:
-            self._ask()
-        if velocity is not None and self.task is None:
-            self._change(("radar", "velocity"), velocity)
-            quietly(self.velocity, velocity)
+        if self.bar.task is None:
+            if results is not None and self._source != results.source:
+                self.load(results.source, results.folder)
+            if velocity is not None:
+                self._change(("radar", "velocity"), velocity)
+                quietly(self.velocity, velocity)
         self.show()
         self.raise_()
 
@@ -149,7 +146,7 @@ class SurveyDialog(QDialog):
             )
 
         self.show()
-        if self.task is None:
+        if self.bar.task is None:
             self._forget()
             self.found.setText(
                 "A simulated site is being written and run. That takes a minute or two."
@@ -158,8 +155,8 @@ class SurveyDialog(QDialog):
 
     def reject(self) -> None:
         """Cancel the run if there is one, and else close."""
-        if self.task is not None:
-            self.task.cancel()
+        if self.bar.task is not None:
+            self.bar.task.cancel()
             return
         if self.changes:
             answers = QMessageBox.StandardButton
@@ -179,24 +176,23 @@ class SurveyDialog(QDialog):
     def _forget(self) -> None:
         self._host.questions.forget(_TOPIC)
         self._source = self._output = self.form = None
-        self.changes, self._problem, self.control.fault = {}, "", ""
+        self.changes, self._problem, self.control.fault = Changes(), "", ""
         self.preview.clear()
         self.control.put_down()
         self.found.setText("Choose the folder that came off the instrument.")
         self._show_notes()
 
-    def _choose(self, text: str) -> None:
-        if text and Path(text).exists() and Path(text) != self._source:
+    def _choose(self, typing: bool) -> None:
+        text = self.folder.filePath()
+        if text and not typing and Path(text) != self._source and self.bar.task is None:
             self.load(Path(text))
 
-    def _change(self, key: Key, value: Any) -> None:
-        # A later change to a table overrules earlier ones inside it, so order matters.
-        self.changes = {k: v for k, v in self.changes.items() if k[: len(key)] != key}
-        self.changes[key] = value
+    def _change(self, key: Key, value: Any, *, settles: bool = True) -> None:
+        self.changes.put(key, value, settles=settles)
         self._ask()
 
     def _request(self) -> dict[str, Any]:
-        return {"source": self._source, "changes": list(self.changes.items())}
+        return {"source": self._source, **self.changes.request()}
 
     def _ask(self) -> None:
         self._host.questions.ask(_TOPIC, "form", self._request(), self._show_form, self._fail)
@@ -243,7 +239,7 @@ class SurveyDialog(QDialog):
         self.lines.setVisible("rows" in block)
 
     def _show_notes(self) -> None:
-        form, idle = self.form, self.task is None
+        form, idle = self.form, self.bar.task is None
         problem = self.control.fault or self._problem
         mapped = QgsProject.instance().crs().isValid()
         self.notes.setPlainText(wording.notes(form, problem, mapped))
@@ -255,7 +251,6 @@ class SurveyDialog(QDialog):
             control.setEnabled(idle and form is not None and not self.control.fault)
         self.as_text.setEnabled(idle and self._source is not None)
         self.cancel.setText("Close" if idle else "Cancel")
-        self.bar.setVisible(not idle)
 
     def _confirm(self) -> None:
         assert self.form is not None
@@ -265,9 +260,7 @@ class SurveyDialog(QDialog):
 
     def _save(self, then: Callable[[], None]) -> None:
         def saved(_: str) -> None:
-            self.changes = {
-                key: value for key, value in self.changes.items() if sent.get(key, ...) != value
-            }
+            self.changes.drop(sent)
             then()
 
         sent = dict(self.changes)
@@ -287,38 +280,22 @@ class SurveyDialog(QDialog):
         """Coming back from a text editor, show what was changed there."""
         super().changeEvent(event)
         returned = event.type() == event.Type.ActivationChange and self.isActiveWindow()
-        if returned and self._source and self.task is None and not self.changes:
+        if returned and self._source and self.bar.task is None and not self.changes:
             self._ask()
 
     def _run(self) -> None:
         source, output = self._source, self._output
-        if source is not None and self.task is None:
+        if source is not None and self.bar.task is None:
             self._host.questions.forget(_TOPIC)
             self._start(lambda watcher: run_survey(source, output, watcher))
 
     def _start(self, work: Callable[[Watcher], Results]) -> None:
-        self.task = Task("Running a survey", work)
-        self.task.advanced.connect(self._advance)
-        self.task.succeeded.connect(self._succeed)
-        self.task.failed.connect(self._stop)
+        self.bar.start("Running a survey", work)
         self._problem = ""
-        self._advance(0.0, "Starting")
         self._show_notes()
-        self.task.start()
-
-    def _advance(self, share: float, doing: str) -> None:
-        self.bar.setValue(round(100 * share))
-        self.bar.setFormat(f"{doing} (%p%)")
 
     def _succeed(self, results: Results) -> None:
-        self.task = None
         self._close()
         self.ran.emit(results.folder)
-        if count := len(results.summary["warnings"]):
-            self._host.say(
-                f"The run gave {count} warning{'s' * (count != 1)}. See the dock before you dig."
-            )
-
-    def _stop(self, problem: Problem) -> None:
-        self.task = None
-        self._fail(problem)
+        if results.summary["warnings"]:
+            self._host.say("The run gave warnings. Read them in the dock before you dig.")

@@ -102,6 +102,7 @@ class Preview:
         layer.dataProvider().truncate()
         layer.dataProvider().addFeatures(features)
         layer.updateExtents()
+        moved = self.layer is None or layer.crs() != crs
         layer.setCrs(crs)
         kinds = [kind for kind in _STYLES if any(feature["kind"] == kind for feature in features)]
         categories = [QgsRendererCategory(kind, _symbol(kind), _STYLES[kind][0]) for kind in kinds]
@@ -110,7 +111,8 @@ class Preview:
         if self.layer is None:
             self._id = project.addMapLayer(layer, False).id()
             project.layerTreeRoot().insertLayer(0, layer)
-        self._host.adopt_system(crs)
+        if moved:
+            self._host.adopt_system(crs)
         # Lines on a bare site grid lie far from a site plan, on which points are yet to be clicked.
         on_this_map = crs.isValid() or not project.crs().isValid()
         if features and on_this_map and not self._host.frames(layer.extent(), crs):

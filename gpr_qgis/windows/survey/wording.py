@@ -46,7 +46,9 @@ def notes(form: dict[str, Any] | None, problem: str, map_has_system: bool) -> st
         return "\n".join(rows)
     for entry in form["assumed"]:
         key, _, name = entry["key"].rpartition(".")
-        plain = _ASSUMED.get(name, "{name} = {value}. {why}").format(name=name, **entry)
+        value = abs(entry["value"]) if name == "spacing" else entry["value"]
+        plain = _ASSUMED.get(name, "{name} = {value}. {why}")
+        plain = plain.format(name=name, value=value, why=entry["why"])
         where = (
             f" for {block_title(key, form['blocks'][key]).partition(':')[0].lower()}"
             if len(form["blocks"]) > 1 and key in form["blocks"]

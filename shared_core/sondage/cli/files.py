@@ -91,9 +91,8 @@ def apply(
     """Apply one step of the catalogue to a file."""
     with reporting(progress):
         from sondage.cli.step_help import catalogue_help, step_help
-        from sondage.model import kind_of
         from sondage.steps import find_step
-        from sondage.survey.reading import check_output, read, save
+        from sondage.survey.reading import apply_step
         from sondage.survey.recipe_file import parse_value
 
         words, settings = _step_arguments([w for w in context.args if w not in ("-h", "--help")])
@@ -108,14 +107,8 @@ def apply(
             raise InputError(
                 f"Give an input and an output: sondage apply {step.name} IN -o OUT.zarr"
             )
-        settings = step.checked({name: parse_value(value) for name, value in settings.items()})
-        inputs = [read(word, channel=channel, variable=variable) for word in words[1:]]
-        check_output(output, kind_of(inputs[0]))
-        try:
-            result = step(*inputs, **settings)
-        except InputError as error:
-            raise InputError(f"{Path(words[1]).name}: {error}") from None
-        save(result, output)
+        typed = {name: parse_value(value) for name, value in settings.items()}
+        apply_step(step, words[1:], output, typed, channel=channel, variable=variable)
     print(output)
 
 

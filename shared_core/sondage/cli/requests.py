@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 
 from sondage import progress
-from sondage.errors import InputError
 from sondage.figures.colours import coloured
 from sondage.imaging.velocity import by_hand
 from sondage.looks import Look
-from sondage.model import kind_of, vertical
+from sondage.model import vertical
 from sondage.steps import catalogue, find_step
 from sondage.survey import job
 from sondage.survey.demo import write_demo
@@ -21,7 +20,7 @@ from sondage.survey.interactive.finished import finished
 from sondage.survey.interactive.form import save_form, survey_form
 from sondage.survey.interactive.radargrams import Profile, section_of
 from sondage.survey.interactive.tracks import write_tracks
-from sondage.survey.reading import check_output, read, save
+from sondage.survey.reading import apply_step
 from sondage.survey.recipe_edit import Changes
 from sondage.survey.recipe_file import parse_value
 
@@ -62,15 +61,7 @@ def apply(
     variable: str | None,
 ) -> None:
     """One step of the catalogue."""
-    step = find_step(name)
-    settings = step.checked(settings)
-    data = [read(path, channel=channel, variable=variable) for path in inputs]
-    check_output(Path(output), kind_of(data[0]))
-    try:
-        result = step(*data, **settings)
-    except InputError as error:
-        raise InputError(f"{Path(inputs[0]).name}: {error}") from None
-    save(result, Path(output))
+    apply_step(find_step(name), inputs, Path(output), settings, channel=channel, variable=variable)
 
 
 def tracks(
@@ -131,14 +122,14 @@ def composite(results: str, keys: Keys, output: str) -> Keys:
         return products.composite_of(finished(Path(results)), keys, Path(output))
 
 
-def form(source: str, changes: Pairs) -> Keys:
+def form(source: str, changes: Pairs, unsettled: list[str]) -> Keys:
     """A folder's recipe with changes, and its lines on the map."""
-    return survey_form(Path(source), _changes(changes))
+    return survey_form(Path(source), _changes(changes), unsettled)
 
 
-def save_changes(source: str, changes: Pairs) -> Path:
+def save_changes(source: str, changes: Pairs, unsettled: list[str]) -> Path:
     """Write changes into a folder's recipe."""
-    return save_form(Path(source), _changes(changes))
+    return save_form(Path(source), _changes(changes), unsettled)
 
 
 def _picture(line: xr.DataArray) -> Keys:

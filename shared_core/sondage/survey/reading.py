@@ -3,7 +3,9 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from sondage.formats.stores import is_store, read_store, write_store
 from sondage.frame import SITE
 from sondage.model import kind_of
 from sondage.positioning.crs import WGS84, reproject, utm_zone
+from sondage.steps import Step
 from sondage.survey.rasters import write_styled
 
 
@@ -108,3 +111,23 @@ def save(data: xr.DataArray, path: Path) -> None:
         (aside / path.name).replace(path)
     finally:
         shutil.rmtree(aside, ignore_errors=True)
+
+
+def apply_step(
+    step: Step,
+    inputs: Sequence[str],
+    output: Path,
+    settings: Mapping[str, Any],
+    *,
+    channel: int | None = None,
+    variable: str | None = None,
+) -> None:
+    """Apply a step to files, and save what it gives."""
+    settings = step.checked(settings)
+    data = [read(path, channel=channel, variable=variable) for path in inputs]
+    check_output(output, kind_of(data[0]))
+    try:
+        result = step(*data, **settings)
+    except InputError as error:
+        raise InputError(f"{Path(inputs[0]).name}: {error}") from None
+    save(result, output)

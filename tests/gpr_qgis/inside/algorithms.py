@@ -145,6 +145,7 @@ def check_every_step_runs(facts):
     own = {
         "static_correction": {"INPUT": sloping, "VELOCITY": 0.1, "OUTPUT": site / "level.zarr"},
         "depth_slices": {"INPUT": results, "VARIABLE": "envelope"},
+        "to_depth": {"VELOCITY": 0.1},
         "mute": {"BEFORE": 5},
         "flatten": {"INPUT": site / "level.zarr" / ".zgroup"},
         "topographic_migration": {"INPUT": sloping},
@@ -247,6 +248,7 @@ def check_a_batch_runs_each_row(facts):
         wrappers["AZIMUTH"].setParameterValue(azimuth, context)
         cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
         cell.setValue(str(site / f"batch {azimuth}.tif"))
+    dialog.show()
     dialog.runAlgorithm()
     until(lambda: (site / "batch 200.qml").exists() and dialog.runButton().isEnabled())
     dialog.close()

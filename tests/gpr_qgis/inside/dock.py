@@ -26,6 +26,8 @@ from hands import (
 )
 from qgis.core import QgsDoubleRange
 
+from gpr_qgis.engine import jobs
+from gpr_qgis.engine.processes import Watcher
 from gpr_qgis.layers import colours, elevation
 from gpr_qgis.layers.release import Keeper
 
@@ -103,6 +105,16 @@ def check_typed_limits_survive_a_run_for_which_every_file_is_let_go(facts):
     np.testing.assert_allclose(
         colours.limits_of(layer("Envelope")), colours.styled_limits(folder / "slices/envelope.tif")
     )
+
+
+def check_a_run_from_outside_qgis_is_noticed(facts):
+    dock = opened(facts, "outside")
+    dock.slices.depth.setValue(3)
+    job = {"source": dock.results.source, "output": dock.results.folder, "typed": {}}
+    jobs.carry_out("run", job | {"settings": {"slices.thickness": 0.3}}, Watcher())
+    until(lambda: dock.slices.caption.text() == "Depth 0.60 to 0.90 m")
+    bands = raster(dock.results.folder / "slices/envelope.tif")[0]
+    np.testing.assert_array_equal(drawn_values(layer("Envelope")), bands[2])
 
 
 def check_a_saved_project_names_real_files_and_opens_at_the_same_slice(facts):

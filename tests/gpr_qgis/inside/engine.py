@@ -126,7 +126,7 @@ def check_one_button_builds_the_engine_and_mends_one_of_another_version(facts):
     desktop().actions["Survey…"].trigger()
     with replaced(installer, "RELEASES", (site / "nowhere").as_uri()):
         dialog.set_up.click()
-        dialog.task.advanced.connect(lambda share, _: shares.append(share))
+        dialog.bar.valueChanged.connect(shares.append)
         settle()
     assert record.recorded() == record.private_python(), dialog.details.toPlainText()
     assert len(set(shares)) > 2

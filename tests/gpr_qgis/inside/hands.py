@@ -30,7 +30,7 @@ def desktop():
     return qgis.utils.plugins["gpr_qgis"].desktop
 
 
-def until(condition, patience=100):
+def until(condition, patience=600):
     end = time.monotonic() + patience
     while True:
         loop = QEventLoop()

@@ -20,7 +20,6 @@ from hands import (
     project,
     raster,
     replaced,
-    run,
     same_raster,
     settle,
     until,
@@ -83,7 +82,12 @@ def check_drawing_records_class_and_depth_and_outlasts_a_run(facts):
         if kind != "points":
             click_map(*on_map(facts, 0, 0), RIGHT)
             assert iface.activeLayer().commitChanges()
-    run("run", INPUT=path.parent, SETTINGS="terrain.azimuth=90")
+    desktop().actions["Survey…"].trigger()
+    settle()
+    desktop().survey.run.click()
+    settle()
+    assert not desktop().survey.isVisible()
+    assert layer("Envelope").isValid()
     assert layer("Interpreted points").commitChanges()  # unsaved work came through it too
     new_project()
 

@@ -42,6 +42,11 @@ def check_the_preview_follows_spacing_direction_zigzag_and_the_table(facts):
     dialog, folder = dialog_on(facts, "bare", "preview")
     assert "grid of 13 lines" in dialog.found.text()
     assert "ASSUMED: The line spacing is 0.5 m" in dialog.notes.toPlainText()
+    choose(dialog.block.side, "left")
+    assert ends(dialog, "LINE2") == [-0.5, 5, -0.5, 0]
+    assert "side" not in dialog.notes.toPlainText()
+    assert "ASSUMED: The line spacing is 0.5 m" in dialog.notes.toPlainText()
+    choose(dialog.block.side, "right")
     type_into(dialog.block.spacing, "0.25")
     assert ends(dialog, "LINE2") == [0.25, 5, 0.25, 0]
     assert "line spacing" not in dialog.notes.toPlainText()

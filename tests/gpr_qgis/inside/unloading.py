@@ -58,7 +58,6 @@ def check_unloading_in_the_middle_of_work_leaves_nothing_behind(facts):
     until(lambda: survey.preview.layer is not None)
     survey.run_demo(dock.results.source.with_name("abandoned"))
     until(lambda: len(children()) == 2)
-    del dock, survey
     qgis.utils.unloadPlugin("gpr_qgis")
     until(lambda: not QgsApplication.taskManager().countActiveTasks())
     until(lambda: not [thread for thread in threading.enumerate() if "sondage" in thread.name])

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from sondage.survey.interactive.sketch import sketch, taped_lines
 from sondage.survey.recipe import Recipe, TapedBlock
 from sondage.survey.recipe_edit import Changes, edited, save_recipe
 
+_SPACING_GUESSED = re.compile(rf"{recipe_file.ASSUMED}: (spacing|the lines of)")
+_HIDDEN_MARK = "\ue001"
+
 
 @functools.lru_cache(maxsize=4)
 def _draft(folder: Path, listing: tuple[str, ...]) -> str:
@@ -23,13 +27,13 @@ def _draft(folder: Path, listing: tuple[str, ...]) -> str:
     spacing = None
     with suppress(InputError, IndexError):  # an earlier run was perhaps told it, with no recipe
         earlier = finished(folder / "results")
-        if not any("spacing" in warning for warning in earlier.summary["warnings"]):
+        if not any(map(_SPACING_GUESSED.match, earlier.summary["warnings"])):
             spacing = earlier.recipe.radar.grid[0].spacing
     with held_warnings():
         return draft_recipe(folder, spacing)
 
 
-def _text(source: Path, changes: Changes) -> tuple[Path, str]:
+def _text(source: Path, changes: Changes, unsettled: Collection[str]) -> tuple[Path, str]:
     """The recipe's place, and its text as it is on disk or would be drafted, with the changes."""
     if not (source.is_dir() or (source.is_file() and source.suffix.lower() == ".toml")):
         raise InputError(f"{source} is no folder and no recipe. Choose the folder of field files.")
@@ -40,13 +44,18 @@ def _text(source: Path, changes: Changes) -> tuple[Path, str]:
         text = _draft(source, tuple(sorted(map(str, [*source.glob("*"), *source.glob("*/*")]))))
     if recipe_file.FILLED_IN in text:
         raise InputError(f"{path.parent} holds results. Choose the folder of field files.")
-    return path, edited(text, changes, path.name)
+    rows = text.split("\n")
+    for entry in _assumed(text):
+        if entry["key"] in unsettled:
+            rows[entry["row"]] = rows[entry["row"]].replace(recipe_file.ASSUMED, _HIDDEN_MARK)
+    text = edited("\n".join(rows), changes, path.name)
+    return path, text.replace(_HIDDEN_MARK, recipe_file.ASSUMED)
 
 
-def _assumed(text: str) -> list[dict[str, str]]:
+def _assumed(text: str) -> list[dict[str, Any]]:
     """Each key that is marked as assumed, with the reason."""
     marked, table, counts = [], "", dict[str, int]()
-    for row in text.splitlines():
+    for number, row in enumerate(text.split("\n")):
         if heading := re.match(r"\s*(\[\[?)\s*([\w.]+)\s*\]", row):
             table = heading[2]
             if heading[1] == "[[" or table.endswith((".grid", ".track")):
@@ -54,7 +63,8 @@ def _assumed(text: str) -> list[dict[str, str]]:
                 table = f"{table}.{counts[table]}"
         elif mark := re.match(rf"(\w+) = (.*?)\s*# {recipe_file.ASSUMED}: (.*)", row):
             key = f"{table}.{mark[1]}".lstrip(".")
-            marked.append({"key": key, "value": recipe_file.parse_value(mark[2]), "why": mark[3]})
+            value = recipe_file.parse_value(mark[2])
+            marked.append({"key": key, "value": value, "why": mark[3], "row": number})
     return marked
 
 
@@ -64,12 +74,13 @@ def _blocks(recipe: Recipe) -> dict[str, dict[str, Any]]:
     return {key: block.model_dump(mode="json") for key, block in (blocks | tracks).items()}
 
 
-def survey_form(source: Path, changes: Changes) -> dict[str, Any]:
+def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ()) -> dict[str, Any]:
     """The recipe for a folder with these changes, and its lines on the map. Nothing is written.
 
+    Keys that are `unsettled` stay marked as assumed, as a spacing must when only its sign changes.
     A `problem` that keeps the lines off the map leaves the rest, so that it can be put right.
     """
-    path, text = _text(source, changes)
+    path, text = _text(source, changes, unsettled)
     with held_warnings() as notes:
         recipe = recipe_file.parse_recipe(text, path.name, {})
         form: dict[str, Any] = {
@@ -101,9 +112,9 @@ def survey_form(source: Path, changes: Changes) -> dict[str, Any]:
     return form | {"notes": [n for n in notes if not n.startswith(f"{recipe_file.ASSUMED}:")]}
 
 
-def save_form(source: Path, changes: Changes) -> Path:
+def save_form(source: Path, changes: Changes, unsettled: Collection[str] = ()) -> Path:
     """Write the changes into the folder's recipe, which is drafted if there is none."""
-    path, text = _text(source, changes)
+    path, text = _text(source, changes, unsettled)
     if changes or not path.exists():
         save_recipe(path, text)
     return path
