@@ -33,13 +33,11 @@ def number(
     high: float | None = None,
     *,
     whole: bool = False,
-    required: bool = False,
 ) -> Definition:
     """A number, which may be left unset if it has no default."""
     kinds = QgsProcessingParameterNumber.Type
-    optional = default is None and not required
     parameter = QgsProcessingParameterNumber(
-        name, title, kinds.Integer if whole else kinds.Double, default, optional
+        name, title, kinds.Integer if whole else kinds.Double, default, default is None
     )
     if low is not None:
         parameter.setMinimum(low)

@@ -37,11 +37,10 @@ def _definition(entry: dict[str, Any]) -> QgsProcessingParameterDefinition:
         return choice(name, title, choices, default or _AUTO)
     if kind == "boolean":
         return QgsProcessingParameterBoolean(name, title, default)
-    if kind in ("number", "integer"):
+    # A number that is required goes in a text field: QGIS would fill a spin box with its minimum.
+    if kind in ("number", "integer") and not entry["required"]:
         limits = entry["minimum"], entry["maximum"]
-        return number(
-            name, title, default, *limits, whole=kind == "integer", required=entry["required"]
-        )
+        return number(name, title, default, *limits, whole=kind == "integer")
     text = default if isinstance(default, str) else None
     return QgsProcessingParameterString(name, title, text, optional=not entry["required"])
 

@@ -79,7 +79,7 @@ def build(watcher: Watcher, *, napari: bool = False) -> None:
     environment = installer.with_proxy(clean_environment())
     environment["UV_PYTHON_INSTALL_DIR"] = str(record.home() / "python")
     # The system's certificates are the ones that an institution's proxy is known by.
-    environment.setdefault("UV_NATIVE_TLS", "true")
+    environment.setdefault("UV_SYSTEM_CERTS", "true")
 
     def call(*command: str | Path) -> bool:
         return installer.call(command, environment, watcher, steps.heard)

@@ -42,11 +42,14 @@ def chosen(canvas: gui.QgsMapCanvas, stack: Stack) -> int | None:
 
 
 def choose(canvas: gui.QgsMapCanvas, stack: Stack, index: int) -> None:
-    """Move the controller to a slice."""
+    """Move the controller to a slice, if it is there."""
+    controllers = canvas.findChildren(gui.QgsElevationControllerWidget) if AVAILABLE else []
+    if not (controllers or controlled(canvas)):
+        return
     level = _levels(stack)[index]
     margin = (level.upper() - level.lower()) / 10  # the controller rounds its ends
     wanted = QgsDoubleRange(level.lower() + margin, level.upper() - margin)
-    for controller in canvas.findChildren(gui.QgsElevationControllerWidget):
+    for controller in controllers:
         controller.setRange(wanted)
     canvas.setZRange(wanted)
     canvas.refresh()

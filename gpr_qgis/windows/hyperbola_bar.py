@@ -33,13 +33,15 @@ class HyperbolaBar(QWidget):
         self.velocity.valueChanged.connect(lambda: self._ask(None))
         self.fit = button("Fit", self._fit, "Fit the echo nearest to the apex, allowing for slope.")
         self.use = button(
-            "Use this velocity…",
+            "Use…",
             lambda: self.accepted.emit(self.velocity.value()),
             "Open the survey with this velocity, to run it again.",
         )
         layout = row(self.switch, self.velocity, self.fit, self.use)
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
+        for short in (self.fit, self.use):
+            short.setMaximumWidth(self.fontMetrics().horizontalAdvance(short.text()) + 28)
         view.dragged.connect(self._drag)
         host.questions.warned.connect(self._warn)
         self.serve(None)

@@ -44,6 +44,7 @@ class RadargramDock(QgsDockWidget):
 
         self.view, self.stage = RadargramView(), QComboBox()
         self.stage.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.stage.setMinimumWidth(120)  # or the dock would squeeze the panels beside it
         self.stage.activated.connect(lambda: self._ask(keep_view=True))
         self.removed = QCheckBox("What it removed")
         self.removed.clicked.connect(lambda: self._ask(keep_view=True))
@@ -164,6 +165,7 @@ class RadargramDock(QgsDockWidget):
         self.removed.setVisible(is_line)
         self.title.setText(picture["name"] if is_line else "Section")
         self.view.show_picture(picture, keep_view=keep_view)
+        self._hover(None)
         self._draw_trail()
         timed = is_line and picture["zeroed"]
         self.hyperbola.serve(self._asked if timed else None, self._results.summary["velocity"])

@@ -120,7 +120,7 @@ class SlicePanel(QWidget):
         self.thickness.setEnabled(stack.averaged)
         self.current = stack.span(first, count)
         self.caption.setText(str(self.current))
-        if move_controller and elevation.controlled(self._host.canvas):
+        if move_controller:
             elevation.choose(self._host.canvas, stack, first)
         self.changed.emit(self.current)
 

@@ -76,6 +76,7 @@ class SurveyDialog(QDialog):
         self.bar.succeeded.connect(self._succeed)
         self.bar.failed.connect(self._fail)
         self.notes.setReadOnly(True)
+        self.notes.setPlaceholderText("Faults and assumptions appear here.")
         self.confirm = button("These assumptions are right", self._confirm)
         self.as_text = button(
             "Edit as text", self._edit, "Save, and open the recipe with all its keys."
@@ -109,7 +110,7 @@ class SurveyDialog(QDialog):
         for part in (self.notes, self.confirm, self.bar):
             layout.addWidget(part)
         layout.addLayout(row(self.as_text, None, self.save, self.run, self.cancel))
-        self.resize(520, 690)
+        self.resize(520, 200)
 
     def remove(self) -> None:
         """Leave nothing on the map."""
@@ -246,7 +247,11 @@ class SurveyDialog(QDialog):
         self.confirm.setVisible(idle and bool(form and form["assumed"]))
         self.folder.setEnabled(idle)
         self.velocity.setEnabled(idle and bool(form and form["velocity"]))
-        self.tabs.setEnabled(idle and form is not None)
+        self.tabs.setEnabled(idle)
+        if self.tabs.isHidden() != (form is None):
+            self.tabs.setVisible(form is not None)
+            self.layout().activate()
+            self.resize(max(self.width(), 520), 690 if form else self.minimumSizeHint().height())
         for control in (self.save, self.run):
             control.setEnabled(idle and form is not None and not self.control.fault)
         self.as_text.setEnabled(idle and self._source is not None)

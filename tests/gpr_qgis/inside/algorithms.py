@@ -183,6 +183,7 @@ def check_bad_input_gets_one_plain_message(facts):
             "'energy'",
         ),
         (refusal("magnetics", INPUT=site / "hill/station.csv", OUTPUT=SCRATCH), "station.csv"),
+        (refusal("stolt", INPUT=site / "hill line.zarr", OUTPUT=SCRATCH), "VELOCITY"),
         (refusal("composite", OUTPUT=SCRATCH), "at least one"),
     ):
         assert fault in message
