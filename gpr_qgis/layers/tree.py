@@ -51,10 +51,11 @@ def title_of(name: str) -> str:
 def _parts(folder: Path) -> Iterator[_Part]:
     """The layers that these results have, from the top down."""
     sliced = (folder / "slices" / "envelope.tif").is_file()
+    magnetic = (folder / "magnetics").is_dir()
     features = QgsProviderRegistry.instance().querySublayers(str(folder / "features.gpkg"))
     for name in _SYMBOLS:
         if any(sublayer.name() == name for sublayer in features):
-            shown = name == "pipes" or (name == "tracks" and not sliced)
+            shown = name == "pipes" or (name == "tracks" and not (sliced or magnetic))
             yield _Part(f"features.gpkg|layername={name}", title_of(name), "", shown)
     for key, title in (("composite.tif", "Composite"), ("slices/overlay.tif", "All depths")):
         if (folder / key).is_file():

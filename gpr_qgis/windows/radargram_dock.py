@@ -51,6 +51,8 @@ class RadargramDock(QgsDockWidget):
         self.hyperbola = HyperbolaBar(host, self.view)
         self.title, self.status, self.readout = plain_label(), plain_label(), QLabel()
         self.title.setWordWrap(False)
+        # Or the picture would change its size under the pointer whenever the text wraps.
+        self.status.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 2)
         self.hyperbola.told.connect(self.status.setText)
         self.setWidget(QWidget())
         layout = QVBoxLayout(self.widget())

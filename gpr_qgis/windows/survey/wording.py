@@ -59,6 +59,9 @@ def notes(form: dict[str, Any] | None, problem: str, map_has_system: bool) -> st
     if form["sketch"] and not form["sketch"]["crs"]:
         where = ", so they lie near 0, 0 and not on your map" if map_has_system else ""
         rows.append(f"The lines are on the site grid{where}. To place them, see Place on the map.")
-    if any(block.get("zigzag") == "auto" and "rows" in block for block in form["blocks"].values()):
+    if any(
+        block.get("zigzag") == "auto" and len(block.get("rows", [])) > 1
+        for block in form["blocks"].values()
+    ):
         rows.append("The arrows are drawn one way. The run finds out whether they zigzag.")
     return "\n".join(rows) or "Nothing had to be assumed."
