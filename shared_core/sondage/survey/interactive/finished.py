@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from sondage.errors import InputError, held_warnings
-from sondage.formats.stores import CHUNK, open_store
+from sondage.formats.stores import open_store
 from sondage.formats.text import read_text
 from sondage.survey import recipe_file
 from sondage.survey.composite_sources import Sources
@@ -20,6 +20,7 @@ from sondage.survey.results import PRIVATE
 from sondage.survey.store import LineStore
 
 _SUMMARY = "summary.json"
+_TILE = 128  # cells: a section reads only the tiles that it crosses
 _KEPT_BYTES = 500e6  # a computed attribute up to this size stays in memory
 
 
@@ -77,7 +78,7 @@ class Finished:
     def cube(self) -> xr.Dataset:
         """The signal and its attributes."""
         self._need(Path(CUBE), "no cube, which needs radar lines that lie side by side")
-        return open_store(self.folder / CUBE, CHUNK)
+        return open_store(self.folder / CUBE, _TILE)
 
     @functools.cached_property
     def sources(self) -> RememberingSources:
