@@ -8,7 +8,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
 SYSTEM_PACKAGES := gdal-bin
 
 # A real QGIS for its plugin's tests, and a virtual screen.
-SYSTEM_PACKAGES += qgis python3-qgis qgis-providers xvfb fonts-dejavu-core
+SYSTEM_PACKAGES += qgis python3-qgis python3-pip qgis-providers xvfb fonts-dejavu-core
 
 .PHONY: demo test lint test-oldest benchmarks reference constraints system
 

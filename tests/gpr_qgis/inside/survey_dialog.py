@@ -22,6 +22,7 @@ from hands import (
 )
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRectangle
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
 
 
 def dialog_on(facts, source, name):
@@ -128,12 +129,16 @@ def check_faults_are_shown_and_nothing_is_written(facts):
     settle()
     assert "Look for a mistyped number" in dialog.notes.toPlainText()
     assert dialog.preview.layer is None
-    (folder / "survey.toml").write_text("name = oops\n")
-    dialog.load(folder)
+    (folder / "day2.toml").write_text("name = oops\n")
+    field = dialog.folder.lineEdit()
+    field.end(False)
+    QTest.keyClicks(field, "/day2.toml")
+    assert not desktop().host.questions.busy  # nothing is read for half a path
+    QTest.keyClick(field, Qt.Key.Key_Return)
     settle()
-    assert "survey.toml is not valid TOML" in dialog.notes.toPlainText()
+    assert "day2.toml is not valid TOML" in dialog.notes.toPlainText()
     assert not dialog.run.isEnabled()
-    assert (folder / "survey.toml").read_text() == "name = oops\n"
+    assert (folder / "day2.toml").read_text() == "name = oops\n"
 
 
 def check_the_demo_starts_from_the_menu_and_can_be_cancelled(facts):
