@@ -10,17 +10,17 @@ SYSTEM_PACKAGES := gdal-bin
 SYSTEM_PACKAGES += xvfb libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libdbus-1-3 libfontconfig1 \
 	libglib2.0-0 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 \
 	libxcb-xinerama0 libxcb-image0 libxcb-render-util0 fonts-dejavu-core
-
-# A real QGIS for its plugin's tests, and a virtual screen.
-SYSTEM_PACKAGES += qgis python3-qgis python3-pip qgis-providers xvfb fonts-dejavu-core
+# A real QGIS.
+SYSTEM_PACKAGES += qgis python3-qgis python3-pip qgis-providers
 
 .PHONY: demo test lint test-oldest benchmarks reference constraints system
 
 demo: $(VENV)/.plain
 	$(BIN)/sondage demo demo
 
-test: lint system
-	$(BIN)/pytest -n auto
+test:
+	$(MAKE) --no-print-directory -j2 lint system
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -1,7 +1,8 @@
 """QGIS style files, which make a raster look right with no plugin."""
 
+import zlib
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import matplotlib
 import numpy as np
@@ -61,4 +62,16 @@ def write_picture_style(raster: Path) -> None:
 
 def _write(root: Element, raster: Path) -> None:
     indent(root)
-    ElementTree(root).write(raster.with_suffix(".qml"), encoding="utf-8")
+    raster.with_suffix(".qml").write_bytes(_signed(tostring(root, encoding="utf-8")))
+
+
+def _signed(style: bytes) -> bytes:
+    return style + f"\n<!-- Sondage {zlib.crc32(style):08x} -->\n".encode()
+
+
+def is_edited(path: Path) -> bool:
+    """Whether there is a style here that is not just as Sondage wrote it."""
+    if not path.exists():
+        return False
+    text = path.read_bytes()
+    return _signed(text.rpartition(b"\n<!-- Sondage ")[0]) != text

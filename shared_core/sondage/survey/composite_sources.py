@@ -12,6 +12,7 @@ from sondage.formats.geotiff import read_geotiff
 from sondage.steps import catalogue
 from sondage.survey.composite_recipe import Composite
 from sondage.survey.inputs import matching
+from sondage.survey.rasters import contrasts
 from sondage.survey.recipe import Slices
 from sondage.survey.slices import sliced
 
@@ -85,11 +86,7 @@ class Sources:
         """The range of depths in which the strong echoes stand out most from the rest."""
         assert self.cube is not None
         stack = sliced(self.cube["envelope"], self.slicing.model_copy(update=_BELOW_SURFACE))
-        contrast = np.zeros(stack.shape[2])
-        for index in range(1, len(contrast)):  # the first slice shows mostly the surface
-            values = stack.values[..., index]
-            if np.isfinite(values).any():
-                contrast[index] = np.ptp(np.nanpercentile(values, [50, 97]))
+        contrast = contrasts(stack)
         count = min(_WINDOW, len(contrast))
         first = int(np.argmax(np.convolve(contrast, np.ones(count), "valid")))
         return float(stack["top"][first]), float(stack["bottom"][first + count - 1])

@@ -280,7 +280,7 @@ def run(
                         f"These stages were not redone, and may be out of date: {', '.join(later)}."
                     )
                 summary = job.record(warnings)
-                task.advance(sum(STAGES.values()))
+                task.advance(sum(STAGES.values()))  # at 100%, a host lets go of the old files
                 results.publish(keep=later)
     finally:
         for message in warnings:

@@ -2,18 +2,30 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from sondage.formats.geotiff import write_geotiff
 from sondage.formats.qml import write_style
 from sondage.gridding.resampling import north_up
 from sondage.looks import Look
+from sondage.model import Floats
+
+
+def contrasts(stack: xr.DataArray) -> Floats:
+    """How far the high values of each slice stand above the rest."""
+    contrast = np.zeros(stack.shape[2])
+    for index in range(1, len(contrast)):  # the first slice shows mostly the surface
+        values = stack.values[..., index]
+        if np.isfinite(values).any():
+            contrast[index] = np.ptp(np.nanpercentile(values, [50, 97]))
+    return contrast
 
 
 def write_styled(data: xr.DataArray, path: Path, limits: tuple[float, float] | None = None) -> None:
-    """Write a north-up GeoTIFF and its QGIS style. A stack opens a third of the way down."""
+    """Write a north-up GeoTIFF and its QGIS style. A stack opens where it shows most."""
     look = Look.of(data)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_geotiff(north_up(data), path)
-    band = data.shape[2] // 3 + 1 if data.ndim == 3 else 1
+    band = int(np.argmax(contrasts(data))) + 1 if data.ndim == 3 else 1
     write_style(path, look, limits or look.limits_for(data.values), band)

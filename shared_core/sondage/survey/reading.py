@@ -16,6 +16,7 @@ from sondage.errors import FormatError, InputError, OutputError, warn
 from sondage.formats import geotiff
 from sondage.formats.magnetics import is_magnetic
 from sondage.formats.positions import own_fixes
+from sondage.formats.qml import is_edited
 from sondage.formats.radar import is_radar, read_line
 from sondage.formats.stores import is_store, read_store, write_store
 from sondage.frame import SITE
@@ -106,7 +107,7 @@ def save(data: xr.DataArray, path: Path) -> None:
             add_levels(aside / path.name)
         else:
             write_styled(data.compute(), aside / path.name)
-            if not path.with_suffix(".qml").exists():
+            if not is_edited(path.with_suffix(".qml")):
                 (aside / path.name).with_suffix(".qml").replace(path.with_suffix(".qml"))
         if path.is_dir():
             path.replace(aside / "earlier")

@@ -18,7 +18,7 @@ from pydantic_core import to_jsonable_python
 
 import sondage
 from sondage.errors import InputError, OutputError, held_warnings, warn
-from sondage.survey.inputs import fingerprint
+from sondage.formats.qml import is_edited
 
 PRIVATE = ".sondage"
 
@@ -102,10 +102,7 @@ class Results:
         finally:
             for message in held:
                 warn(message)
-        files = {
-            path.relative_to(aside).as_posix(): fingerprint([path]) if path.suffix == ".qml" else ""
-            for path in _products(aside)
-        }
+        files = [path.relative_to(aside).as_posix() for path in _products(aside)]
         return {"files": files, "findings": to_jsonable_python(asdict(findings)), "warnings": held}
 
     def outdated(self) -> list[str]:
@@ -121,18 +118,16 @@ class Results:
         fresh = {name: self.stages[name] for name in self.changed()}
         dropped = [name for name in self.outdated() if name not in keep]
         leaving = {
-            file: digest
+            file
             for name in (*fresh, *dropped)
-            for file, digest in self._manifest.get(name, {}).get("files", {}).items()
+            for file in self._manifest.get(name, {}).get("files", [])
         }
         coming = {
             f: stage.folder for name, stage in fresh.items() for f in self._records[name]["files"]
         }
-        present = {file for file in leaving | coming if (self.folder / file).exists()}
+        present = {file for file in leaving.union(coming) if (self.folder / file).exists()}
         edited = {
-            file
-            for file in present
-            if file.endswith(".qml") and fingerprint([self.folder / file]) != leaving.get(file)
+            file for file in present if file.endswith(".qml") and is_edited(self.folder / file)
         }
         old = self._private / "old"
         shutil.rmtree(old, ignore_errors=True)

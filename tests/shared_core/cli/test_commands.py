@@ -63,6 +63,13 @@ def test_init_then_run_then_plot_and_apply(tmp_path):
     tiff = folder / "results" / "slices" / "envelope.tif"
     command("apply", "phase_symmetry", tiff, "-o", tmp_path / "s.tif", "--scales", 3)
     assert sondage.read(tmp_path / "s.tif").shape == sondage.read(tiff).shape
+    style = tmp_path / "s.qml"
+    first = style.read_bytes()
+    command("apply", "high_boost", tiff, "-o", tmp_path / "s.tif")
+    assert style.read_bytes() != first
+    style.write_bytes(edited := first.replace(b'opacity="1"', b'opacity="0.5"'))
+    command("apply", "high_boost", tiff, "-o", tmp_path / "s.tif")
+    assert style.read_bytes() == edited
 
 
 @pytest.mark.parametrize(
