@@ -22,9 +22,8 @@ def main(names: list[str]) -> int:
                 target, met = f"at least {ratio.at_least:g}", ratio.value >= ratio.at_least
             missed |= not met
             verdict = "" if met else " (missed)"
-            print(
-                f"| {ratio.name} | {ratio.value:.3g} {ratio.unit} | {target}{verdict} |", flush=True
-            )
+            value = f"{float(f'{ratio.value:.3g}'):,g}"
+            print(f"| {ratio.name} | {value} {ratio.unit} | {target}{verdict} |", flush=True)
     return int(missed)
 
 

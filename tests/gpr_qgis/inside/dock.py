@@ -35,6 +35,8 @@ from gpr_qgis.layers.release import Keeper
 def check_sliders_redraw_the_mean_of_the_slices_and_call_no_engine(facts):
     panel, repaints = opened(facts).slices, []
     bands = raster(Path(facts.site, "plot/results/slices/envelope.tif"))[0]
+    assert panel.depth.value() == 3  # it opens on the shallow target
+    panel.depth.setValue(0)
     layer("Envelope").repaintRequested.connect(lambda: repaints.append(1))
     with replaced(subprocess, "Popen", None), replaced(desktop().host.questions, "ask", None):
         for first, count, caption in (

@@ -9,6 +9,8 @@ from sondage.errors import held_warnings
 from sondage.formats.sensors_software import write_dt1
 from velocity_sites import few_targets, mound, nothing, recorded_line, ruin, write_site
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 SITES = {
     "a few targets": (few_targets, {}),
     "antennas 1 m apart": (few_targets, {"separation": 1.0}),

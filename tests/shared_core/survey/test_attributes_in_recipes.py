@@ -19,6 +19,8 @@ from sondage.looks import Look
 from sondage.simulate.radar import Radar, direct_waves, echoes
 from sondage.steps import find_step
 
+pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("attributes")]
+
 RADAR = Radar(frequency=500, interval=0.2, samples=180, separation=0.18, time_zero=4.0)
 VELOCITY, DEPTH = 0.1, 0.8
 EAST, NORTH, TURN = 362_100.0, 5_815_200.0, 35.0  # site y points 35° east of north
