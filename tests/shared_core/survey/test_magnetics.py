@@ -246,6 +246,13 @@ def test_one_line_makes_no_map(tmp_path):
         mapped(tmp_path, GROUND.taped().query("line == 3"))
 
 
+@pytest.mark.parametrize("keys", [{"cell": 50}, {"max_distance": 0.0001}])
+def test_cells_that_can_hold_no_map_are_refused(keys, tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 9, (2, 800))
+    with pytest.raises(InputError, match="cell"):
+        mapped(tmp_path, pd.DataFrame({"x": x, "y": y, **GROUND.read(x, y)}), magnetics(**keys))
+
+
 def stripiness(values):
     """How much columns differ from those a line or two away, over ten metres of line."""
     strips = np.clip(values, *np.nanpercentile(values, [5, 95]))[: len(values) // 40 * 40]

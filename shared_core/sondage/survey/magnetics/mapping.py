@@ -37,7 +37,7 @@ def _spacing(key: str, lines: Lines) -> float:
         return lines.spacing
     narrow, broad = np.linalg.eigvalsh(np.cov(lines.x, lines.y)) if len(lines.x) > 9 else (0, 0)
     if narrow <= 1e-3 * broad:
-        raise InputError(f"{key}: its readings lie along one line, so they make no map.")
+        raise InputError(f"{key}: its readings are too few for a map, or lie along one line.")
     warn(f"{key}: its readings are not in the order of a walk, so stripes were not removed.")
     return float(f"{2 * (12 * (narrow * broad) ** 0.5 / len(lines.x)) ** 0.5:.2g}")
 
@@ -72,6 +72,10 @@ class _Plan:
         ]
         x, y = np.transpose(ends)
         grid = Grid.covering(x, y, cell)
+        if min(grid.shape) < 2:
+            raise InputError(
+                f"magnetics.cell: the survey is less than two cells of {cell:g} m wide."
+            )
         return cls(settings, spacings, frame, grid, 0.72 if straight else 1.1)
 
     def _calmed(self, sheet: Sheet, name: str) -> Floats:
@@ -97,8 +101,6 @@ class _Plan:
                 method=self.settings.gridding,
             )
             np.copyto(values, found, where=np.isnan(values))
-        if np.isnan(values).all():
-            raise InputError("magnetics: no cell has a value. Check `cell` and `max_distance`.")
         axes = {"y": self.grid.y, "x": self.grid.x}
         return {
             name: _LOOKS[name].on(self.frame.attach(xr.DataArray(layer, axes, ("y", "x"), name)))
@@ -132,6 +134,8 @@ def _derived(measured: dict[str, xr.DataArray], plan: _Plan) -> Iterator[tuple[s
 def _limits(data: xr.DataArray) -> tuple[float, float]:
     """A range for the archaeology, which iron would outshine a hundredfold."""
     look, known = Look.of(data), data.values[np.isfinite(data.values)]
+    if not known.size:
+        raise InputError("magnetics: no cell has a value. Check `cell` and `max_distance`.")
     high = float(f"{np.percentile(np.abs(known), 96 if look.centred else 98):.2g}") or 1.0
     if look.centred and look.units == "nT/m":
         high = min(high, _WIDEST_RANGE)
