@@ -134,8 +134,8 @@ def _derived(measured: dict[str, xr.DataArray], plan: _Plan) -> Iterator[tuple[s
 def _limits(data: xr.DataArray) -> tuple[float, float]:
     """A range for the archaeology, which iron would outshine a hundredfold."""
     look, known = Look.of(data), data.values[np.isfinite(data.values)]
-    if not known.size:
-        raise InputError("magnetics: no cell has a value. Check `cell` and `max_distance`.")
+    if known.size < 4:
+        raise InputError("magnetics: the map is blank. Check `cell` and `max_distance`.")
     high = float(f"{np.percentile(np.abs(known), 96 if look.centred else 98):.2g}") or 1.0
     if look.centred and look.units == "nT/m":
         high = min(high, _WIDEST_RANGE)
