@@ -15,7 +15,7 @@ from sondage import progress
 from sondage.errors import InputError, held_warnings, warn
 from sondage.formats import geotiff
 from sondage.formats.foreign_rasters import cells_of, read_onto
-from sondage.formats.qml import write_picture_style
+from sondage.formats.qml import is_edited, write_picture_style
 from sondage.frame import SITE, Frame
 from sondage.maps.composites import Extent, common_grid, mixed, stretch_limits
 from sondage.model import kind_of
@@ -63,7 +63,7 @@ def _delivered(outputs: Mapping[str, Path]) -> Iterator[Path]:
                 shutil.copyfile(made, aside).replace(path)
             finally:
                 aside.unlink(missing_ok=True)
-            if not path.with_suffix(".qml").exists():
+            if not is_edited(path.with_suffix(".qml")):
                 shutil.copyfile(made.with_suffix(".qml"), path.with_suffix(".qml"))
 
 
