@@ -27,10 +27,11 @@ from sondage.survey.inputs import fingerprint, line_files, with_companions
 from sondage.survey.lines import process_lines
 from sondage.survey.magnetics.mapping import make_magnetics
 from sondage.survey.placement import Positions
+from sondage.survey.places import is_results, survey_of
 from sondage.survey.positions import find_positions, position_files
 from sondage.survey.profiles import make_profiles
 from sondage.survey.recipe import Recipe
-from sondage.survey.results import PRIVATE, Findings, Results, Stage, results_in
+from sondage.survey.results import Findings, Results, Stage, results_in
 from sondage.survey.slices import make_slices
 from sondage.survey.store import LineStore
 from sondage.survey.terrain import make_terrain
@@ -64,11 +65,7 @@ class _Job:
     @property
     def source(self) -> Path:
         """The survey's own folder, also when the recipe is the filled-in one of some results."""
-        with suppress(OSError, ValueError, KeyError):
-            earlier = json.loads((self.base / "summary.json").read_text(encoding="utf-8"))
-            if (self.base / PRIVATE).is_dir():
-                return Path(self.base / earlier["source"])
-        return self.base
+        return (survey_of(self.base) if is_results(self.base) else None) or self.base
 
     def stage(self, name: str, inputs: Any, make: Callable[[Path], Findings]) -> Stage:
         stage = self.results.stage(name, inputs, make)
