@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.radar.sensors_software import write_dt1
 from sondage.simulate.radar import Radar, direct_waves, echoes
 from sondage.simulate.walks import station_fixes, zigzag
 

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import scipy.fft
 
-from sondage.parallel import cores
+from sondage.compute.parallel import cores
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import sondage
 from hill import CELL, LENGTH, RADAR, WIDTH, write_hill
 from measure import Ratio, command, round_trip, seconds
-from sondage.survey.job import run
+from sondage.survey.run import run
 
 
 def _afresh(folder: Path, *options: str, **environment: str) -> tuple[float, float]:

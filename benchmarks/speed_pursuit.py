@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from measure import Ratio, seconds
-from sondage import parallel, spectral
+from sondage import spectral
+from sondage.compute import parallel
 
 JOB = {"atoms": 90, "low": 12.5, "high": 500.0, "frequencies": 350}
 
 
 def ratios() -> Iterator[Ratio]:
     """Böniger's job on simulated traces, each on one core. The search by FFT is timed on three."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
     signals = importlib.import_module("spectral_signals")
     line, frequencies = signals.crowded(650), np.geomspace(12.5, 500, 350)
     spectral.pursuit(line[:2], **JOB)

@@ -12,8 +12,8 @@ import xarray as xr
 
 import sondage
 from measure import Ratio, seconds
-from sondage.formats.positions import read_log
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.positions.logs import read_log
+from sondage.formats.radar.sensors_software import write_dt1
 
 
 def _lines(folder: Path) -> Iterator[Ratio]:

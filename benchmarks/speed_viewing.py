@@ -15,8 +15,8 @@ from napari.components import ViewerModel
 
 from gpr_napari.reader import layers_of
 from measure import Ratio, seconds
-from sondage.formats.stores import open_store
-from sondage.survey.reading import save
+from sondage.formats.rasters.zarr_store import open_store
+from sondage.survey.results.read_write import save
 
 SHAPE = {"y": 1536, "x": 1536, "depth": 256}
 

@@ -10,8 +10,8 @@ from PIL import Image
 from scipy import ndimage
 
 from sondage import attributes, imaging, picking
-from sondage.looks import Look
 from sondage.simulate.radar import Radar, echoes
+from sondage.steps.styles import Look
 
 IMAGES = Path(__file__).parent / "images"
 VELOCITY, CELL, DEPTH, SECTION = 0.1, 0.08, 0.7, 2.0

@@ -16,13 +16,13 @@ from gpr_napari.held import Box, Held, LayerData, known
 from gpr_napari.images import holding, image_layer
 from sondage import progress
 from sondage.errors import InputError
-from sondage.formats.stores import in_tiles, open_untiled, read_values, stored_levels
+from sondage.formats.rasters.zarr_store import in_tiles, open_untiled, read_values, stored_levels
 from sondage.gridding.coarsening import is_large
 from sondage.model import kind_of, spacing
-from sondage.parameters import Measured
 from sondage.steps import Step
-from sondage.survey.reading import read, save
-from sondage.survey.recipe_steps import attribute_entry, name_of
+from sondage.steps.parameters import Measured
+from sondage.survey.recipe.add_steps import attribute_entry, name_of
+from sondage.survey.results.read_write import read, save
 
 Outcome = LayerData | xr.DataArray
 

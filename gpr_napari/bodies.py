@@ -12,10 +12,10 @@ from gpr_napari.images import ground_of
 from gpr_napari.space import Space
 from sondage import progress
 from sondage.errors import InputError
-from sondage.formats.interpretation import Find
-from sondage.looks import Look
+from sondage.formats.vectors.interpretation import Find
 from sondage.picking import Mesh, isosurfaces
 from sondage.picking.measuring import footprint, length_and_width, values_on
+from sondage.steps.styles import Look
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import shapely
 from gpr_napari.held import LayerData, known
 from gpr_napari.space import Space, to_world
 from sondage.errors import InputError, warn
-from sondage.formats.interpretation import Find
+from sondage.formats.vectors.interpretation import Find
 from sondage.model import Floats
 from sondage.picking.measuring import painted_bodies
 

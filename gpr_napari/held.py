@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpr_napari.space import Space
 from sondage.errors import InputError
-from sondage.formats.meshes import Triangles
+from sondage.formats.vectors.meshes import Triangles
 
 KEY = "sondage"
 LayerData = tuple[Any, dict[str, Any], str]

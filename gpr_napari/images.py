@@ -14,12 +14,12 @@ from gpr_napari.held import KEY, Held, LayerData
 from gpr_napari.space import Space
 from gpr_napari.volume import Volume
 from sondage.errors import InputError
-from sondage.formats.stores import CHUNK_DEPTH, CHUNK_SIDE, read_values
+from sondage.formats.rasters.zarr_store import CHUNK_DEPTH, CHUNK_SIDE, read_values
 from sondage.frame import Frame
 from sondage.gridding.coarsening import is_large
-from sondage.looks import Look
 from sondage.model import Floats, conformed, spacing, vertical
 from sondage.spectral import reconstruct
+from sondage.steps.styles import Look
 
 _SAMPLE = 2**21  # values from which colour limits and histograms are taken
 _LONE_STEP = 0.1  # the thickness at which a cube of one slice is drawn

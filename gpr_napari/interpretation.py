@@ -14,7 +14,7 @@ from gpr_napari.held import KEY, Held, LayerData, Role, known
 from gpr_napari.images import ground_of
 from gpr_napari.space import Space
 from sondage.errors import warn
-from sondage.formats.interpretation import Change, Find, change_finds, own_crs, read_finds
+from sondage.formats.vectors.interpretation import Change, Find, change_finds, own_crs, read_finds
 from sondage.frame import Frame
 from sondage.gridding.resampling import values_at
 from sondage.model import Floats, spacing

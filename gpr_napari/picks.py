@@ -12,13 +12,13 @@ from gpr_napari.images import holding, image_layer
 from gpr_napari.space import Space
 from sondage.errors import InputError
 from sondage.figures.colours import POLARITY_COLOURS
-from sondage.formats.picks import read_picks, write_picks
+from sondage.formats.vectors.picks import read_picks, write_picks
+from sondage.hosts.pick_overlay import rows_of
 from sondage.model import Floats, vertical
 from sondage.picking.reflections.cleaning import backdrop
 from sondage.processing.geometry import carried_velocity
-from sondage.survey.picks.job import Picking
-from sondage.survey.picks.overlay import rows_of
-from sondage.survey.picks.sources import Source
+from sondage.tasks.pick.lines import Picking
+from sondage.tasks.pick.sources import Source
 
 PICKS, CHOSEN, BACKDROP = "picks", "selected picks", "line as picked"
 _SHEET = "sondage picks"

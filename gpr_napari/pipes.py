@@ -4,7 +4,7 @@ from gpr_napari.held import Box, Held, LayerData
 from gpr_napari.images import holding, image_layer
 from sondage.attributes.polarization import symmetry_and_depolarization
 from sondage.errors import InputError
-from sondage.formats.stores import read_values
+from sondage.formats.rasters.zarr_store import read_values
 from sondage.gridding.coarsening import is_large
 
 

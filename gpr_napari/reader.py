@@ -11,16 +11,16 @@ from gpr_napari.interpretation import Setting, interpretation_layers
 from gpr_napari.notices import reported
 from gpr_napari.scene import current_scene, watch_windows
 from sondage.errors import FormatError, InputError, warn
-from sondage.formats import geotiff, interpretation
-from sondage.formats.radar import distinct_lines, find_lines, has_radar_name, is_radar
-from sondage.formats.stores import is_store, open_untiled, stored_levels
+from sondage.formats.radar.lines import distinct_lines, find_lines, has_radar_name, is_radar
+from sondage.formats.rasters import geotiff
+from sondage.formats.rasters.zarr_store import is_store, open_untiled, stored_levels
+from sondage.formats.vectors import interpretation
 from sondage.gridding.coarsening import is_large
 from sondage.model import VERTICAL
 from sondage.spectral.atoms import blank
-from sondage.survey.cube import CUBE
-from sondage.survey.places import assumptions, is_results, results_of, survey_of
-from sondage.survey.reading import is_exported, read
-from sondage.survey.recipe_file import NAME
+from sondage.survey.recipe.recipe_file import NAME
+from sondage.survey.results.layout import CUBE, assumptions, is_results, results_of, survey_of
+from sondage.survey.results.read_write import is_exported, read
 
 Paths = str | Sequence[str]
 

@@ -11,8 +11,8 @@ from gpr_napari.notices import reported
 from gpr_napari.reader import layers_of
 from gpr_napari.scene import watch_windows
 from sondage.errors import held_warnings
-from sondage.survey.demo import write_demo
-from sondage.survey.job import run
+from sondage.survey.run import run
+from sondage.tasks.demo.site import write_demo
 
 
 def _make(folder: Path) -> None:

@@ -9,7 +9,7 @@ from gpr_napari.held import known
 from gpr_napari.interpretation import RANGES, SHAPES, Setting, interpretation_layers, save_drawn
 from gpr_napari.scene import Scene
 from sondage.errors import InputError
-from sondage.formats.interpretation import NAME, Find, add_finds
+from sondage.formats.vectors.interpretation import NAME, Find, add_finds
 
 
 def interpretation_file(scene: Scene) -> Path:

@@ -19,7 +19,7 @@ from gpr_napari.readouts import Readouts
 from gpr_napari.sliders import Sliders
 from gpr_napari.space import Space
 from gpr_napari.visibility import Shelf
-from sondage.survey.recipe import PAIR
+from sondage.survey.recipe.schema import PAIR
 
 _FIRST_LOOK = 1.0  # m: the deepest slice at which a cube opens
 _scenes: dict[int, "Scene"] = {}

@@ -13,12 +13,12 @@ from gpr_napari.pointer import TERRAIN
 from gpr_napari.space import Space
 from sondage.errors import InputError
 from sondage.figures.colours import DEPTH_COLOURS
-from sondage.formats.meshes import Triangles
+from sondage.formats.vectors.meshes import Triangles
 from sondage.frame import Frame
 from sondage.gridding.resampling import values_at
-from sondage.looks import Look
 from sondage.model import Floats
 from sondage.picking import Mesh
+from sondage.steps.styles import Look
 
 PLANES, FENCE, BODIES = ("depth slice", "section along x", "section along y"), "section", "bodies"
 _NO_DATA = np.array([104, 124, 152, 255], np.uint8)

@@ -13,7 +13,7 @@ import xarray as xr
 from gpr_napari.held import Stored
 from gpr_napari.notices import reported
 from sondage.errors import SondageError
-from sondage.formats.stores import CHUNK_DEPTH, CHUNK_SIDE, read_values
+from sondage.formats.rasters.zarr_store import CHUNK_DEPTH, CHUNK_SIDE, read_values
 from sondage.model import Floats
 
 _THIN = (CHUNK_DEPTH, CHUNK_SIDE, CHUNK_SIDE)  # what is read with a slice comes at no extra cost

@@ -10,11 +10,11 @@ from gpr_napari.jobs import wait_for
 from gpr_napari.notices import reported
 from gpr_napari.scene import scene_showing
 from sondage.errors import InputError
-from sondage.formats.geotiff import write_picture
-from sondage.formats.meshes import write_meshes
-from sondage.formats.stores import in_tiles
+from sondage.formats.rasters.geotiff import write_picture
+from sondage.formats.rasters.zarr_store import in_tiles
+from sondage.formats.vectors.meshes import write_meshes
 from sondage.frame import SITE
-from sondage.survey.reading import save
+from sondage.survey.results.read_write import save
 
 
 def write_finds(path: str, layers: list[LayerData]) -> list[str]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from sondage.survey.recipe import Recipe
-from sondage.survey.recipe_file import _tables_in
+from sondage.survey.recipe.recipe_file import _tables_in
+from sondage.survey.recipe.schema import Recipe
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -12,7 +12,8 @@ import typer
 from commands import command
 from sondage import steps
 from sondage.cli import app
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.radar.sensors_software import write_dt1
+from sondage.steps import registry
 from taped_surveys import SMALL
 
 pytestmark = [
@@ -63,7 +64,7 @@ def test_the_examples_run_one_after_the_other(tmp_path):
 
 
 def test_the_step_and_the_format_of_the_architecture_page_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(steps, "_catalogue", dict(steps.catalogue()))
+    monkeypatch.setattr(registry, "_catalogue", dict(steps.catalogue()))
     names = {}
     for text in blocks(DOCS / "architecture.md", "python"):
         exec(text, names)

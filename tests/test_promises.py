@@ -11,10 +11,10 @@ import pytest
 
 import sondage
 from public_surface import public_names
-from sondage.formats.interpretation import read_finds
-from sondage.formats.picks import read_picks
+from sondage.formats.vectors.interpretation import read_finds
+from sondage.formats.vectors.picks import read_picks
 from sondage.gridding.resampling import values_at
-from sondage.survey.recipe_file import parse_recipe
+from sondage.survey.recipe.recipe_file import parse_recipe
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
 from gpr_napari.widgets.panel import button
 from sondage.figures.spectra import result_figure
 from sondage.model import kind_of
-from sondage.survey.reading import save
+from sondage.survey.results.read_write import save
 
 RESULT = "Result"
 

@@ -13,7 +13,7 @@ from gpr_napari.saving import interpretation_file, synchronise
 from gpr_napari.widgets.panel import Panel, button, narrow, note, side_by_side
 from gpr_napari.widgets.subvolume import number
 from sondage.errors import InputError
-from sondage.formats.interpretation import CLASSES
+from sondage.formats.vectors.interpretation import CLASSES
 
 _TOOLS = {"Area": "add_polygon", "Line": "add_polyline", "Point": "add"}
 _HOW = (

@@ -14,8 +14,8 @@ from gpr_napari.widgets.horizons import HorizonChoice
 from gpr_napari.widgets.panel import JobRow, LayerChoice, Panel, button, note, side_by_side
 from sondage.errors import InputError
 from sondage.picking.reflections import editing
-from sondage.survey.picks.job import Picking, thresholds_in, velocities_in
-from sondage.survey.picks.sources import Source, source_of
+from sondage.tasks.pick.lines import Picking, thresholds_in, velocities_in
+from sondage.tasks.pick.sources import Source, source_of
 
 _TABLES = "Tables of picks (*.csv)"
 _FIELDS = {

@@ -8,9 +8,9 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from gpr_napari.widgets.panel import form_in, note, side_by_side
-from sondage.parameters import Measured
 from sondage.steps import REQUIRED, Parameter, Step
-from sondage.survey.recipe_file import parse_value
+from sondage.steps.parameters import Measured
+from sondage.survey.recipe.recipe_file import parse_value
 
 _FAR = 1e6
 _DIGITS = {"m/ns": 4, "MHz": 1, "°": 1, "ns": 2}

@@ -16,8 +16,8 @@ from gpr_napari.widgets.panel import JobRow, LayerChoice, Panel, button, note, s
 from gpr_napari.widgets.settings import SettingsForm
 from sondage.errors import InputError
 from sondage.steps import Step
-from sondage.survey.recipe_file import NAME
-from sondage.survey.recipe_steps import record_steps
+from sondage.survey.recipe.add_steps import record_steps
+from sondage.survey.recipe.recipe_file import NAME
 
 _PAUSE = 150  # ms after the last change before a live preview begins
 

@@ -25,6 +25,7 @@ _GROUPS = {
     "imaging": "Migration and depth",
     "attributes": "Attributes",
     "maps": "Map filters",
+    "magnetics": "Magnetic transforms",
     "spectral": "Spectra and thin beds",
 }
 _AUTO = "auto"

@@ -10,10 +10,10 @@ from . import (
     spectral,
 )
 from .errors import Cancelled, InputError, SondageError, SondageWarning
-from .survey.archive.job import archive
-from .survey.converting import convert
-from .survey.job import run
-from .survey.reading import read
+from .survey.results.read_write import read
+from .survey.run import run
+from .tasks.archive.deposit import archive
+from .tasks.convert import convert
 
 __version__: str
 __all__ = [

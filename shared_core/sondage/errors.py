@@ -68,3 +68,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"The choices are: {', '.join(names)}." if names else "There is none to set."
+
+
+def some(names: list[str]) -> str:
+    """A few names for a message."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 
 _SINC_TAPS = 8

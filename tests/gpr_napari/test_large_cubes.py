@@ -19,9 +19,9 @@ from ell_survey import FRAME, turns_left
 from gpr_napari.held import known
 from gpr_napari.volume import Volume
 from napari_window import dark, panel, picture, press
-from sondage.formats import stores
+from sondage.formats.rasters import zarr_store as stores
 from sondage.gridding import coarsening
-from sondage.survey.reading import save
+from sondage.survey.results.read_write import save
 
 pytestmark = pytest.mark.xdist_group("napari")
 

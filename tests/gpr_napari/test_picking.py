@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from gpr_napari.picks import BACKDROP, CHOSEN, PICKS
 from layered_ground import ZERO, line_of, write_dt1
 from napari_window import click, panel, picture, pixel_of, press
-from sondage.formats.picks import read_picks
-from sondage.survey.picks.job import Picking, pick_lines
+from sondage.formats.vectors.picks import read_picks
+from sondage.tasks.pick.lines import Picking, pick_lines
 
 pytestmark = pytest.mark.xdist_group("napari")
 

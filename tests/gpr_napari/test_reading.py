@@ -21,7 +21,7 @@ from gpr_napari import reader, sample
 from gpr_napari.held import known
 from napari_window import dark, drop, status_at, wait_until
 from sondage.cli import app
-from sondage.survey.reading import save
+from sondage.survey.results.read_write import save
 
 pytestmark = pytest.mark.xdist_group("napari")
 

@@ -12,7 +12,7 @@ import sondage
 from gpr_napari.held import known
 from napari_window import click, panel, press, settle
 from sondage import spectral
-from sondage.survey.reading import save
+from sondage.survey.results.read_write import save
 from spectral_signals import rickers
 
 pytestmark = pytest.mark.xdist_group("napari")

@@ -13,7 +13,7 @@ import taped_surveys
 import tracked_surveys
 from commands import command
 from pipe_surveys import PATCH
-from sondage.formats.stores import write_store
+from sondage.formats.rasters.zarr_store import write_store
 
 PLOT = taped_surveys.Plot(width=3.0, length=5.0, points=((1.0, 1.6, 0.7), (2.25, 3.4, 1.2)))
 HILL = tracked_surveys.Site(origin=(0.0, 0.0), width=3.0, length=5.0, stones=20)

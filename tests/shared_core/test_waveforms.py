@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from arrays import cube, line
-from sondage.measures import dominant_frequency, known_median, sample_traces
 from sondage.simulate.radar import ricker
+from sondage.steps.measures import dominant_frequency, known_median, sample_traces
 from sondage.waveforms import envelope_of, quadrature, running_mean, sampled_at
 
 SAMPLES = np.arange(300)

@@ -6,10 +6,10 @@ from scipy import ndimage
 
 from sondage.attributes.scaling import ratio
 from sondage.errors import InputError
-from sondage.looks import Look
 from sondage.model import Floats, sample_interval, window_samples
-from sondage.parameters import Nanoseconds, Traces
 from sondage.steps import step
+from sondage.steps.parameters import Nanoseconds, Traces
+from sondage.steps.styles import Look
 from sondage.waveforms import envelope_of, quadrature
 
 # Central differences of order 2, 4, 6 and 8: the weights of samples 1, 2, ... places away.

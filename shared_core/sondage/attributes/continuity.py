@@ -15,11 +15,11 @@ import xarray as xr
 
 from sondage.attributes.dips import slopes, steering_cells, steering_reach
 from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
+from sondage.compute.kernels import kernel
 from sondage.errors import InputError
-from sondage.kernels import kernel
-from sondage.looks import Look
 from sondage.model import Floats, sample_interval, window_samples
-from sondage.parameters import (
+from sondage.steps import step
+from sondage.steps.parameters import (
     Megahertz,
     Metres,
     Nanoseconds,
@@ -27,7 +27,7 @@ from sondage.parameters import (
     periods,
     times_dominant_frequency,
 )
-from sondage.steps import step
+from sondage.steps.styles import Look
 from sondage.waveforms import envelope_of
 
 _ROUNDING = 1e-13  # a window's sum below this share of the running total is rounding error

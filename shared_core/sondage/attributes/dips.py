@@ -5,11 +5,11 @@ import xarray as xr
 
 from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
 from sondage.attributes.scaling import normalised
+from sondage.compute.kernels import kernel
 from sondage.frame import Frame
-from sondage.kernels import kernel
-from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, nearest_odd, sample_interval, window_samples
-from sondage.parameters import (
+from sondage.steps import step
+from sondage.steps.parameters import (
     Cube,
     Megahertz,
     Metres,
@@ -18,7 +18,7 @@ from sondage.parameters import (
     periods,
     times_dominant_frequency,
 )
-from sondage.steps import step
+from sondage.steps.styles import Look
 from sondage.waveforms import filtered, running_mean
 
 _DIP_CELLS = 2

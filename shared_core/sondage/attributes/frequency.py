@@ -9,11 +9,11 @@ from annotated_types import Gt
 
 from sondage.attributes.complex_trace import derivative
 from sondage.attributes.scaling import normalised, ratio
-from sondage.kernels import kernel
-from sondage.looks import Look
+from sondage.compute.kernels import kernel
 from sondage.model import Floats, sample_interval, window_samples
-from sondage.parameters import Fraction, Nanoseconds, Traces, periods
 from sondage.steps import step
+from sondage.steps.parameters import Fraction, Nanoseconds, Traces, periods
+from sondage.steps.styles import Look
 from sondage.waveforms import as_rows, envelope_of, quadrature, running_mean
 
 

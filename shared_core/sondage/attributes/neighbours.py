@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats, horizontal_spacing
 
 

@@ -7,14 +7,14 @@ import xarray as xr
 from annotated_types import Ge, Le
 from scipy import ndimage
 
-from sondage import tiling
 from sondage.attributes.scaling import normalised, ratio
 from sondage.attributes.symmetry import phase_symmetry, three_cells
+from sondage.compute import tiling
 from sondage.errors import InputError, warn
 from sondage.frame import Frame
-from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, window_samples
-from sondage.parameters import (
+from sondage.steps import step
+from sondage.steps.parameters import (
     Cube,
     Degrees,
     Metres,
@@ -24,7 +24,7 @@ from sondage.parameters import (
     measured,
     periods,
 )
-from sondage.steps import step
+from sondage.steps.styles import Look
 from sondage.waveforms import running_mean
 
 Scales = Annotated[int, Ge(1), Le(12)]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sondage.looks import Look
 from sondage.model import window_samples
-from sondage.parameters import Nanoseconds, Traces, periods
 from sondage.steps import step
+from sondage.steps.parameters import Nanoseconds, Traces, periods
+from sondage.steps.styles import Look
 from sondage.waveforms import quadrature, running_mean
 
 

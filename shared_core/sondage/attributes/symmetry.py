@@ -10,13 +10,13 @@ import scipy.fft
 import xarray as xr
 from annotated_types import Ge, Gt, Le
 
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
-from sondage.kernels import kernel
-from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing
-from sondage.parallel import in_threads
-from sondage.parameters import Metres, Slices, measured
 from sondage.steps import step
+from sondage.steps.parameters import Metres, Slices, measured
+from sondage.steps.styles import Look
 
 _RELATIVE_WIDTH = 0.55  # of each log-Gabor filter: about two octaves
 _LEAST_GAIN = 2e-3

@@ -73,7 +73,7 @@ def latency(
     with reporting(progress):
         from sondage.figures.latency import latency_figure
         from sondage.figures.saving import save_figure
-        from sondage.survey.calibration import latency_facts, measure_latency
+        from sondage.tasks.calibrate import latency_facts, measure_latency
 
         options = {"clock_offset": clock_offset, "lever_arm": lever_arm, "channel": channel}
         keys: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
@@ -117,7 +117,7 @@ def crosstalk(
     with reporting():
         from sondage.figures.crosstalk import crosstalk_figure
         from sondage.figures.saving import save_figure
-        from sondage.survey.calibration import crosstalk_facts, measure_crosstalk
+        from sondage.tasks.calibrate import crosstalk_facts, measure_crosstalk
 
         result = measure_crosstalk(
             line,

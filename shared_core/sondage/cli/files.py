@@ -45,7 +45,7 @@ def info(
     """Describe a file or a folder."""
     with reporting():
         from sondage.errors import warn
-        from sondage.survey.describe import describe
+        from sondage.tasks.describe import describe
 
         facts = describe(path)
         for fault in facts.get("unreadable", []):
@@ -92,8 +92,8 @@ def apply(
     with reporting(progress):
         from sondage.cli.step_help import catalogue_help, step_help
         from sondage.steps import find_step
-        from sondage.survey.reading import apply_step
-        from sondage.survey.recipe_file import parse_value
+        from sondage.survey.recipe.recipe_file import parse_value
+        from sondage.survey.results.read_write import apply_step
 
         words, settings = _step_arguments([w for w in context.args if w not in ("-h", "--help")])
         if not words:
@@ -130,7 +130,7 @@ def convert(
 ) -> None:
     """Write a file in another program's format."""
     with reporting(progress):
-        from sondage.survey.converting import convert
+        from sondage.tasks.convert import convert
 
         written = convert(source, target, channel=channel, variable=variable, layer=layer)
     print(*written, sep="\n")
@@ -153,7 +153,7 @@ def plot(
     """Draw a radargram, a map, one slice or a sheet of slices."""
     with reporting():
         from sondage.figures.saving import save_figure
-        from sondage.survey.pictures import figure_of
+        from sondage.tasks.plot import figure_of
 
         if limits and limits[0] >= limits[1]:
             raise InputError("--limits takes the low end first, then the high end.")

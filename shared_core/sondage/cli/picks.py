@@ -94,8 +94,8 @@ def pick(
 ) -> None:
     """Pick every reflection, with its polarity, its depth and the thickness of its layer."""
     with reporting(progress):
-        from sondage.survey.picks.cubes import is_cube, pick_cube
-        from sondage.survey.picks.job import Picking, pick_lines, thresholds_in, velocities_in
+        from sondage.tasks.pick.cubes import is_cube, pick_cube
+        from sondage.tasks.pick.lines import Picking, pick_lines, thresholds_in, velocities_in
 
         filters: dict[str, Any] = {"phase": phase, "min_length": min_length}
         filters |= {"min_amplitude": min_amplitude, "max_amplitude": max_amplitude}

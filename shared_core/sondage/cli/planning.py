@@ -115,7 +115,7 @@ def plan(
                 f"{_metres(made.deepest)}. Try a test line first, or another method."
             )
         if wedge is not None:
-            from sondage.survey.reading import save
+            from sondage.survey.results.read_write import save
 
             save(spectral.wedge(frequency=frequency, velocity=made.velocity), wedge)
         if plot is not None:

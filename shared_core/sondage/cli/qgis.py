@@ -22,7 +22,7 @@ def install(
 ) -> None:
     """Put the plugin into a QGIS profile, set to use this installation of Sondage."""
     with reporting():
-        from sondage.cli.qgis_profiles import install_into, usual_profiles
+        from sondage.hosts.qgis_profiles import install_into, usual_profiles
 
         for folder in [profile] if profile else usual_profiles():
             print(install_into(folder))
@@ -42,7 +42,7 @@ def package(
 ) -> None:
     """Build the plugin's zip, which carries the source of the core."""
     with reporting():
-        from sondage.cli.qgis_package import write_zip
+        from sondage.hosts.qgis_package import write_zip
 
         contact = {"author": author, "email": email, "repository": repository, "tracker": tracker}
         path = write_zip(output, contact | {"homepage": homepage or repository})

@@ -51,9 +51,9 @@ def demo(
 ) -> None:
     """Write a simulated site as instrument files, and run it."""
     with reporting(progress):
-        from sondage.survey.demo import write_demo
-        from sondage.survey.demo_pipes import YARD
-        from sondage.survey.job import run as run_survey
+        from sondage.survey.run import run as run_survey
+        from sondage.tasks.demo.pipes import YARD
+        from sondage.tasks.demo.site import write_demo
 
         summary = run_survey(write_demo(folder))
         yard = run_survey(folder / YARD) if (folder / YARD).is_dir() else None
@@ -70,8 +70,8 @@ def init(
 ) -> None:
     """Write survey.toml from what the files say, marking what was assumed."""
     with reporting():
-        from sondage.survey.draft import draft_recipe
-        from sondage.survey.recipe_file import NAME, repeat_marks
+        from sondage.survey.draft.recipe import draft_recipe
+        from sondage.survey.recipe.recipe_file import NAME, repeat_marks
 
         if not folder.is_dir():
             raise InputError(f"{folder} is no folder. Name the one that holds the field files.")
@@ -114,9 +114,9 @@ def run(
 ) -> None:
     """Turn a survey into depth slices, a cube, and terrain and magnetic maps."""
     with reporting(progress):
-        from sondage.survey.job import results_folder
-        from sondage.survey.job import run as run_survey
-        from sondage.survey.recipe_file import parse_value
+        from sondage.survey.recipe.recipe_file import parse_value
+        from sondage.survey.run import results_folder
+        from sondage.survey.run import run as run_survey
 
         keys: dict[str, Any] = {} if spacing is None else {"radar.grid.spacing": spacing}
         for setting in settings or []:
@@ -137,7 +137,7 @@ def archive(
 ) -> None:
     """Gather raw files, open copies, the recipe, the report and metadata for deposit."""
     with reporting(progress):
-        from sondage.survey.archive.job import archive as make_archive
+        from sondage.tasks.archive.deposit import archive as make_archive
 
         made = make_archive(results, output)
     print(f"{made['files']:,} files in {output}")

@@ -87,7 +87,7 @@ def velocity(
 ) -> None:
     """Measure the velocity from a gather, from hyperbolas or by focusing."""
     with reporting(progress):
-        from sondage.survey.velocity import facts_of, measure_velocity
+        from sondage.tasks.measure_velocity import facts_of, measure_velocity
 
         estimate = measure_velocity(
             path,

@@ -66,7 +66,7 @@ class Conversation:
             with warnings.catch_warnings(), progress.watch(self._show, tell=self._tell):
                 warnings.simplefilter("always", SondageWarning)
                 warnings.showwarning = self._warn
-                from sondage.cli import requests
+                from sondage.hosts import requests
 
                 result = getattr(requests, request["ask"])(**request["with"])
             self.say(result=result)

@@ -5,9 +5,9 @@ import functools
 import matplotlib
 import numpy as np
 
-from sondage.looks import Look
-from sondage.measures import known_sample
 from sondage.model import Floats
+from sondage.steps.measures import known_sample
+from sondage.steps.styles import Look
 
 DEPTH_COLOURS = "plasma_r"
 POLARITY_COLOURS = {1: "#ff9500", -1: "#0066ff"}  # apart in lightness, and for every colour vision

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sondage.positioning.pair_latency import MEASURES, PairLatency
-from sondage.positioning.survey_latency import SurveyLatency
+from sondage.positioning.latency.pairs import MEASURES, PairLatency
+from sondage.positioning.latency.survey import SurveyLatency
 
 _LABELS = ("Correlation", "Mean squared error (relative)", "Structural similarity")
 _AXIS = "Latency (s), positive when positions are late"

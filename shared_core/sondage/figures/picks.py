@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from sondage.figures.colours import POLARITY_COLOURS
 from sondage.figures.radargram import along_line, radargram_figure
-from sondage.looks import Look
 from sondage.picking.reflections.inspection import Inspection
+from sondage.steps.styles import Look
 
 _DASHES = {1: "solid", -1: (0, (3, 1.2))}  # so that polarity shows in grey too
 _SIGNS = {1: "positive", -1: "negative"}

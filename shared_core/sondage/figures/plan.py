@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from sondage.figures.colours import DEPTH_COLOURS, coloured
 from sondage.figures.map_frame import GAP, furnish, label, map_axes
 from sondage.frame import Frame
-from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, slice_names, vertical
+from sondage.steps.styles import Look
 
 _HEIGHTS = "viridis"
 _MOST_PANELS = 20

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sondage.looks import Look
 from sondage.model import Floats, conformed, vertical
+from sondage.steps.styles import Look
 
 _WIDEST = 6000  # traces that a picture can show
 DOWN_LABELS = {"time": "Two-way time (ns)", "depth": "Depth (m)", "elevation": "Elevation (m)"}

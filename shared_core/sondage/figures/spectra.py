@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from sondage.figures.plan import picture_figure
 from sondage.figures.radargram import DOWN_LABELS, along_line
-from sondage.looks import Look
 from sondage.model import kind_of
+from sondage.steps.styles import Look
 
 METHODS = {
     "pursuit": "Matching pursuit",

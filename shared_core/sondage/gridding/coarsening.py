@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from sondage.looks import Look
 from sondage.model import Floats, spacing
+from sondage.steps.styles import Look
 
 WHOLE_VOXELS = 2**25  # 128 MB: what a laptop's graphics card shows with ease
 

@@ -11,11 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
+from sondage.compute.parallel import in_threads
 from sondage.frame import Frame
 from sondage.gridding.cells import Grid
-from sondage.looks import Look
 from sondage.model import Floats, conformed, horizontal_spacing
-from sondage.parallel import in_threads
+from sondage.steps.styles import Look
 
 Empty = Callable[[tuple[int, ...]], Floats]
 

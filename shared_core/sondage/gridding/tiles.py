@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
 from sondage.gridding.cells import Grid
 from sondage.gridding.weights import Method, Weights, usual_reach
 from sondage.model import Floats
-from sondage.parallel import in_threads
 
 R = TypeVar("R")
 Window = tuple[slice, slice]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import Delaunay
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import in_threads
 from sondage.model import Floats
-from sondage.parallel import in_threads
 
 _ON_EDGE = 1e-6  # a target this far outside the hull, in cells, counts as on it
 _LARGEST_CAVITY = 256

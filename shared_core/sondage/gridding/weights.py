@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from sondage.compute.parallel import cores
 from sondage.errors import InputError, suggest
 from sondage.gridding.cells import Grid
 from sondage.gridding.triangles import triangle_weights
 from sondage.model import Floats
-from sondage.parallel import cores
 
 Method = Literal["natural", "linear", "inverse_distance", "nearest"]
 

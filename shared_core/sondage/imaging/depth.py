@@ -5,9 +5,9 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.model import spacing, times, vertical, with_axis
-from sondage.parameters import Metres, Traces, Velocity, measured
 from sondage.processing.geometry import carried_velocity, ground_heights
 from sondage.steps import step
+from sondage.steps.parameters import Metres, Traces, Velocity, measured
 from sondage.waveforms import sampled_at
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from sondage.errors import InputError
 from sondage.imaging.wavenumber import migrated
 from sondage.model import Floats, horizontal_spacing, spacing, times
-from sondage.parameters import Traces, Velocity
 from sondage.steps import step
+from sondage.steps.parameters import Traces, Velocity
 
 _TAIL = 4  # cells by which a sampled wavefront rings on past the true one
 

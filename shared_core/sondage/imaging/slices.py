@@ -5,14 +5,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from sondage.compute.kernels import kernel
 from sondage.errors import InputError
 from sondage.gridding.resampling import blurred
-from sondage.kernels import kernel
-from sondage.looks import Look
 from sondage.model import Floats, horizontal_spacing, spacing, vertical, with_axis
-from sondage.parameters import Cube, Distance, Level, Metres, measured
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
+from sondage.steps.parameters import Cube, Distance, Level, Metres, measured
+from sondage.steps.styles import Look
 from sondage.waveforms import as_rows
 
 Reference = Literal["surface", "elevation"]

@@ -13,12 +13,13 @@ import numpy as np
 import xarray as xr
 
 from sondage import progress
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
 from sondage.imaging.migration import aperture, as_cube
 from sondage.imaging.wavenumber import Term, migrated
 from sondage.model import Floats, spacing, times, with_axis
-from sondage.parallel import in_threads
-from sondage.parameters import (
+from sondage.steps import step
+from sondage.steps.parameters import (
     Level,
     Megahertz,
     Traces,
@@ -26,7 +27,6 @@ from sondage.parameters import (
     measured,
     times_dominant_frequency,
 )
-from sondage.steps import step
 from sondage.waveforms import sampled_at
 
 _BAND = 2.8  # × the dominant frequency; a Ricker wavelet has under 1% of its height left there

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.fft
 
 from sondage import progress
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import cores, in_threads
 from sondage.model import Floats
-from sondage.parallel import cores, in_threads
 
 _OVERSAMPLING = 1.25
 _TAPS = 6

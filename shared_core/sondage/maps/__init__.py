@@ -1,7 +1,6 @@
 """Maps other than depth slices: the terrain and what shows its shape, and magnetometry."""
 
-from sondage.maps.composites import composite
-from sondage.maps.magnetics.transforms import (
+from sondage.magnetics.transforms import (
     analytic_signal,
     analytic_signal_of_gradient,
     analytic_signal_of_pair,
@@ -10,7 +9,8 @@ from sondage.maps.magnetics.transforms import (
     upward_continuation,
     vertical_gradient,
 )
-from sondage.maps.magnetics.wiener import wiener
+from sondage.magnetics.wiener import wiener
+from sondage.maps.composites import composite
 from sondage.maps.terrain import contours, hillshade, local_relief, slope, terrain_model
 
 __all__ = [

@@ -13,11 +13,11 @@ from scipy.spatial import KDTree
 from sondage.errors import InputError
 from sondage.frame import SITE, Frame
 from sondage.gridding import Grid, Weights
-from sondage.looks import Look
 from sondage.model import Floats, conformed, horizontal_spacing, kind_of
-from sondage.parameters import Degrees, Map, Metres, Unit
 from sondage.positioning.surface import local_surface
 from sondage.steps import step
+from sondage.steps.parameters import Degrees, Map, Metres, Unit
+from sondage.steps.styles import Look
 
 if TYPE_CHECKING:
     import geopandas

@@ -12,13 +12,13 @@ import xarray as xr
 from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 
+from sondage.compute.parallel import in_threads
 from sondage.frame import SITE, Frame
-from sondage.measures import known_median
 from sondage.model import Floats, horizontal_spacing, spacing, vertical
-from sondage.parallel import in_threads
 from sondage.picking.bodies import bodies
 from sondage.picking.tiles import Core, Tiles
 from sondage.picking.volumes import check_numbers, checked_cube
+from sondage.steps.measures import known_median
 
 _FIELDS = ("top", "bottom", "length", "width", "azimuth", "strength")
 _BACKGROUND_TRACES = 8192

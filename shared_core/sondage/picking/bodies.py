@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 
 _MARGIN = 2  # voxels round a body, which are its flank and cannot be another's

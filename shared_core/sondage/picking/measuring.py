@@ -10,9 +10,9 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.frame import Frame
-from sondage.looks import Look
 from sondage.model import Floats, spacing
 from sondage.picking.meshes import Mesh
+from sondage.steps.styles import Look
 
 
 def length_and_width(mesh: Mesh) -> tuple[float, float]:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from sondage.compute.lazy import Window, source_of, values_in
+from sondage.compute.parallel import computed
 from sondage.errors import InputError
-from sondage.looks import Look
 from sondage.model import Floats, conformed, kind_of
-from sondage.parallel import computed
-from sondage.windows import Window, source_of, values_in
+from sondage.steps.styles import Look
 
 
 def checked_cube(cube: xr.DataArray, job: str) -> xr.DataArray:

@@ -6,9 +6,9 @@ Fixes are a pandas table with `x`, `y` and `z` in metres, and `clock` in seconds
 from sondage.positioning.cleaning import clean_track
 from sondage.positioning.crosstalk import measure_crosstalk
 from sondage.positioning.joining import position_traces
-from sondage.positioning.pair_latency import latency_from_pairs
+from sondage.positioning.latency.pairs import latency_from_pairs
+from sondage.positioning.latency.survey import latency_from_survey
 from sondage.positioning.pole import pole_correction
-from sondage.positioning.survey_latency import latency_from_survey
 
 __all__ = [
     "clean_track",

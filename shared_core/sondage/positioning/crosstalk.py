@@ -7,8 +7,8 @@ import scipy
 import xarray as xr
 
 from sondage.errors import InputError, warn
-from sondage.measures import dominant_frequency
 from sondage.model import Floats, conformed, kind_of, sample_interval, times
+from sondage.steps.measures import dominant_frequency
 from sondage.waveforms import envelope_of
 
 _WINDOW = 27.5  # ns

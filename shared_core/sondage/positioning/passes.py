@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from sondage.compute.kernels import kernel
 from sondage.errors import InputError
-from sondage.kernels import kernel
 from sondage.model import Floats
 from sondage.positioning.cleaning import usual_errors
 from sondage.positioning.surface import local_surface

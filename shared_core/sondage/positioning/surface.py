@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from sondage.compute.parallel import in_threads
 from sondage.model import Floats
-from sondage.parallel import in_threads
 
 _NEIGHBOURS = 64
 _BATCH = 4096

@@ -5,9 +5,12 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.errors import InputError, warn
-from sondage.measures import dominant_period, known_median, sample_traces
 from sondage.model import LIGHT_SPEED, Floats, sample_interval, times, with_axis
-from sondage.parameters import (
+from sondage.processing.background import one_for_each_sample, run_medians
+from sondage.processing.geometry import recorded_separation
+from sondage.steps import step
+from sondage.steps.measures import dominant_period, known_median, sample_traces
+from sondage.steps.parameters import (
     Count,
     Curve,
     Distance,
@@ -18,9 +21,6 @@ from sondage.parameters import (
     measured,
     periods,
 )
-from sondage.processing.background import one_for_each_sample, run_medians
-from sondage.processing.geometry import recorded_separation
-from sondage.steps import step
 from sondage.waveforms import envelope_of, sampled_at
 
 _ONSET = 0.1  # of the steepest swing

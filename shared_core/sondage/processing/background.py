@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from sondage.compute.tiling import Reach
 from sondage.errors import InputError
-from sondage.measures import known_median, sample_traces
 from sondage.model import Floats, horizontal_spacing, kind_of, nearest_odd
-from sondage.parameters import Count, Curve, Metres, Traces, measured
 from sondage.steps import step
-from sondage.tiling import Reach
+from sondage.steps.measures import known_median, sample_traces
+from sondage.steps.parameters import Count, Curve, Metres, Traces, measured
 from sondage.waveforms import envelope_of, running_mean
 
 _ALIKE = 15  # samples over which two traces are compared

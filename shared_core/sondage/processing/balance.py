@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from sondage.measures import known_median
 from sondage.model import Floats, nearest_odd
+from sondage.steps.measures import known_median
 from sondage.waveforms import envelope_of
 
 _NEIGHBOURS = 7

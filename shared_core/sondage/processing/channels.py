@@ -7,8 +7,8 @@ ground under it changes. What a channel has in common over the swaths is therefo
 import numpy as np
 from scipy import ndimage
 
-from sondage.measures import known_median
 from sondage.model import Floats
+from sondage.steps.measures import known_median
 
 SWATHS = 3  # with fewer, a wall along one channel could not be told from the channel's ringing
 

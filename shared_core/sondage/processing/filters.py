@@ -3,9 +3,10 @@
 import numpy as np
 
 from sondage.errors import InputError
-from sondage.measures import known_median
 from sondage.model import Floats, sample_interval, times, window_samples
-from sondage.parameters import (
+from sondage.steps import step
+from sondage.steps.measures import known_median
+from sondage.steps.parameters import (
     Count,
     Megahertz,
     Nanoseconds,
@@ -14,7 +15,6 @@ from sondage.parameters import (
     periods,
     times_dominant_frequency,
 )
-from sondage.steps import step
 from sondage.waveforms import filtered, running_mean
 
 

@@ -7,11 +7,11 @@ import xarray as xr
 from annotated_types import Ge, Le
 from scipy import ndimage
 
-from sondage.measures import known_median, sample_traces
 from sondage.model import Floats, times, window_samples
-from sondage.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
 from sondage.processing.background import one_for_each_sample, sideways_mean, sideways_reach
 from sondage.steps import step
+from sondage.steps.measures import known_median, sample_traces
+from sondage.steps.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
 from sondage.waveforms import envelope_of, running_mean
 
 _MOST_GAIN = 3000.0

@@ -5,8 +5,8 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.model import Floats, sample_interval, times, velocity_of, vertical, with_axis
-from sondage.parameters import Distance, Level, Traces, Velocity, measured
 from sondage.steps import step
+from sondage.steps.parameters import Distance, Level, Traces, Velocity, measured
 from sondage.waveforms import sampled_at
 
 

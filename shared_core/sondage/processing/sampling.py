@@ -6,8 +6,8 @@ from scipy import sparse
 
 from sondage.errors import InputError
 from sondage.model import Floats, sample_interval, times, with_axis
-from sondage.parameters import Count, Line, Metres, Nanoseconds, Traces, measured, periods
 from sondage.steps import step
+from sondage.steps.parameters import Count, Line, Metres, Nanoseconds, Traces, measured, periods
 from sondage.waveforms import filtered, sampled_at
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from annotated_types import Gt
 from scipy import ndimage
 
-from sondage.measures import known_median
 from sondage.model import window_samples
-from sondage.parameters import Line, Nanoseconds, periods
 from sondage.steps import step
+from sondage.steps.measures import known_median
+from sondage.steps.parameters import Line, Nanoseconds, periods
 
 _NEIGHBOURS = 7
 _QUIETEST = 1e-6  # of the strongest power: below it there are only the tails of echoes

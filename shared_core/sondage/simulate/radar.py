@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import in_threads
 from sondage.model import LIGHT_SPEED, Floats
-from sondage.parallel import in_threads
 
 _OVERSAMPLING = 4
 

@@ -3,12 +3,16 @@
 import numpy as np
 import xarray as xr
 
+from sondage.compute.parallel import computed
 from sondage.errors import InputError, warn
-from sondage.looks import Look
-from sondage.measures import dominant_frequency, sample_traces
 from sondage.model import Floats, sample_interval
-from sondage.parallel import computed
-from sondage.parameters import (
+from sondage.spectral.pairs import alone, refined, searched
+from sondage.spectral.rows import across, by_trace, window_of
+from sondage.spectral.shapes import analytic_ricker
+from sondage.spectral.wavelets import estimated, from_samples
+from sondage.steps import step
+from sondage.steps.measures import dominant_frequency, sample_traces
+from sondage.steps.parameters import (
     Curve,
     Megahertz,
     Metres,
@@ -18,11 +22,7 @@ from sondage.parameters import (
     Velocity,
     measured,
 )
-from sondage.spectral.pairs import alone, refined, searched
-from sondage.spectral.rows import across, by_trace, window_of
-from sondage.spectral.shapes import analytic_ricker
-from sondage.spectral.wavelets import estimated, from_samples
-from sondage.steps import step
+from sondage.steps.styles import Look
 
 _FEWEST = 8
 _LONGEST = 40  # periods

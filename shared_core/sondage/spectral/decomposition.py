@@ -8,15 +8,15 @@ from annotated_types import Ge, Le
 
 from sondage import progress
 from sondage.errors import InputError
-from sondage.measures import dominant_frequency, sample_traces
 from sondage.model import Floats, sample_interval
-from sondage.parameters import Atoms, Count, Fraction, Megahertz, Traces, measured
 from sondage.spectral.atoms import blank, dataset, in_units, traces_from, waveforms
 from sondage.spectral.rows import by_trace, check_band, delays, nyquist
 from sondage.spectral.search import pursue
 from sondage.spectral.shapes import Wavelet, shape_of
 from sondage.spectral.tree import tree_of
 from sondage.steps import step
+from sondage.steps.measures import dominant_frequency, sample_traces
+from sondage.steps.parameters import Atoms, Count, Fraction, Megahertz, Traces, measured
 
 AtomCount = Annotated[int, Ge(1), Le(2000)]
 Threshold = Annotated[float, Ge(0)]

@@ -7,7 +7,6 @@ from scipy import ndimage
 from sondage import progress
 from sondage.errors import InputError
 from sondage.model import Floats, sample_interval, window_samples
-from sondage.parameters import Count, Curve, Megahertz, Nanoseconds, Traces, TracesOrAtoms, measured
 from sondage.spectral.atoms import packed, traces_from, unpacked, waveforms
 from sondage.spectral.decomposition import (
     ENOUGH,
@@ -21,6 +20,15 @@ from sondage.spectral.decomposition import (
 from sondage.spectral.rows import check_frequencies, delays, nyquist
 from sondage.spectral.shapes import Wavelet
 from sondage.steps import step
+from sondage.steps.parameters import (
+    Count,
+    Curve,
+    Megahertz,
+    Nanoseconds,
+    Traces,
+    TracesOrAtoms,
+    measured,
+)
 
 _LESSER = 0.01  # the weight of the other atoms, which so decide only where the strongest never lie
 

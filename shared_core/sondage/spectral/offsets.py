@@ -5,11 +5,11 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.imaging import velocity_from_gather
-from sondage.looks import Look
-from sondage.measures import dominant_period, known_median
 from sondage.model import Floats, sample_interval, times
-from sondage.parameters import Distance, Line, Nanoseconds, Profile, Time, Velocity
 from sondage.steps import step
+from sondage.steps.measures import dominant_period, known_median
+from sondage.steps.parameters import Distance, Line, Nanoseconds, Profile, Time, Velocity
+from sondage.steps.styles import Look
 from sondage.waveforms import envelope_of, sampled_at
 
 _CLEAR = 3.0  # times a trace's median envelope, which noise seldom reaches

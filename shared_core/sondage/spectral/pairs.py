@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 
 _TRIED = 12  # delays in a period

@@ -5,12 +5,12 @@ import scipy
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.looks import Look
-from sondage.measures import dominant_period
 from sondage.model import Floats, sample_interval, window_samples
-from sondage.parameters import Nanoseconds, ProfileOrMap, Time, Traces, measured
 from sondage.spectral.rows import across, by_trace, window_of
 from sondage.steps import step
+from sondage.steps.measures import dominant_period
+from sondage.steps.parameters import Nanoseconds, ProfileOrMap, Time, Traces, measured
+from sondage.steps.styles import Look
 
 _LOOK = Look("Pinch-out indicator, experimental", "MHz/rad", "magma_r")
 _ORDER, _CUTOFF, _PADDING = 4, 0.1, 12  # her filter, and the padding that MATLAB gives it

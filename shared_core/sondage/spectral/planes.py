@@ -8,22 +8,11 @@ import numpy as np
 import xarray as xr
 from annotated_types import Ge, Le
 
+from sondage.compute.parallel import computed
 from sondage.errors import InputError
 from sondage.gridding.resampling import north_up
-from sondage.looks import Look
 from sondage.maps.composites import BANDS, mixed, stretch_limits
 from sondage.model import Floats, sample_interval, vertical
-from sondage.parallel import computed
-from sondage.parameters import (
-    Megahertz,
-    Nanoseconds,
-    Picture,
-    Plane,
-    Time,
-    Traces,
-    TracesOrAtoms,
-    measured,
-)
 from sondage.spectral import transforms
 from sondage.spectral.atoms import packed, traces_from, unpacked
 from sondage.spectral.decomposition import (
@@ -38,6 +27,17 @@ from sondage.spectral.decomposition import (
 from sondage.spectral.rows import across, by_trace, check_band, check_frequencies, delays, window_of
 from sondage.spectral.shapes import Wavelet
 from sondage.steps import step
+from sondage.steps.parameters import (
+    Megahertz,
+    Nanoseconds,
+    Picture,
+    Plane,
+    Time,
+    Traces,
+    TracesOrAtoms,
+    measured,
+)
+from sondage.steps.styles import Look
 
 Method = Literal["pursuit", "stft", "cwt", "wigner"]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 from sondage.spectral.shapes import (
     CYCLES,

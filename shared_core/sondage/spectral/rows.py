@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sondage import tiling
+from sondage.compute import tiling
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
 from sondage.model import Floats, sample_interval, vertical
-from sondage.parallel import in_threads
 from sondage.waveforms import as_rows
 
 _BATCH = 16  # traces: a fraction of a second, so that progress shows and a cancel is heard

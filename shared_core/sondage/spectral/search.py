@@ -6,7 +6,7 @@ when they change. Delete it then.
 
 import numpy as np
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 from sondage.spectral.refitting import Bench, bench_for, energy, part, refit
 from sondage.spectral.shapes import (

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 
 Wavelet = Literal["ricker", "morlet", "gabor"]

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from arrays import cube, line
-from sondage import attributes, tiling
-from sondage.looks import Look
+from sondage import attributes
+from sondage.compute import tiling
 from sondage.steps import find_step
+from sondage.steps.styles import Look
 
 pytestmark = [
     pytest.mark.parametrize("name", attributes.__all__),

@@ -8,7 +8,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 from sondage.cli import app
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.radar.sensors_software import write_dt1
 from sondage.simulate.radar import ricker
 from sondage.simulate.walks import zigzag
 from tracked_surveys import (

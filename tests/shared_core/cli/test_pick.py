@@ -15,8 +15,8 @@ from matplotlib.image import imread
 import arrays
 from commands import command
 from layered_ground import VELOCITY, along, line_of, pavement, write_dt1
-from sondage.formats.picks import read_picks, write_picks
-from sondage.survey.reading import save
+from sondage.formats.vectors.picks import read_picks, write_picks
+from sondage.survey.results.read_write import save
 from taped_surveys import SMALL
 
 pytestmark = pytest.mark.xdist_group("picking")

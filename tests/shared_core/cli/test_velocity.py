@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sondage.cli import app
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.radar.sensors_software import write_dt1
 from sondage.model import LIGHT_SPEED
 from velocity_sites import few_targets, gather, recorded_line, write_site
 

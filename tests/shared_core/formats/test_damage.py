@@ -18,7 +18,7 @@ import instrument_files
 import sondage
 from damaged_files import SOUND, damaged, outcome
 from sondage.errors import FormatError, SondageWarning
-from sondage.formats.stores import write_store
+from sondage.formats.rasters.zarr_store import write_store
 
 _LITTLE = 60_000_000  # bytes, with room for what is imported or compiled on the way
 
@@ -114,7 +114,7 @@ def _hollow_store(path):
 def test_a_claim_past_the_limits_is_refused_with_nothing_large_allocated(
     tmp_path, name, write, cause, monkeypatch, little_memory
 ):
-    monkeypatch.setattr("sondage.formats.limits.MEMBERS", 20)
+    monkeypatch.setattr("sondage.formats.common.limits.MEMBERS", 20)
     write(tmp_path / name)
     with pytest.raises(FormatError, match=rf"a\.\w+.*{cause}"):
         sondage.read(tmp_path / name)

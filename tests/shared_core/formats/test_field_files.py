@@ -7,10 +7,10 @@ from impdar.lib.load import load_gssi, load_pulse_ekko, load_ramac
 
 import sondage
 from sondage.errors import FormatError, SondageWarning, held_warnings
-from sondage.formats.heights import read_heights
-from sondage.formats.positions import read_log
-from sondage.formats.radar import is_radar, read_line
-from sondage.survey.describe import describe
+from sondage.formats.positions.heights import read_heights
+from sondage.formats.positions.logs import read_log
+from sondage.formats.radar.lines import is_radar, read_line
+from sondage.tasks.describe import describe
 
 NOTES = ("source.txt", "license.upstream.txt", "readme.md")
 COMPANIONS = (".cmd", ".cms", ".config", ".mrk")

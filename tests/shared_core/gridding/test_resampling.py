@@ -8,7 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 from arrays import cube, plan
 from sondage.frame import Frame
 from sondage.gridding.resampling import north_up, values_at
-from sondage.looks import Look
+from sondage.steps.styles import Look
 
 EAST, NORTH, CRS = 362_100.0, 5_815_200.0, "EPSG:32633"
 

@@ -7,10 +7,10 @@ from arrays import cube, line
 from sondage.errors import InputError
 from sondage.imaging import depth_slices, flatten, to_depth
 from sondage.imaging.slices import strongest
-from sondage.looks import Look
 from sondage.model import slice_names
 from sondage.processing import static_correction
 from sondage.simulate.radar import ricker
+from sondage.steps.styles import Look
 
 DEPTH = np.arange(101) * 0.02
 

@@ -6,7 +6,7 @@ import pytest
 import sondage
 from sondage.attributes import envelope
 from sondage.errors import held_warnings
-from sondage.formats.sensors_software import write_dt1
+from sondage.formats.radar.sensors_software import write_dt1
 from velocity_sites import few_targets, mound, nothing, recorded_line, ruin, write_site
 
 pytestmark = pytest.mark.usefixtures("no_figures")

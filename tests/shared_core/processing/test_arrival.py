@@ -7,7 +7,7 @@ from scipy.signal import hilbert
 
 from arrays import line
 from sondage import InputError, SondageWarning, attributes, processing
-from sondage.formats.radar import read_line
+from sondage.formats.radar.lines import read_line
 from sondage.processing.arrival import measure_time_zero
 from sondage.simulate.radar import ricker
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import arrays
-from sondage import processing, tiling
+from sondage import processing
+from sondage.compute import tiling
 from sondage.errors import held_warnings
 from sondage.simulate.radar import ricker
 from sondage.steps import find_step

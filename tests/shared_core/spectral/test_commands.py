@@ -14,8 +14,8 @@ import arrays
 import sondage
 from commands import command
 from sondage import spectral
-from sondage.formats.sensors_software import write_dt1
-from sondage.survey.reading import save
+from sondage.formats.radar.sensors_software import write_dt1
+from sondage.survey.results.read_write import save
 from spectral_signals import EIGHT, bed, rickers, wavelet
 from taped_surveys import SMALL
 

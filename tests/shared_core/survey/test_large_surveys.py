@@ -19,8 +19,8 @@ import tomlkit
 import sondage
 from commands import command
 from sondage import progress
-from sondage.formats import geotiff
-from sondage.survey import stacks
+from sondage.formats.rasters import geotiff
+from sondage.survey.results import slice_stacks
 from tracked_surveys import Outcome, Site, passes_of, recipe, run, write_lines, write_log
 
 pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("large")]
@@ -51,7 +51,7 @@ def differences(one, other, names=("signal", "envelope", "similarity")):
 
 
 def test_tiles_leave_no_seams_and_stacks_on_disk_give_the_same_files(hill, tmp_path, monkeypatch):
-    monkeypatch.setattr(stacks, "_LARGE", 0)
+    monkeypatch.setattr(slice_stacks, "_LARGE", 0)
     monkeypatch.setattr(geotiff, "_IN_MEMORY", 100_000)
     tiled, whole = run(hill, output=tmp_path, memory="2MB"), Outcome(hill / "results", {})
     assert max(differences(whole.folder, tmp_path)) < 0.01

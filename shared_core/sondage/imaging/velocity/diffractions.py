@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from sondage.compute.kernels import kernel
 from sondage.imaging.velocity.phasors import PER_PERIOD
-from sondage.kernels import kernel
 from sondage.model import Floats
 
 # Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.

@@ -11,9 +11,9 @@ from sondage.errors import InputError, warn
 from sondage.imaging.velocity.direct_waves import DirectWave, Spread, air_wave, ground_wave
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
 from sondage.imaging.velocity.phasors import PER_PERIOD, analytic, followed, levelled, read_at
-from sondage.measures import dominant_period
 from sondage.model import LIGHT_SPEED, Floats, conformed, kind_of, times
 from sondage.processing import dewow
+from sondage.steps.measures import dominant_period
 
 _FEWEST_TRACES = 6
 _WIDEST = 1.2  # offset over the vertical two-way path: rays up to 50° from the vertical

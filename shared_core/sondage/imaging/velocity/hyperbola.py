@@ -15,8 +15,8 @@ from sondage.imaging.velocity.focusing import ONE_SECTION, STRIKING_IN_LINE, jud
 from sondage.imaging.velocity.patches import ascending, merged, patch_of
 from sondage.imaging.velocity.phasors import levelled
 from sondage.imaging.velocity.sightings import checked_separation, placed, sighted
-from sondage.measures import dominant_period
 from sondage.model import LIGHT_SPEED, conformed, kind_of, times
+from sondage.steps.measures import dominant_period
 
 _AROUND = 300  # traces on each side of a given apex
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
 from sondage.imaging.velocity.curves import Antennas, Hyperbola, traced
 from sondage.imaging.velocity.diffractions import Candidate, Search, strike_slope
 from sondage.imaging.velocity.patches import Patch, ascending, patch_of, windows
 from sondage.imaging.velocity.phasors import PER_PERIOD, levelled, without_layers
-from sondage.measures import dominant_period
 from sondage.model import Floats, conformed, times
-from sondage.parallel import in_threads
+from sondage.steps.measures import dominant_period
 
 _SECTIONS = 56  # of a cube, each way
 _FITS = 120  # each way

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from sondage.measures import dominant_period
 from sondage.model import Floats, horizontal_spacing, vertical
 from sondage.picking.volumes import loaded
+from sondage.steps.measures import dominant_period
 
 CELLS, LEVELS = 5, 8  # to a wavelength
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import in_threads
 from sondage.model import Floats
-from sondage.parallel import in_threads
 from sondage.picking.pipes.patches import CELLS, Patch, weights_of
 
 _DIRECTIONS = 16

@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from sondage import imaging, processing, tiling
-from sondage.measures import known_median
+from sondage import imaging, processing
+from sondage.compute import tiling
 from sondage.model import Floats, conformed, sample_interval, vertical, window_samples, with_axis
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.processing.geometry import carried_velocity
+from sondage.steps.measures import known_median
 from sondage.waveforms import filtered, running_mean
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from sondage.errors import InputError, warn
 from sondage.imaging.velocity.by_hand import depths
 from sondage.model import Floats
-from sondage.parameters import Velocity
 from sondage.picking.reflections.thresholds import checked
+from sondage.steps.parameters import Velocity
 
 _THROUGH = 0.5  # of the picked traces, which an event must cross to part two velocities
 _HALVINGS = 30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
 from sondage.model import Floats
 from sondage.picking.reflections.chains import Chains, connected, nearest
 from sondage.picking.reflections.phases import AROUND, Phases, correlation

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sondage.attributes import cosine_phase
-from sondage.kernels import kernel
+from sondage.compute.kernels import kernel
+from sondage.compute.parallel import in_threads
 from sondage.model import Floats, sample_interval
-from sondage.parallel import in_threads
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.waveforms import as_rows
 

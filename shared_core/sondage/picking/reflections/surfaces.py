@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from sondage import progress
+from sondage.compute.parallel import in_threads
 from sondage.errors import InputError
 from sondage.frame import Frame
-from sondage.measures import sample_traces
 from sondage.model import (
     LIGHT_SPEED,
     Floats,
@@ -19,8 +19,6 @@ from sondage.model import (
     kind_of,
     times,
 )
-from sondage.parallel import in_threads
-from sondage.parameters import Count, Distance
 from sondage.picking.reflections.cleaning import cleaned, in_time
 from sondage.picking.reflections.layers import checked_velocities, with_depths
 from sondage.picking.reflections.sheets import agreeing, joined, merged, without_streaks
@@ -28,6 +26,8 @@ from sondage.picking.reflections.stages import Picked
 from sondage.picking.reflections.thresholds import Thresholds, checked
 from sondage.picking.reflections.zero import Zero
 from sondage.processing.geometry import carried_velocity, recorded_separation
+from sondage.steps.measures import sample_traces
+from sondage.steps.parameters import Count, Distance
 
 _BATCH = 64  # lines that are read together
 _SMALLEST = 0.02  # of the cube's area

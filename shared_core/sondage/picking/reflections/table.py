@@ -10,13 +10,13 @@ import xarray as xr
 from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.model import LIGHT_SPEED, Floats, conformed, kind_of, times
-from sondage.parameters import Count, Distance, Fraction
 from sondage.picking.reflections.cleaning import cleaned, in_time
 from sondage.picking.reflections.layers import checked_velocities, with_depths
 from sondage.picking.reflections.stages import Picked
 from sondage.picking.reflections.thresholds import Thresholds, checked
 from sondage.picking.reflections.zero import Zero
 from sondage.processing.geometry import carried_velocity, recorded_separation
+from sondage.steps.parameters import Count, Distance, Fraction
 
 _FIRST = ["event", "horizon", "phase", "main", "polarity", "event_polarity", "trace", "time"]
 _FIRST += ["amplitude", "depth", "thickness", "velocity", "phases", "patched"]

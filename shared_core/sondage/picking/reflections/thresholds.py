@@ -9,10 +9,10 @@ import xarray as xr
 from annotated_types import Ge, Le
 
 from sondage.errors import InputError, suggest
-from sondage.measures import dominant_period
 from sondage.model import kind_of, sample_interval
-from sondage.parameters import Fraction, Measured, Megahertz, Nanoseconds, Unit, measured
 from sondage.steps import REQUIRED, Parameter
+from sondage.steps.measures import dominant_period
+from sondage.steps.parameters import Fraction, Measured, Megahertz, Nanoseconds, Unit, measured
 
 Traces = Annotated[int, Unit("traces"), Ge(0), Le(10_000)]
 

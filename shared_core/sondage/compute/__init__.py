@@ -1,0 +1,1 @@
+"""Where work is done: threads, tiles, compiled kernels, lazy reading and the cluster."""

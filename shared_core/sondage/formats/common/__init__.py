@@ -1,0 +1,1 @@
+"""What all formats share: finding and writing files, text, tables and clocks."""

@@ -1,0 +1,1 @@
+"""Position logs, heights and control points."""

@@ -1,0 +1,1 @@
+"""Radar lines, as each maker records them."""

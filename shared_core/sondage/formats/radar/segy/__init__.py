@@ -1,0 +1,1 @@
+"""SEG-Y, read and written."""

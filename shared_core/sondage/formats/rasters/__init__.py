@@ -1,0 +1,1 @@
+"""Maps and cubes: GeoTIFF with its styles, Zarr, NetCDF, VTK and text."""

@@ -1,0 +1,1 @@
+"""Finds, picks, meshes and other vectors."""

@@ -1,0 +1,125 @@
+"""Tables of picks as CSV files, and their horizons as lines in a GeoPackage."""
+
+import io
+import re
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+from sondage.errors import FormatError, OutputError
+from sondage.formats.common.files import written
+from sondage.formats.common.spreadsheets import unguarded, write_csv
+from sondage.formats.common.text import read_text
+from sondage.formats.vectors import ogr
+from sondage.formats.vectors.geopackage import write_layer
+
+FORMAT = 1
+LAYER = "horizons"
+
+_WHOLE = ("event", "horizon", "phase", "polarity", "event_polarity", "trace", "phases", "format")
+_PLACES = ("distance", "x", "y", "z")
+_REAL = ("time", "amplitude", "depth", "thickness", "velocity", "separation", "time_zero", *_PLACES)
+_FLAGS = ("main", "patched", "edited")
+_NEEDED = ("line", *_WHOLE, "main", "time", "amplitude", "depth", "time_zero")
+_MAY_BE_EMPTY = ("thickness", "distance", "x", "y", "z")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+# As spreadsheets in other languages save them.
+_TRUTH |= dict.fromkeys(("wahr", "vrai", "vero", "verdadero", "waar"), True)
+_TRUTH |= dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False)
+
+
+def _typed(cells: pd.Series, name: str, path: Path) -> pd.Series:
+    if name in _FLAGS:
+        values = cells.str.lower().map(_TRUTH)
+        bad = values.isna()
+    else:
+        values = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+        bad = ~np.isfinite(values) & ~((cells == "") & (name in _MAY_BE_EMPTY))
+        bad |= (name in _WHOLE) & (values % 1 != 0)
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise FormatError(f"{path.name}, row {row + 2}: `{name}` cannot be '{cells[row]:.30}'.")
+    return values.astype(bool if name in _FLAGS else int if name in _WHOLE else float)
+
+
+def read_picks(path: Path) -> pd.DataFrame:
+    """A table of picks. Columns that someone has added come along as text."""
+    text = read_text(path)
+    header = text.partition("\n")[0]
+    try:
+        table = pd.read_csv(
+            io.StringIO(text), sep=max(",;\t", key=header.count), dtype=str, na_filter=False
+        )
+    except ValueError as error:
+        raise FormatError(f"{path.name} is no table of picks: {str(error).strip()}") from None
+    table = table.rename(columns=unguarded).reset_index(drop=True)
+    if "format" in table and (pd.to_numeric(table["format"], errors="coerce") > FORMAT).any():
+        raise FormatError(f"{path.name} was written by a newer Sondage. Update this one.")
+    if missing := [name for name in _NEEDED if name not in table]:
+        raise FormatError(f"{path.name} is no table of picks: it has no column `{missing[0]}`.")
+    for name in table:
+        known = name in (*_WHOLE, *_REAL, *_FLAGS)
+        table[name] = _typed(table[name], name, path) if known else table[name].map(unguarded)
+    return table
+
+
+def is_edited(path: Path) -> bool:
+    """Whether this is a table of picks on which a person has worked."""
+    header = read_text(path, limit=4096).partition("\n")[0] if path.is_file() else ""
+    return {"horizon", "edited"} <= set(re.findall(r"\w+", header))
+
+
+def is_placed(picks: pd.DataFrame) -> bool:
+    """Whether the picks have positions on a map."""
+    return {"x", "y", "crs"} <= set(picks) and bool(picks["x"].notna().any())
+
+
+def _drawn(points: np.ndarray) -> shapely.MultiLineString:
+    pieces = np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
+    known = [piece[np.isfinite(piece[:, 0])] for piece in pieces]
+    return shapely.MultiLineString([piece for piece in known if len(piece) > 1])
+
+
+def _horizons(picks: pd.DataFrame) -> geopandas.GeoDataFrame:
+    """A line for each horizon, whose height is minus its depth."""
+    picks = picks.reindex(columns=picks.columns.union(["z", "thickness"], sort=False))
+    groups = picks.assign(elevation=picks["z"] - picks["depth"]).groupby(["line", "horizon"])
+    same = ("event", "phase", "main", "polarity", "event_polarity")
+    table = groups.agg(
+        **{name: (name, "first") for name in same},
+        **{name: (name, "mean") for name in ("depth", "elevation", "thickness", "amplitude")},
+        top=("depth", "min"),
+        bottom=("depth", "max"),
+        traces=("depth", "size"),
+    )
+    points = np.c_[picks["x"], picks["y"], -picks["depth"]]
+    lines = [_drawn(points[groups.indices[key]]) for key in table.index]
+    table = geopandas.GeoDataFrame(table.reset_index(), geometry=lines)
+    return table[~table.is_empty]
+
+
+def _holds_only_horizons(path: Path) -> bool:
+    try:
+        return set(ogr.list_layers(path)) <= {LAYER, "layer_styles"}
+    except ogr.ERRORS:
+        return False
+
+
+def write_picks(picks: pd.DataFrame, path: Path) -> list[Path]:
+    """Write the table, and beside it the GeoPackage if there are positions. Gives the files."""
+    lines, placed = path.with_suffix(".gpkg"), is_placed(picks)
+    ours = lines.exists() and _holds_only_horizons(lines)
+    if placed and lines.exists() and not ours:
+        raise OutputError(f"{lines} holds other things than horizons. Choose another name.")
+    table = picks.assign(format=FORMAT).round({n: 4 for n in _REAL if n != "amplitude"})
+    write_csv(table.astype({"amplitude": np.float32}), path)
+    if placed:
+        with written(lines) as aside:
+            crs = picks.loc[picks["x"].notna(), "crs"].iloc[0]
+            write_layer(_horizons(picks), aside, LAYER, "MultiLineString Z", crs)
+    elif ours:  # those of the table that was here before
+        lines.unlink()
+    return [path, lines] if placed else [path]

@@ -1,0 +1,1 @@
+"""Magnetometry on arrays: cleaning readings, gridding them, and transforms of their maps."""

@@ -1,1 +1,0 @@
-"""Magnetometry: cleaning readings line by line, and the filters and transforms of their maps."""

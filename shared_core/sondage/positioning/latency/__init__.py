@@ -1,0 +1,1 @@
+"""How late positions arrive, and how far two clocks differ."""

@@ -1,0 +1,1 @@
+"""From a folder of field files to a first recipe."""

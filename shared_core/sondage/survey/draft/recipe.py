@@ -1,0 +1,240 @@
+"""A first recipe for a folder, written for a person to check."""
+
+import re
+from glob import escape
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+
+from sondage import progress
+from sondage.errors import some
+from sondage.formats.magnetics.registry import is_magnetic
+from sondage.formats.positions.logs import read_log
+from sondage.formats.radar.lines import distinct_lines, find_lines, is_radar
+from sondage.survey.draft import layout_guess
+from sondage.survey.draft.discovery import (
+    control_file,
+    families,
+    heights_pattern,
+    logs_in,
+    magnetics_in,
+    missing_names,
+    survey_folders,
+)
+from sondage.survey.draft.layout_guess import LineFacts
+from sondage.survey.draft.magnetics import draft_magnetics
+from sondage.survey.draft.rows import files_row, key_row, note_row, pole_row
+from sondage.survey.recipe.recipe_file import ASSUMED
+from sondage.survey.recipe.schema import FORMAT
+from sondage.survey.stages.positions.taped import ASSUMED_SPACING
+
+_CONTROL = """
+# To put the site grid on a map, name the system and give two of the grid's points or more.
+# crs = "EPSG:32633"
+# [georeference]
+# points = [
+#   { site = [0, 0], map = [362100.0, 5815200.0] },
+#   { site = [20, 0], map = [362117.3, 5815210.0] },
+# ]"""
+
+_RADAR = """
+[radar]
+velocity = "auto"  # or in m/ns. Every depth rests on it"""
+
+_REST = """
+[cube]
+attributes = []  # besides the envelope: "energy", "similarity", ...
+
+[slices]
+# thickness = 0.1
+# max_depth = 3.0"""
+
+
+def _heights(lines: list[Path], base: Path) -> list[str]:
+    pattern = heights_pattern(lines)
+    if pattern is None:
+        return []
+    return [key_row("heights", (lines[0].parent.relative_to(base) / pattern).as_posix())]
+
+
+def _track(lines: list[Path], logs: list[Path], base: Path) -> list[str]:
+    rows = ["\n[[radar.track]]", files_row("files", lines, base)]
+    if logs:
+        rows.append(files_row("log", logs, base))
+    elif lines[0].suffix.lower() == ".ogpr":  # its positions are those of the traces themselves
+        return rows
+    return [*rows, pole_row(), key_row("latency", "auto", "or in seconds"), *_heights(lines, base)]
+
+
+def _gaps(lines: list[Path], zigzag: bool) -> list[str]:
+    """Rows for the names that are missing. In a zigzag, one lost line breaks the to and fro."""
+    lost, unsure, rows = list[str](), list[str](), []
+    for index, names in missing_names(lines).items():
+        shown = zigzag and len(names) % 2 and layout_guess.walked_alike(lines, index)
+        (lost if shown else unsure).extend(names)
+    if lost:
+        why = "The lines on both sides were walked the same way, so its place was kept empty."
+        rows.append(note_row(f"There is no {some(lost)}. {why}"))
+        rows += [f"lines.{tomlkit.key(name).as_string()} = {{ skip = true }}" for name in lost]
+    if unsure:
+        rows.append(
+            note_row(
+                f"""The names skip {some(unsure)}. If such a line was walked and lost, all later
+                ones lie too near{", and may be turned END FOR END" * zigzag}. Then keep its place
+                with lines.{tomlkit.key(unsure[0]).as_string()} = {{ skip = true }}."""
+            )
+        )
+    return rows
+
+
+def _grid(
+    facts: list[LineFacts], base: Path, spacing: float | None, along: str, west: float
+) -> tuple[list[str], float]:
+    """A taped block whose first line is at x = `west`, and how far east it reaches."""
+    lines = [line.path for line in facts]
+    rows = ["\n[[radar.grid]]"]
+    if len(lines) == 1:
+        return [*rows, files_row("files", lines, base), *_heights(lines, base)], west
+    swath = facts[0].swath
+    ordered, zigzag = (lines, "auto") if swath else layout_guess.order_and_zigzag(facts)
+    if ordered != lines:
+        rows.append(
+            note_row("The lines agree best in the order of their clocks, not of their names.")
+        )
+    gaps = _gaps(lines, zigzag is True) if ordered == lines else []
+    rows.append(files_row("files", ordered, base))
+
+    pattern, usual = heights_pattern(lines), swath or ASSUMED_SPACING
+    if measured := pattern and layout_guess.layout_from_heights(ordered, pattern):
+        along, found = measured
+        spacing = float(np.copysign(spacing or found, found))
+        source = "from the coordinates in the files of heights"
+        rows += [key_row("along", along, source), key_row("spacing", spacing, source)]
+    else:
+        side = "RIGHT" if (along == "y") == ((spacing or 1) > 0) else "LEFT"
+        why = (
+            f"Each line lies to the {side} of the one before, looking along the first. No file "
+            "says so, and the wrong side MIRRORS the map. For the other, negate the spacing."
+        )
+        rows.append(key_row("along", along, f"{ASSUMED}: {why}"))
+        why = "The files do not give the metres between lines. Set it here, or with --spacing."
+        rows.append(key_row("spacing", spacing or usual, "" if spacing else f"{ASSUMED}: {why}"))
+    if zigzag is None:
+        why = "The data do not show whether every second line was walked back."
+        rows.append(key_row("zigzag", False, f"{ASSUMED}: {why}"))
+    elif swath:
+        rows.append(key_row("zigzag", zigzag, "or true, if every second swath was driven back"))
+    else:
+        rows.append(key_row("zigzag", zigzag, "neighbouring lines agree best this way"))
+
+    lengths = [line.length for line in facts if line.length]
+    if len(lengths) < len(lines):
+        rows.append("# length = 20.0  # NEEDED, or `marks`: these lines were recorded against time")
+    else:
+        rows.append(f"# length = {np.median(lengths):.1f}  # to the far edge, if you taped it")
+    why = "Nothing says where this block lies, so it was put beside the last."
+    rows.append(
+        key_row(
+            "origin", [west, 0.0], f"{ASSUMED}: {why}" if west else "where the first line starts"
+        )
+    )
+    width = len(lines) * abs(spacing or usual) if along == "y" else max(lengths, default=0)
+    return [*rows, *_heights(lines, base), *gaps], float(np.ceil(west + width + 2))
+
+
+def _crossed(groups: list[list[Path]]) -> list[str] | None:
+    """The axes of two sets of lines whose names say that they cross."""
+    stems = [group[0].stem.lower() for group in groups]
+    if sorted(stem[0] for stem in stems) == ["x", "y"]:
+        return [stem[0] for stem in stems]
+    if len(stems) == 2 and [re.sub(r".*\d_", "", stem) for stem in stems] == ["1", "2"]:
+        return ["x", "y"]
+    return None
+
+
+def _blocks(
+    lines: list[Path], logs: list[Path], base: Path, spacing: float | None, west: float
+) -> tuple[list[str], float]:
+    """The grids and tracks that the lines of one folder make."""
+    facts = {path: LineFacts.of(path) for path in progress.track(lines, "Reading lines")}
+    walked = [path for path in lines if not facts[path].gather] or lines
+    groups, strays = families(walked)
+    if logs and all(facts[path].started for path in walked):
+        groups, strays = [walked], []
+    rows = []
+    if left_out := [path.name for path in lines if path not in walked or path in strays]:
+        rows.append(
+            "\n" + note_row(f"Left out, as gathers or named unlike the rest: {some(left_out)}.")
+        )
+    if any(facts[path].swath for path in walked):
+        rows.append("\n# An array: all its channels are used, each where the files put it.")
+    axes, start = _crossed(groups), west
+    for index, group in enumerate(groups):
+        known = [facts[path] for path in group]
+        own, wheel = layout_guess.own_positions(group), all(line.length for line in known)
+        if own == "good" or (own and not logs and (not wheel or len(group) == 2 or known[0].swath)):
+            rows += _track(group, [], base)
+        elif logs and all(line.started for line in known):
+            rows += _track(group, logs, base)
+        else:
+            block, east = _grid(
+                known, base, spacing, axes[index] if axes else "y", start if axes else west
+            )
+            rows, west = rows + block, max(west, east)
+            if own and len(group) > 1:
+                rows.append(
+                    note_row(
+                        """These lines have GNSS positions, but not to a few centimetres. They were
+                        laid out as a taped grid. To use them, make this a [[radar.track]]."""
+                    )
+                )
+    return rows, west
+
+
+def draft_recipe(source: Path, spacing: float | None = None) -> str:
+    """The text of a recipe for a folder, or for one field file. It belongs in their folder."""
+    base = source if source.is_dir() else source.parent
+    magnetic = []
+    if source.is_dir():
+        folders = {folder: find_lines(folder) for folder in survey_folders(source)}
+        magnetic = [path for folder in folders for path in magnetics_in(folder)]
+        logs = {folder: logs_in(folder) for folder in folders}
+    elif is_radar(source):
+        folders, logs = {base: distinct_lines([source]) or [source]}, {base: []}
+    elif is_magnetic(source):
+        folders, logs, magnetic = {base: []}, {base: logs_in(base)}, [source]
+    else:
+        read_log(source)  # so that a file of another kind is refused as what it is
+        folders, logs = {base: []}, {base: [source]}
+    loose = [log for folder, found in logs.items() if not folders[folder] for log in found]
+
+    rows = [
+        f"# A Sondage recipe, drafted from the files. Check each line marked {ASSUMED}, then",
+        "# take the mark away. Lengths are in metres, and paths start from this folder.",
+        key_row("format", FORMAT),
+        key_row("name", source.resolve().name if source.is_dir() else source.stem),
+    ]
+    if source.is_dir() and (control := control_file(source)):
+        rows += [
+            '# crs = "EPSG:32633"',
+            "\n[georeference]",
+            key_row("points", escape(control.name)),
+        ]
+    else:
+        rows.append(_CONTROL)
+    if any(folders.values()):
+        rows.append(_RADAR)
+        west = 0.0
+        for folder, lines in folders.items():
+            if lines:
+                blocks, west = _blocks(lines, logs[folder] or loose, base, spacing, west)
+                rows += blocks
+        rows.append(_REST)
+    if magnetic:
+        beside = [log for folder in folders for log in logs[folder] if folder == magnetic[0].parent]
+        rows += draft_magnetics(magnetic, beside or loose, base)
+    if not any(folders.values()) and not any(row.startswith("log =") for row in rows):
+        for log in loose if source.is_dir() or not magnetic else []:
+            rows += ["\n[[terrain.track]]", files_row("log", [log], base), pole_row()]
+    return "\n".join(rows) + "\n"

@@ -1,0 +1,72 @@
+"""What the tables of a recipe have in common."""
+
+from typing import Annotated, Any, Literal
+
+from annotated_types import Ge, Gt, Le, MinLen
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+from sondage.errors import InputError
+from sondage.steps.parameters import Level
+
+
+def listed(value: Any) -> Any:
+    """One entry may stand for a list of one."""
+    return [value] if isinstance(value, str | dict) else value
+
+
+def _crs_text(value: Any) -> Any:
+    return f"EPSG:{value}" if str(value).strip().isdigit() else value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise InputError("give the lower number first, as in [0.5, 1.0].")
+    return pair
+
+
+def _apart(spacing: float) -> float:
+    if abs(spacing) < 0.001:
+        raise InputError("lines cannot be 0 m apart.")
+    return spacing
+
+
+Auto = Literal["auto"]
+Columns = dict[str, str | int]
+Spacing = Annotated[float, Ge(-100), Le(100), AfterValidator(_apart)]
+Point = tuple[float, float]
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Crs = Annotated[str, BeforeValidator(_crs_text)]
+Paths = Annotated[list[Annotated[str, MinLen(1)]], MinLen(1), BeforeValidator(listed)]
+
+
+class Table(BaseModel):
+    """A table of the recipe. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Positions(Table):
+    """How a position log is to be read, and where its prism or antenna stood."""
+
+    crs: Crs | None = None
+    format: Literal["nmea", "gga", "pseudo-gga", "gsi", "cor", "table"] | None = None
+    columns: Columns | None = None
+    pole_height: Annotated[float, Ge(0), Le(10)] = 0.0
+    lever_arm: Point = (0.0, 0.0)
+    plumb: bool = False
+    height_offset: Level = 0.0
+
+
+class TerrainTrack(Positions):
+    """A position log by itself."""
+
+    log: Paths
+
+
+class Synchronised(Positions):
+    """How an instrument's record is joined to its positions."""
+
+    log: Paths | None = None
+    latency: Annotated[float, Ge(-10), Le(10)] | Auto = "auto"
+    clock_offset: float = 0.0
+    max_gap: Annotated[float, Gt(0)] | None = None

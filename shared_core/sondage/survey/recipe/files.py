@@ -1,0 +1,179 @@
+"""The files that a recipe names."""
+
+import fnmatch
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sondage.errors import RecipeError, suggest
+from sondage.formats.common.archives import is_archive
+from sondage.formats.common.files import entries, exists, is_folder, listing, natural_key
+from sondage.formats.radar.lines import channel_offsets, distinct_lines, files_of, is_array
+from sondage.survey.recipe.schema import LineFix, Radar, RadarFiles, TapedBlock
+
+
+def _expanded(folder: Path, parts: tuple[str, ...]) -> list[Path]:
+    if not parts:
+        return [folder]
+    head, rest = parts[0], parts[1:]
+    if exists(folder / head):
+        return _expanded(folder / head, rest)
+    if not (is_folder(folder) or is_archive(folder)):
+        return []
+    held = entries(folder)
+    if head == "**":
+        below = [found for path in held if is_folder(path) for found in _expanded(path, parts)]
+        return _expanded(folder, rest) + below
+    named = [path for path in held if fnmatch.fnmatchcase(path.name.lower(), head.lower())]
+    return [found for path in named for found in _expanded(path, rest)]
+
+
+def matching(base: Path, pattern: str, key: str) -> list[Path]:
+    """The files that match a pattern in any letter case, in natural order."""
+    path = Path(pattern.replace("\\", "/"))
+    start, parts = (Path(path.anchor), path.parts[1:]) if path.anchor else (base, path.parts)
+    found = [match for match in _expanded(start, parts) if not is_folder(match)]
+    if not found:
+        raise RecipeError(
+            f'{key}: nothing matches "{pattern}" in {base.resolve()}. Paths start from the folder '
+            "that holds the recipe."
+        )
+    return sorted(found, key=lambda match: [natural_key(part) for part in match.parts])
+
+
+@dataclass(frozen=True)
+class LineFile:
+    """One line of the survey. `place` counts the lines of its block, skipped ones too.
+
+    The channels of an array's swath share a path and a place, and each has its `offset`: metres to
+    the right of the swath's positions, and ahead of them.
+    """
+
+    path: Path
+    block: str = ""
+    place: int = 0
+    fix: LineFix = field(default_factory=LineFix)
+    channel: int | None = None
+    separation: float | None = None
+    offset: tuple[float, float] | None = None
+    sample_interval: float | None = None
+
+
+def _first_given(*values: float | None) -> float | None:
+    return next((value for value in values if value is not None), None)
+
+
+def _channels(
+    path: Path, block: RadarFiles, channel: int | None, key: str
+) -> list[tuple[int | None, tuple[float, float] | None]]:
+    """The channels of a file that are used, from left to right, each with its offset."""
+    given = block.channel_offsets
+    offsets = channel_offsets(path) if given is None else dict(enumerate(given))
+    if given is None and not is_array(offsets):
+        if block.channels:
+            raise RecipeError(
+                f"{key}.channels: {path.name} does not say where its channels lie. Give "
+                "`channel_offsets`, or one `channel`."
+            )
+        return [(channel, None)]
+    wanted = block.channels or ([channel] if channel is not None else list(offsets))
+    if unknown := [number for number in wanted if number not in offsets]:
+        raise RecipeError(
+            f"{key}: {path.name} has no channel {unknown[0]} with a known offset. Counted from 0, "
+            f"those are: {', '.join(map(str, sorted(offsets)))}."
+        )
+    return [(number, offsets[number]) for number in sorted(set(wanted), key=offsets.__getitem__)]
+
+
+def line_files(radar: Radar, base: Path, *, skipped: bool = False) -> list[LineFile]:
+    """Every line that is to be processed, block by block, and if asked the skipped ones."""
+    files = []
+    for key, block in radar.blocks.items():
+        paths: list[Path] = []
+        for pattern in block.files:
+            lines = distinct_lines(matching(base, pattern, f"{key}.files"))
+            if not lines:
+                raise RecipeError(f'{key}.files: "{pattern}" matches no radar line.')
+            paths += lines
+        paths = list(dict.fromkeys(paths))
+        fixes = block.lines if isinstance(block, TapedBlock) else {}
+        channel = radar.channel if block.channel is None else block.channel
+        separation = _first_given(block.separation, radar.separation)
+        placed = [(path, fix) for path, fix in _with_fixes(paths, fixes, key) if not fix.discard]
+        used = [
+            (place, path, fix)
+            for place, (path, fix) in enumerate(placed)
+            if path and (skipped or not fix.skip)
+        ]
+        if not used:
+            raise RecipeError(f"{key}: every line is skipped.")
+        files += [
+            LineFile(path, key, place, fix, number, separation, offset, block.sample_interval)
+            for place, path, fix in used
+            for number, offset in _channels(path, block, channel, key)
+        ]
+    return files
+
+
+def line_names(paths: list[Path]) -> list[str]:
+    """What the lines of one block are called: their stems, with the folder if two share one."""
+    stems = [path.stem for path in paths]
+    if len({stem.lower() for stem in stems}) == len(set(paths)):
+        return stems
+    return [f"{path.parent.name}/{path.stem}" for path in paths]
+
+
+def channel_names(files: list[LineFile]) -> list[str]:
+    """The names of lines, with the number of each that is a channel of an array."""
+    names = line_names([file.path for file in files])
+    return [
+        name if file.offset is None else f"{name} channel {file.channel}"
+        for name, file in zip(names, files, strict=True)
+    ]
+
+
+def _lost_place(name: str, names: list[str]) -> int | None:
+    """How many lines come before one that has no file, if its name is one of their series."""
+    own, keys = natural_key(name)[0], [natural_key(each)[0] for each in names]
+    if own in keys or own[::2] not in [key[::2] for key in keys]:
+        return None
+    if keys == sorted(keys):
+        return sum(key < own for key in keys)
+    return sum(key > own for key in keys) if keys == sorted(keys, reverse=True) else None
+
+
+def _with_fixes(
+    paths: list[Path], fixes: Mapping[str, LineFix], key: str
+) -> list[tuple[Path | None, LineFix]]:
+    """The lines in order. One that was lost has no path, and is skipped."""
+    names = line_names(paths)
+    known = {name.lower(): index for index, name in enumerate(names)}
+    known |= {f"{path.parent.name}/{path.stem}".lower(): i for i, path in enumerate(paths)}
+    known |= {path.name.lower(): index for index, path in enumerate(paths)}
+    lines: list[tuple[Path | None, LineFix]] = [(path, LineFix()) for path in paths]
+    lost = []
+    for name, fix in fixes.items():
+        if (index := known.get(name.lower())) is not None:
+            lines[index] = paths[index], fix
+        elif fix.skip and (index := _lost_place(name, names)) is not None:
+            lost.append(index)
+        else:
+            raise RecipeError(f"{key}.lines: this block has no line {name}. {suggest(name, names)}")
+    for index in sorted(lost, reverse=True):
+        lines.insert(index, (None, LineFix(skip=True)))
+    return lines
+
+
+def with_companions(lines: Iterable[Path]) -> list[Path]:
+    """The lines' files, and all beside them that are named after them: headers, channels, marks."""
+    stems: dict[Path, set[str]] = {}
+    for path in (part for line in dict.fromkeys(lines) for part in files_of(line)):
+        stem = path.stem.lower()
+        stems.setdefault(path.parent, set()).update({stem, stem.rpartition("_")[0] or stem})
+    return [
+        folder / name
+        for folder, wanted in stems.items()
+        for lower, names in sorted(listing(folder).items())
+        if {Path(lower).stem, Path(lower).stem.rpartition("_")[0]} & wanted
+        for name in names
+    ]

@@ -1,0 +1,1 @@
+"""The results folder: its layout, its records, and the stores in it."""

@@ -1,0 +1,74 @@
+"""An attribute as a north-up stack of slices, which lies on disk if it is large."""
+
+import functools
+import math
+import tempfile
+from pathlib import Path
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from sondage import imaging
+from sondage.compute.parallel import computed, in_threads
+from sondage.errors import RecipeError
+from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles
+from sondage.gridding.resampling import blurred, north_up
+from sondage.model import Floats, horizontal_spacing
+from sondage.steps.styles import Look
+from sondage.survey.recipe.schema import Slices
+
+_LARGE = 2**26  # values
+_BLOCK = bytes(2**24)
+
+
+def _empty(shape: tuple[int, ...], scratch: Path | None) -> Floats:
+    """Room for a stack (y, x, slice), in which each slice lies in one piece."""
+    stored = (shape[2], *shape[:2])
+    if math.prod(shape) <= _LARGE:
+        return np.empty(stored, np.float32).transpose(1, 2, 0)
+    with tempfile.TemporaryFile(dir=scratch) as file:  # it lasts as long as the array
+        # Filled first: a disk that filled up under a mapped file would end the program.
+        for _ in range(4 * math.prod(shape) // len(_BLOCK) + 1):
+            file.write(_BLOCK)
+        file.flush()
+        return np.asarray(np.memmap(file, np.float32, "r+", shape=stored)).transpose(1, 2, 0)
+
+
+def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) -> xr.DataArray:
+    """An attribute as north-up slices, by [slices] keys that are filled in."""
+    top, bottom = settings.min_depth, settings.max_depth or float(cube["depth"][-1])
+    step = settings.model_dump(include={"thickness", "interval"})
+    cube = cube if cube.chunks else in_tiles(cube)
+    if settings.reference == "elevation":
+        if "z" not in cube.coords:
+            raise RecipeError("slices.reference: level slices need heights, and there are none.")
+        cube = in_tiles(cube.sel(depth=slice(top, bottom)), CHUNK_SIDE)
+        lazy = imaging.depth_slices(cube, reference="elevation", **step)
+    else:
+        lazy = imaging.depth_slices(cube, top=top, bottom=bottom, **step)
+    values = _empty(lazy.shape, scratch)
+    computed(dask.array.store(lazy.data, _Target(values), False, compute=False), label="Slicing")
+
+    # Blurred here and not in the step, whose halo would have each chunk read nine times.
+    def blur(index: int) -> None:
+        sigma = (settings.smoothing or 0) / np.abs(horizontal_spacing(cube))
+        smooth = functools.partial(blurred, sigma=sigma)
+        values[..., index] = Look.of(cube).averaged(smooth, values[..., index])
+
+    if settings.smoothing:
+        in_threads(blur, range(lazy.shape[2]), "Smoothing")
+    return north_up(lazy.copy(deep=False, data=values), functools.partial(_empty, scratch=scratch))
+
+
+class _Target:
+    """An array for Dask to write into. It would hash a bare one."""
+
+    def __init__(self, values: Floats) -> None:
+        self._values = values
+
+    def __setitem__(self, window: tuple[slice, ...], values: Floats) -> None:
+        self._values[window] = values
+
+    def __dask_tokenize__(self) -> int:
+        return id(self)

@@ -1,0 +1,96 @@
+"""What a composite can be made of: the run's maps, attributes of its cube, and other rasters."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sondage.errors import RecipeError, suggest
+from sondage.formats.rasters.geotiff import read_geotiff
+from sondage.steps import catalogue
+from sondage.survey.recipe.composite import Composite
+from sondage.survey.recipe.files import matching
+from sondage.survey.recipe.schema import Slices
+from sondage.survey.results.layout import inputs_of
+from sondage.survey.results.rasters import contrasts
+from sondage.survey.results.slice_stacks import sliced
+
+_WINDOW = 4  # slices in the default range of depths: about a wavelength
+_BELOW_SURFACE: dict[str, Any] = {"reference": "surface", "interval": None}
+
+
+def _is_path(source: str) -> bool:
+    return not source.isidentifier()
+
+
+def raster_files(settings: Composite, base: Path) -> list[Path]:
+    """The outside rasters, with the files beside them that may hold their position."""
+    paths = [
+        matching(base, channel.source, f"composite.{band}")[0]
+        for band, channel in settings.channels.items()
+        if _is_path(channel.source)
+    ]
+    return [
+        other
+        for path in paths
+        for other in sorted(path.parent.iterdir())
+        if other.is_file() and other.name.startswith(f"{path.stem}.") and other.suffix != ".qml"
+    ]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """`maps` are the run's GeoTIFFs by name. `slicing` has the [slices] keys, all filled in."""
+
+    base: Path
+    maps: dict[str, Path]
+    cube: xr.Dataset | None
+    slicing: Slices
+    scratch: Path | None = None
+
+    def find(self, source: str, key: str) -> xr.DataArray | Path:
+        """A map or a cube of this run, or the path of another raster."""
+        if _is_path(source):
+            return matching(self.base, source, key)[0]
+        if source in self.maps:
+            return read_geotiff(self.maps[source])
+        steps = {name: s for name, s in catalogue().items() if s.look and "cube" in s.gives}
+        if self.cube is not None and source in self.cube.data_vars:
+            return self.cube[source]
+        if self.cube is not None and source in steps:
+            return steps[source](*inputs_of(steps[source], self.cube))
+        known = [*self.maps, *([] if self.cube is None else [*map(str, self.cube), *steps])]
+        raise RecipeError(f"{key}: this survey has no '{source}'. {suggest(source, set(known))}")
+
+    def any_map(self) -> xr.DataArray:
+        """A map that shows where the survey lies."""
+        if self.cube is not None:
+            return self.cube["envelope"][..., 0].compute()
+        if not self.maps:
+            raise RecipeError("this survey makes no map to put it on.")
+        return read_geotiff(next(iter(self.maps.values())))
+
+    def slice(self, cube: xr.DataArray, depth: tuple[float, float], key: str) -> xr.DataArray:
+        """The mean of an attribute between two depths below the surface."""
+        deepest = float(cube["depth"][-1])
+        if np.mean(depth) > deepest:
+            raise RecipeError(f"{key}: the radar reaches only {deepest:.2f} m.")
+        one = {"min_depth": depth[0], "max_depth": depth[1], "thickness": depth[1] - depth[0]}
+        return sliced(cube, self.slicing.model_copy(update=_BELOW_SURFACE | one))[..., 0]
+
+    def stack(self, cube: xr.DataArray) -> xr.DataArray:
+        """An attribute in the run's slices."""
+        return sliced(cube, self.slicing, self.scratch)
+
+    def richest_depth(self) -> tuple[float, float]:
+        """The range of depths in which the strong echoes stand out most from the rest."""
+        assert self.cube is not None
+        stack = sliced(
+            self.cube["envelope"], self.slicing.model_copy(update=_BELOW_SURFACE), self.scratch
+        )
+        contrast = contrasts(stack)
+        count = min(_WINDOW, len(contrast))
+        first = int(np.argmax(np.convolve(contrast, np.ones(count), "valid")))
+        return float(stack["top"][first]), float(stack["bottom"][first + count - 1])

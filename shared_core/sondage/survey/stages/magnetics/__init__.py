@@ -1,0 +1,1 @@
+"""From placed readings to magnetic maps."""

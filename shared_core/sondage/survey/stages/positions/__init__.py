@@ -1,0 +1,1 @@
+"""The place of every trace and reading on the map."""

@@ -1,0 +1,186 @@
+"""Puts magnetic grids on the map: by the coordinates in their files, or by tape."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sondage.errors import InputError, RecipeError, warn
+from sondage.formats.magnetics.readings import Readings
+from sondage.frame import SITE, Frame, Pair
+from sondage.model import Floats
+from sondage.positioning.walked_lines import Lines, renumbered
+from sondage.survey.recipe.magnetics import MagneticGrid
+from sondage.survey.results.cache import Findings
+from sondage.survey.results.position_store import Placement
+from sondage.survey.results.reading_store import anomaly, joined, lines_of, read_block
+from sondage.survey.stages.positions.coordinates import Coordinates, crs_of_log
+
+
+@dataclass(frozen=True)
+class Block:
+    """The files of one grid in the recipe, and the system of their coordinates."""
+
+    key: str
+    settings: MagneticGrid
+    files: list[Readings]
+    crs: str
+
+    @classmethod
+    def read(cls, key: str, settings: MagneticGrid, base: Path) -> Self:
+        """Read the files."""
+        files = read_block(key, settings, base)
+        kinds = {(_kind(file), system_of(file, settings.crs)) for file in files}
+        if len(kinds) > 1:
+            raise InputError(f"{key}: its files are positioned in different ways. Split the grid.")
+        return cls(key, settings, files, kinds.pop()[1])
+
+    @property
+    def sample(self) -> tuple[str, pd.DataFrame]:
+        """The system, and places in it."""
+        return self.crs, _places(self.files[0])
+
+    def place(self, coordinates: Coordinates, findings: Findings) -> tuple[Readings, Placement]:
+        """The readings on the map, and their lines to be drawn."""
+        key, settings, files = self.key, self.settings, self.files
+        origins = settings.origins or [settings.origin] * len(files)
+        if len(origins) != len(files):
+            raise RecipeError(f"{key} has {len(files)} files, but {len(origins)} origins.")
+        if _kind(files[0]) == "lines":
+            files, origins = [self._taped(findings)], origins[:1]
+        elif _kind(files[0]) == "lattice" and len(files) > 1 and not settings.origins:
+            raise RecipeError(
+                f"{key}: its {len(files)} grids do not say where they lie. Give the corner where "
+                "each one starts, as in origins = [[0, 0], [30, 0]]."
+            )
+        for file, origin in zip(files, origins, strict=True):
+            x, y = Frame(*origin, settings.azimuth).to_map(*self._unturned(file))
+            place = coordinates.log_to_map if "x" in file.columns else coordinates.to_map
+            file.columns["x"], file.columns["y"] = place(x, y, self.crs, file.source)
+            if lost := int(np.isnan(x + y).sum()):
+                warn(f"{file.source}: {lost} readings have no position, and are left out.")
+        if self.crs or coordinates.crs != SITE:
+            findings.recipe[f"{key}.crs"] = self.crs or coordinates.crs
+        readings = joined(files)
+        paths = {readings.source: _drawn(lines_of(readings))}
+        return readings, Placement(key, None, Frame(crs=coordinates.crs), paths=paths)
+
+    def _unturned(self, file: Readings) -> Pair:
+        columns, settings = file.columns, self.settings
+        if "x" in columns:
+            if _sort_into_lines(file):
+                file.zigzag = None if settings.zigzag == "auto" else settings.zigzag
+            return file.columns["x"], file.columns["y"]
+        if "rank" not in columns:
+            grid = columns.get("grid", np.zeros(len(file)))
+            first = pd.Series(columns["across"]).groupby(grid).transform("min").to_numpy()
+            order = np.unique(columns["across"])
+            columns["line"] = np.searchsorted(order, columns["across"])
+            columns["rank"] = columns["line"] - np.searchsorted(order, first)
+            file.zigzag = file.zigzag if settings.zigzag == "auto" else settings.zigzag
+        across = columns["across"] * np.sign(settings.spacing or 1)
+        return (across, columns["along"]) if settings.along == "y" else (columns["along"], across)
+
+    def _taped(self, findings: Findings) -> Readings:
+        """Lines that know at most the distance along them, as one lattice."""
+        key, settings, first = self.key, self.settings, self.files[0]
+        names = set.intersection(*(set(file.columns) for file in self.files))
+        columns = {n: np.concatenate([file.columns[n] for file in self.files]) for n in names}
+        starts = [_line_starts(file) for file in self.files]
+        line = renumbered(np.cumsum(np.concatenate(starts)))
+        if not line[-1]:
+            raise InputError(
+                f"{first.source} has no coordinates and no line numbers. Name them in `columns`, "
+                "or make it a [[magnetics.track]] with a `log`."
+            )
+        if settings.spacing is None or not (settings.length or "along" in columns):
+            lack = "spacing" if settings.spacing is None else "length"
+            raise RecipeError(f"{key} needs `{lack}`, as {first.source} has no coordinates.")
+        count = np.bincount(line)
+        share = (np.arange(len(line)) - (np.cumsum(count) - count)[line]) / np.maximum(
+            count - 1, 1
+        )[line]
+        walked = columns.get("along", share * (settings.length or 0))
+        length = settings.length or float(np.median(pd.Series(walked).groupby(line).max()))
+        across = line * abs(settings.spacing)
+        choices = {False: walked, True: np.where(line % 2, length - walked, walked)}
+        zigzag = settings.zigzag
+        if zigzag == "auto":
+            values = np.nan_to_num(anomaly(replace(first, columns=columns)), nan=np.inf)
+            agree = {z: _agreement(values, along, line) for z, along in choices.items()}
+            zigzag = agree[True] > agree[False]
+            warn(f"{key}: its lines agree best with zigzag = {str(zigzag).lower()}. Check that.")
+        findings.recipe[f"{key}.zigzag"] = zigzag
+        columns |= {"along": choices[zigzag], "across": across, "line": line, "rank": line}
+        return replace(first, columns=columns, zigzag=False)  # nothing is listed against the walk
+
+
+def _kind(file: Readings) -> str:
+    return "places" if "x" in file.columns else "lattice" if "across" in file.columns else "lines"
+
+
+def _places(file: Readings) -> pd.DataFrame:
+    """Some of a file's places, as a table of fixes."""
+    every = slice(None, None, len(file) // 9999 + 1)
+    places = pd.DataFrame({name: file.columns.get(name, np.zeros(1))[every] for name in "xy"})
+    places.attrs = {"source": file.source, "crs": file.crs}
+    return places.dropna()
+
+
+def system_of(file: Readings, given: str | None = None) -> str:
+    """The system that a file's coordinates are in. One without any is on the site grid."""
+    return crs_of_log(_places(file), given) if "x" in file.columns else SITE
+
+
+def _sort_into_lines(file: Readings) -> bool:
+    """Sort a taped lattice whose rows do not follow the walk, and say whether this was one.
+
+    Exports list it line by line in one direction, or across the lines. Readings are closer along.
+    """
+    columns = file.columns
+    if columns.keys() & {"clock", "probe"} or not np.isfinite(columns["x"] + columns["y"]).all():
+        return False
+    marks = {name: np.unique(columns[name].round(3)) for name in "xy"}
+    gaps = {name: np.median(np.diff(at)) if len(at) > 1 else 0 for name, at in marks.items()}
+    still = {name: np.mean(np.diff(columns[name]) == 0) for name in "xy"}
+    across, along = sorted("xy", key=lambda name: -gaps[name] * (1 + 0.2 * still[name]))
+    if gaps[across] < 0.1 or len(file) < 10 * len(marks[across]):
+        return False
+    if still[across] > 0.5 and 0.1 < np.mean(np.diff(columns[along]) < 0) < 0.9:
+        return False  # a zigzag, as it was walked
+    line = np.searchsorted(marks[across], columns[across].round(3))
+    order = np.lexsort((columns[along], line))
+    if still[across] > 0.5 and np.mean(np.diff(line[order]) != 0) < 0.8 * (1 - still[across]):
+        return False  # several blocks, each with its own lines
+    file.columns = {
+        n: values[order] for n, values in (columns | {"line": line, "rank": line}).items()
+    }
+    return True
+
+
+def _line_starts(file: Readings) -> Floats:
+    starts = np.arange(len(file)) == 0
+    if "line" in file.columns:
+        starts[1:] = np.diff(file.columns["line"]) != 0
+    elif "along" in file.columns:
+        starts[1:] = np.diff(file.columns["along"]) < -0.5 * np.nanmax(file.columns["along"])
+    return starts
+
+
+def _agreement(values: Floats, along: Floats, line: Floats) -> float:
+    """How alike neighbouring lines are, with strong anomalies toned down."""
+    known = np.isfinite(values + along)
+    bins = (along[known] / (np.ptp(along[known]) + 1e-9) * 60).astype(int)
+    table = pd.Series(values[known]).groupby([line[known], bins]).mean().unstack()
+    rows = np.nan_to_num(table.sub(table.median(axis=1), axis=0).to_numpy())
+    rows = np.arcsinh(rows / (np.median(np.abs(rows)) + 1e-9))
+    return float(np.sum(rows[1:] * rows[:-1]))
+
+
+def _drawn(lines: Lines) -> Floats:
+    """The ends of the lines and a reading every two metres, with NaN between lines."""
+    every = np.arange(0, len(lines.x), max(int(2 / lines.step), 1))
+    some = np.unique(np.r_[every, lines.starts[:-1], lines.starts[1:] - 1])
+    return np.insert(lines.places(some), np.flatnonzero(np.diff(lines.line[some])) + 1, np.nan, 0)

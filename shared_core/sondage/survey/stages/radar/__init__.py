@@ -1,0 +1,1 @@
+"""From radar lines to a cube and its slices."""

@@ -1,0 +1,58 @@
+"""Brings the stored lines to one level: first the channels of each array, and then all lines."""
+
+import numpy as np
+
+from sondage.compute.parallel import in_threads
+from sondage.model import Floats
+from sondage.processing.balance import balancing_factors, line_levels
+from sondage.processing.channels import channel_gains, ringing
+from sondage.steps.measures import known_median
+from sondage.survey.recipe.files import LineFile
+from sondage.survey.results.line_store import LineStore
+from sondage.survey.stages.radar.chain import Chain
+
+_SWATHS, _TRACES = 24, 256  # of each channel, and of each line, that are looked at
+
+
+def _sample(store: LineStore, index: int) -> Floats:
+    count = int(store.starts[index + 1] - store.starts[index])
+    return store.traces.of_line(index, np.arange(0, count, count // _TRACES + 1))
+
+
+def _channels(
+    store: LineStore, files: list[LineFile], period: float, flattened: bool
+) -> tuple[Floats, Floats]:
+    """For each line: its channel's own ringing, and the gain that levels it with the others."""
+    offsets, gains = (np.full((len(files), len(store.time)), value) for value in (0.0, 1.0))
+    arrays: dict[str, dict[int | None, list[int]]] = {}
+    for index, file in enumerate(files):
+        if file.offset is not None:
+            arrays.setdefault(file.block, {}).setdefault(file.channel, []).append(index)
+
+    def measured(swaths: list[int]) -> tuple[Floats, Floats]:
+        samples = [_sample(store, index) for index in swaths[:: len(swaths) // _SWATHS + 1]]
+        own = ringing(np.stack([known_median(sample) for sample in samples])) * flattened
+        return own, known_median(np.stack([line_levels(sample - own)[0] for sample in samples]))
+
+    for channels in (list(array.values()) for array in arrays.values()):
+        owns, levels = zip(*in_threads(measured, channels, "Balancing channels"), strict=True)
+        found = channel_gains(np.stack(levels), period)
+        for swaths, own, gain in zip(channels, owns, found, strict=True):
+            offsets[swaths], gains[swaths] = own, gain
+    return offsets, gains
+
+
+def balance(store: LineStore, files: list[LineFile], groups: dict[str, str], chain: Chain) -> None:
+    """Set the store's balance. Only the blocks in one of the `groups` are levelled together."""
+    period = 1000 / chain.frequency / store.time[1]
+    flattened = any(step.name == "remove_background" for step, _ in chain.steps)
+    offsets, gains = _channels(store, files, period, flattened)
+    store.traces.balance(offsets, gains)
+    for group in set(groups.values()):
+        members = [index for index, file in enumerate(files) if groups[file.block] == group]
+        if len(members) > 1:
+            levels = in_threads(lambda i: line_levels(_sample(store, i)), members, "Balancing")
+            blocks = np.unique([files[i].block for i in members], return_inverse=True)[1].tolist()
+            turned = ["inverted" in store.attrs[index] for index in members]
+            gains[members] *= balancing_factors(np.stack(levels), blocks, period, turned)
+    store.traces.balance(offsets, gains)

@@ -1,0 +1,175 @@
+"""The first stage: read each line, process it, balance it against the others, and store it."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from sondage import processing, progress
+from sondage.compute.parallel import in_threads, shared_out, within
+from sondage.errors import InputError, held_warnings, some, warn
+from sondage.formats.common.files import size_of
+from sondage.formats.radar.lines import read_line
+from sondage.model import Floats, sample_interval
+from sondage.survey.recipe.files import LineFile
+from sondage.survey.recipe.schema import Radar, balanced_together
+from sondage.survey.results.cache import Findings
+from sondage.survey.results.line_store import LineStore, Stored
+from sondage.survey.stages.memory import LINE_COPIES, Budget
+from sondage.survey.stages.radar.balancing import balance
+from sondage.survey.stages.radar.chain import Chain
+
+_SAMPLE_LINES = 24
+_SAMPLE_TRACES = 4000
+
+
+def _read(file: LineFile) -> xr.DataArray:
+    """A line with its dead traces as gaps, and the separation that the recipe gives."""
+    line = read_line(file.path, file.channel).assign_attrs(source=file.path.name)
+    if file.sample_interval:
+        time = np.arange(line.shape[1]) * file.sample_interval
+        line = line.assign_coords(time=line["time"].copy(data=time))
+    dead = np.fmax.reduce(line.values, axis=1) == np.fmin.reduce(line.values, axis=1)
+    if dead.any():
+        line = line.copy(data=np.where(dead[:, None], np.float32(np.nan), line.values))
+    return line if file.separation is None else line.assign_attrs(separation=file.separation)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads the lines of a survey onto one time axis, and holds a sample of them."""
+
+    time: Floats
+    sample: list[xr.DataArray]
+
+    @classmethod
+    def of(cls, files: list[LineFile]) -> Self:
+        """Look through all the files, so that a bad one stops the run before the work starts."""
+        chosen = set(np.linspace(0, len(files) - 1, _SAMPLE_LINES).round().astype(int))
+
+        def look(index: int) -> tuple[tuple[float, int], float | None, xr.DataArray | None]:
+            line = _read(files[index])
+            if line.shape[1] < 16:
+                raise InputError(f"{line.source} has only {line.shape[1]} samples in a trace.")
+            thinned = line[:: len(line) * len(chosen) // _SAMPLE_TRACES + 1]
+            axis = sample_interval(line), line.shape[1]
+            return axis, line.attrs.get("frequency"), thinned.copy() if index in chosen else None
+
+        seen = in_threads(look, range(len(files)), "Reading lines")
+        axes, sample = [each[0] for each in seen], [s for *_, s in seen if s is not None]
+        named = [(each[1], file.path.name) for each, file in zip(seen, files, strict=True)]
+        antennas = {frequency: name for frequency, name in reversed(named) if frequency}
+        if antennas and max(antennas) > 1.3 * min(antennas):
+            low, high = min(antennas), max(antennas)
+            raise InputError(
+                f"{antennas[low]} is from a {low:g} MHz antenna and {antennas[high]} from a "
+                f"{high:g} MHz one. They cannot share a cube: give each antenna its own recipe."
+            )
+        if not any(np.isfinite(line.values).any() for line in sample):
+            raise InputError(f"{some([f.path.name for f in files])}: every trace is blank.")
+        usual = Counter(axes).most_common(1)[0][0]
+        interval = min(step for step, _ in axes)
+        longest = max(step * (count - 1) for step, count in axes)
+        if odd := [f.path.name for f, axis in zip(files, axes, strict=True) if axis != usual]:
+            warn(
+                f"The sampling of {some(odd)} differs from the usual {usual[1]} samples of "
+                f"{usual[0]:.4g} ns. All lines were resampled to {interval:.4g} ns."
+            )
+        reader = cls(np.arange(int(longest / interval + 1e-6) + 1) * interval, [])
+        return cls(reader.time, [reader._resampled(line) for line in sample])
+
+    def _resampled(self, line: xr.DataArray) -> xr.DataArray:
+        if abs(sample_interval(line) / self.time[1] - 1) > 1e-6:
+            with progress.unseen():
+                line = processing.resample_time(line, interval=float(self.time[1]))
+        line = line.assign_coords(time=self.time[: line.shape[1]])
+        return line if line.shape[1] == len(self.time) else line.reindex(time=self.time)
+
+    def __call__(self, file: LineFile) -> xr.DataArray:
+        """A line on the common axis."""
+        with held_warnings():  # they were given on the first reading
+            return self._resampled(_read(file))
+
+
+def processed_together(files: list[LineFile], radar: Radar) -> tuple[list[xr.DataArray], Chain]:
+    """A few lines, processed as a run would and kept in memory."""
+    read = Reader.of(files)
+    chain = Chain.fitted(read.sample, radar)
+    return [chain(read(file)) for file in files], chain
+
+
+def _store(job: tuple[int, LineFile], read: Reader, chain: Chain, folder: Path) -> Stored:
+    return Stored.write(chain(read(job[1])), folder, job[0])
+
+
+def _recording(store: LineStore, read: Reader) -> dict[str, Any]:
+    """What the files say of how they were recorded."""
+
+    def stated(key: str) -> list[Any]:
+        return sorted({attrs[key] for attrs in store.attrs if attrs.get(key)})
+
+    days = [str(date)[:10] for date in stated("date")]
+    return {
+        "formats": [name.upper() for name in stated("format")],
+        "dates": sorted({*days[:1], *days[-1:]}),
+        "antennas": stated("frequency"),
+        "samples": len(read.time),
+        "sample_interval": float(read.time[1]),
+    }
+
+
+def process_lines(files: list[LineFile], radar: Radar, budget: Budget, folder: Path) -> Findings:
+    """Write the store of processed lines."""
+    files = [replace(file, path=file.path.absolute()) for file in files]  # for other machines
+    # As float32, a file of 16-bit counts takes twice its size.
+    largest = 2 * max(size_of(path) for path in {file.path for file in files})
+    with within(budget.room(), each=LINE_COPIES * largest + 1):
+        read = Reader.of(files)
+        chain = Chain.fitted(read.sample, radar)
+        work = partial(_store, read=Reader(read.time, []), chain=chain, folder=folder.absolute())
+        store = LineStore.finish(
+            folder, shared_out(work, list(enumerate(files)), "Processing lines")
+        )
+    if radar.balance and len(files) > 1:
+        balance(store, files, balanced_together(radar), chain)
+
+    def having(test: Floats | list[bool]) -> list[str]:
+        return [file.path.name for file, yes in zip(files, test, strict=True) if yes]
+
+    if inverted := having(["inverted" in attrs for attrs in store.attrs]):
+        warn(
+            f"The signal in {some(inverted)} is upside down against the other lines, as when one "
+            "antenna is turned round. It was turned back."
+        )
+    if blank := having([not store.along["live"][store.rows(i)].any() for i in range(len(files))]):
+        warn(f"Every trace of {some(blank)} is blank. That leaves a gap.")
+    if wild := sum(attrs.get("wild", 0) for attrs in store.attrs):
+        names = some(having([attrs.get("wild", 0) > 0 for attrs in store.attrs]))
+        warn(f"{wild} traces in {names} were garbled, and were left out.")
+    if any("separation" not in attrs for attrs in store.attrs):
+        warn(
+            "The files do not say how far apart the antennas were, so 0 m was taken. Shallow "
+            "things then show too deep: set `separation` under [radar]."
+        )
+    findings = Findings(
+        recipe={"radar.steps": chain.entries(radar.steps), "radar.time_zero": chain.time_zero},
+        summary={
+            "frequency": chain.frequency,
+            "time_zero": chain.time_zero,
+            "recording": _recording(store, read),
+        },
+        counts={
+            "lines": len(files),
+            "traces": int(store.starts[-1]),
+            "inverted_lines": len(inverted),
+            "blank_traces": int(np.sum(~store.along["live"])),
+        },
+    )
+    separations = {line.attrs.get("separation", 0.0) for line in read.sample}
+    if len(separations | {attrs.get("separation", 0.0) for attrs in store.attrs}) == 1:
+        findings.recipe["radar.separation"] = separations.pop()
+    return findings

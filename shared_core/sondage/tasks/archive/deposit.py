@@ -1,0 +1,103 @@
+"""What `sondage archive` does, from top to bottom."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sondage import progress
+from sondage.errors import InputError, OutputError, held_warnings
+from sondage.formats.common.files import written
+from sondage.formats.common.spreadsheets import write_csv
+from sondage.survey.results.folder import Finished, finished
+from sondage.survey.stages.report.details import position_checks, survey_details
+from sondage.survey.stages.report.methods import methods
+from sondage.survey.stages.report.page import REPORT
+from sondage.tasks.archive.copies import write_copies
+from sondage.tasks.archive.raw import copy_raw, write_checksums
+
+BLANK = "TO BE COMPLETED"
+
+_GUIDE = """{title}
+
+This is the archive of a geophysical survey, written by Sondage {version}.
+
+report.html        The report. It opens in any browser.
+metadata.csv       Facts about the survey. Rows marked {blank} are for the surveyor.
+survey.toml        Every setting of the processing.
+checksums.sha256   The SHA-256 of every other file. Check them with: sha256sum -c checksums.sha256
+raw/               The files from the field, unchanged.
+open/              Copies in open formats, as far as the survey has each kind:
+  radar/           Each line as SEG-Y: the recorded samples, at the final positions. migrated.sgy is
+                   the processed volume, in depth. Each file's text header gives its units.
+  slices/          Depth slices as GeoTIFF, a band for each.
+  magnetics/       The readings before cleaning as text, and the maps as GeoTIFF and as XYZ text.
+  terrain/         The terrain model as GeoTIFF and as XYZ text.
+  vectors/         Lines, automatic outlines and any interpretation, as GeoPackage. The DXF
+                   copies hold only their shapes.
+  PNG files are the report's figures.
+
+To make the results again, install that version of Sondage, and in this folder run:
+
+    sondage run survey.toml -o FOLDER
+
+The metadata follow what archives such as the Archaeology Data Service usually ask for. This folder
+has not been checked against the rules of any archive: ask yours.
+"""
+
+
+def _metadata(results: Finished) -> dict[str, str | None]:
+    recipe, summary = results.recipe, results.summary
+    techniques = {
+        "Ground-penetrating radar": recipe.radar.blocks,
+        "Magnetometry": recipe.magnetics,
+        "Topography": "terrain" in summary["timings"],
+    }
+    checks = position_checks(recipe, summary)
+    text, references = methods(recipe, summary, list(summary["timings"]))
+    return {
+        "Survey name": recipe.name,
+        **{name: value for name, value in recipe.about.rows().items() if value or name != "Notes"},
+        "Techniques": "; ".join(name for name, used in techniques.items() if used),
+        **survey_details(recipe, summary),
+        **{f"Positioning: {name}": words for name, words in checks.items()},
+        "Processing": text,
+        **{f"Reference {number}": words for number, words in enumerate(references, 1)},
+        **{f"Warning {number}": words for number, words in enumerate(summary["warnings"], 1)},
+    }
+
+
+def archive(results: str | os.PathLike[str], output: str | os.PathLike[str]) -> dict[str, Any]:
+    """Gather a survey for deposit: raw files, open copies, recipe, report, metadata and checksums.
+
+    Returns the number of `files`, and the `blanks` in the metadata that the surveyor must fill.
+
+    Parameters
+    ----------
+    results
+        The folder that a run wrote, or the survey's folder that holds it.
+    output
+        A folder that is new or empty.
+    """
+    output, found = Path(output), finished(Path(results))
+    if output.exists() and (output.is_file() or any(output.iterdir())):
+        raise OutputError(f"{output} is not empty. An archive needs a folder of its own.")
+    if "report" not in found.summary["timings"]:
+        raise InputError(f"The run that wrote {found.folder} stopped early. Run it whole first.")
+    rows = _metadata(found)
+    with written(output.absolute()) as folder, progress.task("Archive", 3) as task:
+        folder.mkdir()
+        copy_raw(found, folder)
+        task.advance()
+        with held_warnings():  # of what other formats lack, which the guide tells
+            write_copies(found, folder / "open")
+        task.advance()
+        shutil.copy2(found.folder / REPORT, folder / REPORT)
+        table = {"field": list(rows), "value": [value or BLANK for value in rows.values()]}
+        write_csv(pd.DataFrame(table), folder / "metadata.csv")
+        facts = {"title": found.recipe.name or "Survey", "version": found.summary["sondage"]}
+        (folder / "README.txt").write_text(_GUIDE.format(blank=BLANK, **facts), encoding="utf-8")
+        count = write_checksums(folder, "checksums.sha256") + 1
+    return {"files": count, "blanks": [name for name, value in rows.items() if not value]}

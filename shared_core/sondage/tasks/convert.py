@@ -1,0 +1,202 @@
+"""Handing lines, cubes, maps and vectors on to other programs."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sondage import processing, progress
+from sondage.compute.parallel import computed
+from sondage.errors import InputError, OutputError, warn
+from sondage.formats.common.files import exists, written
+from sondage.formats.common.spreadsheets import write_csv
+from sondage.formats.magnetics.registry import is_magnetic, read_magnetic
+from sondage.formats.positions.logs import read_log
+from sondage.formats.radar.lines import is_radar
+from sondage.formats.radar.segy.write import write_segy
+from sondage.formats.rasters import geotiff, netcdf
+from sondage.formats.rasters.vtk import write_vti
+from sondage.formats.rasters.xyz import write_xyz
+from sondage.formats.rasters.zarr_store import is_store, open_store, write_store
+from sondage.formats.vectors import export as vectors
+from sondage.gridding.resampling import north_up
+from sondage.model import conformed, kind_of
+from sondage.survey.results.layout import CUBE, is_results
+from sondage.survey.results.pyramid import add_levels
+from sondage.survey.results.read_write import check_output, is_exported, read, read_all, save
+
+Variables = dict[str, xr.DataArray]
+
+_BLOCK_BYTES = 2**27
+_SEGY = (".sgy", ".segy", ".seg")
+_VECTOR_WRITERS = {
+    ".gpkg": vectors.write_geopackage,
+    ".shp": vectors.write_shapefiles,
+    ".geojson": vectors.write_geojson,
+    ".dxf": vectors.write_dxf,
+    ".csv": vectors.write_table,
+}
+
+
+def _blocks(data: xr.DataArray, *, backward: bool = False) -> Iterator[xr.DataArray]:
+    """The data in memory, a few rows at a time."""
+    rows = max(_BLOCK_BYTES * len(data) // data.nbytes, 1)
+    data = data[::-1] if backward else data
+    for start in progress.track(range(0, len(data), rows), "Converting"):
+        block = data[start : start + rows]
+        with progress.unseen():
+            yield block.copy(data=computed(block.data, label="")[0]) if block.chunks else block
+
+
+def _upright(variables: Variables) -> Variables:
+    return {name: d if kind_of(d) == "line" else north_up(d) for name, d in variables.items()}
+
+
+def _to_segy(variables: Variables, path: Path) -> None:
+    (data,) = variables.values()
+    if kind_of(data) == "map":
+        raise InputError(f"{path.name}: SEG-Y holds traces, and a map has none. Use .tif or .csv.")
+    write_segy(data, _blocks(data), path)
+
+
+def _to_vti(variables: Variables, path: Path) -> None:
+    variables = _upright(variables)
+    for name, data in variables.items():
+        if kind_of(data) == "line" and "distance" in data.coords and len(data) > 2:
+            steps = np.diff(data["distance"].values)
+            if steps.min() <= 0 or np.ptp(steps) > 0.01 * steps.max():
+                warn(f"{path.name} needs evenly spaced traces, so the line was resampled.")
+                variables[name] = processing.resample(data)
+    blocks = {name: _blocks(data) for name, data in variables.items()}
+    write_vti(next(iter(variables.values())), dict(blocks), path)
+
+
+def _to_xyz(variables: Variables, path: Path) -> None:
+    """Maps start in the north-west, as GDAL's XYZ does."""
+    each = (_blocks(d, backward=kind_of(d) == "map") for d in _upright(variables).values())
+    write_xyz(list(variables), zip(*each, strict=True), path)
+
+
+def _to_zarr(variables: Variables, path: Path) -> None:
+    for name, data in variables.items():
+        write_store(data.rename(name), path, add=path.exists())
+    add_levels(path)
+
+
+_WRITERS: dict[str, Callable[[Variables, Path], None]] = {
+    **dict.fromkeys(_SEGY, _to_segy),
+    ".nc": lambda variables, path: netcdf.write_netcdf(_upright(variables), path),
+    ".zarr": _to_zarr,
+    ".vti": _to_vti,
+    ".csv": _to_xyz,
+    ".xyz": _to_xyz,
+}
+
+
+def _refused(source: Path, target: Path, what: str, endings: list[str]) -> InputError:
+    return InputError(
+        f"{source.name} holds {what}, which cannot be written as {target.name}. End the name in "
+        f"{', '.join(endings[:-1])}{' or ' * (len(endings) > 1)}{endings[-1]}."
+    )
+
+
+def _convert_vectors(source: Path, target: Path, layer: str | None) -> list[Path]:
+    if target.suffix.lower() not in _VECTOR_WRITERS:
+        raise _refused(source, target, "vectors", list(_VECTOR_WRITERS))
+    layers = {
+        name: table for name, table in vectors.read_layers(source, layer).items() if len(table)
+    }
+    if not layers:
+        raise InputError(f"{source.name} has no features{f' in {layer}' if layer else ''}.")
+    with written(target) as aside:
+        _VECTOR_WRITERS[target.suffix.lower()](layers, aside)
+        names = sorted(p.name for p in aside.parent.iterdir() if p.suffix == target.suffix)
+        for name in names if target.suffix.lower() == ".shp" else []:
+            for part in vectors.stale_parts(target.with_name(name), aside.with_name(name)):
+                part.unlink(missing_ok=True)
+    return [target.with_name(name) for name in names]
+
+
+def _convert_table(source: Path, target: Path) -> None:
+    """A magnetometer's readings or a log's fixes, as they were read."""
+    magnetic = is_magnetic(source)
+    table = pd.DataFrame(read_magnetic(source).columns) if magnetic else read_log(source)
+    if target.suffix.lower() != ".csv":
+        raise _refused(source, target, "readings" if magnetic else "positions", [".csv"])
+    write_csv(table.dropna(axis=1, how="all"), target)
+
+
+def _is_gridded(path: Path) -> bool:
+    named = path.suffix.lower() in (*geotiff.SUFFIXES, netcdf.SUFFIX)
+    return named or path.is_dir() or is_radar(path) or is_exported(path)
+
+
+def _is_spectral(path: Path) -> bool:
+    """Whether this is a store of atoms, of a time-frequency plane, or of values along a line."""
+    dims = set(open_store(path).dims) if is_store(path) else set()
+    return bool(dims & {"atom", "frequency"}) or dims == {"trace"}
+
+
+def convert(
+    source: str | os.PathLike[str],
+    target: str | os.PathLike[str],
+    *,
+    channel: int | None = None,
+    variable: str | None = None,
+    layer: str | None = None,
+) -> list[Path]:
+    """Write a file in the format that the target's ending names, and return the files written.
+
+    Lines, cubes and maps become `.sgy`, `.nc`, `.zarr`, `.tif`, `.vti` or `.csv`. Vectors become
+    `.gpkg`, `.shp`, `.geojson`, `.dxf` or `.csv`. Readings and position logs become `.csv`.
+
+    Parameters
+    ----------
+    source
+        Any file that Sondage reads. A folder of results stands for its cube.
+    channel
+        Which channel of a radar line, from 0.
+    variable
+        Which of a cube's attributes. By default all, or the signal where there is room for one.
+    layer
+        Which layer of a GeoPackage. By default all.
+    """
+    source, target = Path(source), Path(target)
+    if not exists(source):
+        raise InputError(f"{source} does not exist. Check its name and its folder.")
+    if source.is_dir() and not is_store(source) and is_results(source):
+        source = source / CUBE
+    if target.exists() and (
+        (source.exists() and source.samefile(target))
+        or (is_radar(target) and not is_exported(target))
+    ):
+        raise OutputError(f"{target} is the input, or holds recorded data. Choose another name.")
+    if target.name.lower() == "interpretation.gpkg" and target.exists():
+        raise OutputError(f"{target} holds what someone has drawn. Choose another name.")
+    if target.is_dir() and target.suffix.lower() != ".zarr":
+        raise OutputError(f"{target} is a folder. Give the name of the file to write.")
+    if source.suffix.lower() in vectors.SOURCES:
+        return _convert_vectors(source, target, layer)
+    if layer is not None:
+        raise InputError(f"{source.name} holds no vectors, so it has no layer '{layer}'.")
+    suffix = target.suffix.lower()
+    if not _is_gridded(source):
+        _convert_table(source, target)
+    elif suffix in geotiff.SUFFIXES or _is_spectral(source):
+        save(read(source, channel=channel, variable=variable), target)
+    elif suffix not in _WRITERS:
+        raise _refused(source, target, "samples", [".sgy", ".nc", ".zarr", ".tif", ".vti", ".csv"])
+    else:
+        if variable is None and suffix not in _SEGY:
+            variables = read_all(source, channel)
+        else:
+            data = read(source, channel=channel, variable=variable)
+            variables = {str(data.name): data}
+        if suffix == ".zarr":
+            check_output(target, "cube")
+        with written(target) as aside:
+            _WRITERS[suffix]({name: conformed(data) for name, data in variables.items()}, aside)
+    return [target]

@@ -1,0 +1,1 @@
+"""The demo: simulated sites, written as field files."""

@@ -1,0 +1,1 @@
+"""Picking reflections in lines and cubes."""
