@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
+VERSIONED := shared_core/sondage/__init__.py
 # uv compiles nothing, so where this is set, each command of a test would start seconds later.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -60,10 +61,10 @@ $(VENV)/.uv:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	@touch $@
 
-$(VENV)/.plain: $(VENV)/.uv pyproject.toml constraints.txt
+$(VENV)/.plain: $(VENV)/.uv pyproject.toml constraints.txt $(VERSIONED)
 	$(INSTALL) -c constraints.txt -e .
 	@touch $@
 
-$(VENV)/.development: $(VENV)/.uv pyproject.toml constraints.txt
+$(VENV)/.development: $(VENV)/.uv pyproject.toml constraints.txt $(VERSIONED)
 	$(INSTALL) -c constraints.txt -e ".[test,lint,napari]"
 	@touch $@

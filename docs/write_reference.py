@@ -1,12 +1,12 @@
 """Writes docs/reference.md from the public names and their docstrings: `make reference`."""
 
 import inspect
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import sondage
 from sondage.steps import Step, catalogue
+from sondage.steps.docstrings import entries_of, sections_of
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -14,7 +14,9 @@ _INTRODUCTION = """# Python reference
 
 These names are public, and nothing else is. A *step* also works in a recipe and with
 `sondage apply`. [Using Sondage from Python](python.md) describes the data that they take.
-`make reference` writes this page from the code."""
+The examples begin with `import numpy as np, pandas as pd, xarray as xr, sondage` and
+`from sondage.simulate import examples`, which makes small simulated data. `make reference` writes
+this page from the code."""
 
 
 def _signature(function: object) -> str:
@@ -30,18 +32,23 @@ def _signature(function: object) -> str:
 
 
 def _entry(name: str, item: object, step: Step | None) -> Iterator[str]:
-    text, _, listed = (inspect.getdoc(item) or "").partition("\n\nParameters\n----------\n")
+    sections = sections_of(inspect.getdoc(item) or "")
     yield f"### {name}"
     if inspect.isfunction(item):
         yield f"`{name}({_signature(item)})`"
+    rows = entries_of(sections.pop("Parameters", ""))
     if step is not None:
         yield f"Step: {' and '.join(' or '.join(kinds) for kinds in step.inputs.values())} in."
         rows = [(key, f"{each.help} ({each.terms})") for key, each in step.parameters.items()]
-    else:
-        rows = re.findall(r"^(\S.*)\n((?: +.*\n?)+)", listed, re.MULTILINE)
-    yield text
+    yield sections.pop("")
     if rows:
-        yield "\n".join(f"- `{key}`: {' '.join(words.split())}" for key, words in rows)
+        yield "\n".join(f"- `{key}`: {words}" for key, words in rows)
+    for title, text in sections.items():
+        yield (
+            f"```pycon\n{text}\n```"
+            if title == "Examples"
+            else f"**{title}.** {' '.join(text.split())}"
+        )
 
 
 def reference() -> str:

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from gpr_napari.notices import reported
 from sondage import progress
-from sondage.errors import Cancelled, held_warnings, warn
+from sondage.errors import Cancelled, Notice, held_warnings, issue
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ class Job(QObject):
         self.done = False
         self._outcome: Any = None
         self._error: Exception | None = None
-        self._warnings: list[str] = []
+        self._warnings: list[Notice] = []
         self._last: tuple[str, int] | None = None
 
     def start(self) -> None:
@@ -62,8 +62,8 @@ class Job(QObject):
 
     def result(self) -> Any:
         """What the work gave. Its warnings and its error come now."""
-        for message in self._warnings:
-            warn(message)
+        for notice in self._warnings:
+            issue(notice)
         if self._cancel.is_set():
             raise Cancelled("Stopped on request.")
         if self._error is not None:

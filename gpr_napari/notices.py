@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 from napari.utils import notifications
 
-from sondage.errors import Cancelled, SondageError, held_warnings
+from sondage.errors import Cancelled, Notice, SondageError, held_warnings
 
 
 @contextmanager
 def reported() -> Iterator[None]:
     """End the block with one message at a fault in the input. A traceback is left for our bugs."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     fault = None
     try:
         with held_warnings() as warnings:
@@ -25,6 +25,6 @@ def reported() -> Iterator[None]:
     except MemoryError:
         fault = "There is not enough memory for this. Crop the cube, or close other programs."
     for message in warnings:
-        notifications.show_warning(message)
+        notifications.show_warning(str(message))
     if fault:
         notifications.show_error(fault)

@@ -17,6 +17,11 @@ from sondage.errors import InputError
 # a trace's time-frequency plane, and RGBA colours.
 Kind = Literal["line", "cube", "map", "atoms", "profile", "plane", "picture"]
 Floats = NDArray[Any]
+FloatArray = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
+BoolArray = NDArray[np.bool_]
+IndexArray = NDArray[np.integer[Any]]  # positions in another array, labels and counts
+ColourArray = NDArray[np.uint8]  # RGBA along the last axis
 
 VERTICAL = ("time", "depth", "elevation")
 LIGHT_SPEED = 0.299792458  # m/ns

@@ -11,7 +11,7 @@ import xarray as xr
 from annotated_types import Ge, Gt, Le
 
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.model import Floats, horizontal_spacing
 from sondage.steps import step
@@ -145,7 +145,7 @@ def phase_symmetry(
         plan = _boosted(stack[..., level], sizes, 1) if sharpen else stack[..., level]
         result[..., level] = _symmetry(plan, bank, over_median, _POLARITIES[polarity])
 
-    in_threads(work, range(stack.shape[-1]), "Slices")
+    map_in_threads(work, range(stack.shape[-1]), "Slices")
     return data.copy(data=result.reshape(data.shape))
 
 
@@ -184,7 +184,7 @@ def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> F
         return excess, amplitude
 
     excesses, amplitudes = zip(
-        *in_threads(oriented, range(len(bank.wedges)), "Orientations"), strict=True
+        *map_in_threads(oriented, range(len(bank.wedges)), "Orientations"), strict=True
     )
     symmetry = np.maximum(sum(excesses), 0) / (sum(amplitudes) + _NEGLIGIBLE)
     return np.where(known, symmetry, np.float32(np.nan))

@@ -30,7 +30,7 @@ def _check_workers(client: Any, address: str, paths: Sequence[Path]) -> None:
 
 
 @contextmanager
-def connected(address: str | None, scratch: Path, files: Sequence[Path]) -> Iterator[Any]:
+def connect_to_cluster(address: str | None, scratch: Path, files: Sequence[Path]) -> Iterator[Any]:
     """A client of the scheduler, if one is named. Its workers must see `scratch` and the files."""
     if address is None:
         yield None

@@ -41,7 +41,7 @@ class Source:
 _sources: weakref.WeakValueDictionary[str, Source] = weakref.WeakValueDictionary()
 
 
-def lazily(readable: Readable, chunks: Any, dtype: Any = np.float32) -> Any:
+def lazy_array(readable: Readable, chunks: Any, dtype: Any = np.float32) -> Any:
     """A Dask array of these values."""
     name, source = f"read-{uuid.uuid4().hex}", Source(readable, dtype)
     _sources[name] = source
@@ -50,7 +50,7 @@ def lazily(readable: Readable, chunks: Any, dtype: Any = np.float32) -> Any:
 
 
 def source_of(data: xr.DataArray) -> Source | None:
-    """What the data are read from, if they came from `lazily` and are unchanged."""
+    """What the data are read from, if they came from `lazy_array` and are unchanged."""
     return _sources.get(data.data.name) if data.chunks else None
 
 

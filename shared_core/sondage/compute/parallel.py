@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import dask
 
 from sondage import progress
-from sondage.errors import OutputError, held_warnings, warn
+from sondage.errors import Notice, OutputError, held_warnings, issue
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -39,7 +39,7 @@ def cores() -> int:
 
 
 @contextmanager
-def within(memory: float, *, each: float) -> Iterator[None]:
+def limit_threads_by_memory(memory: float, *, each: float) -> Iterator[None]:
     """Use no more threads than there is room for, if `each` takes so many bytes."""
     with _set(_threads, int(max(min(cores(), memory // each), 1))):
         yield
@@ -47,37 +47,40 @@ def within(memory: float, *, each: float) -> Iterator[None]:
 
 @contextmanager
 def on_cluster(client: Any) -> Iterator[None]:
-    """Send what the block gives to `shared_out` and `computed` to this Dask client, if any."""
+    """Send the block's work to this Dask client, if any, as far as it can be shared out."""
     with _set(_client, client):
         yield
 
 
-def clustered() -> bool:
+def is_clustered() -> bool:
     """Whether work goes to a cluster, so that its data must be on the shared disk."""
     return _client.get() is not None
 
 
-def alone(function: Callable[..., R], *arguments: Any) -> R:
+def call_single_threaded(function: Callable[..., R], *arguments: Any) -> R:
     """Call a function as one block among many: on one thread, and with no progress of its own."""
     with _set(_threads, 1), _set(_in_turn, False), progress.unseen():
         return function(*arguments)
 
 
-def as_tile(function: Callable[..., R], *arguments: Any) -> R:
+def call_as_tile(function: Callable[..., R], *arguments: Any) -> R:
     """Call a function within a Dask task: alone, unless tiles are being computed in turn."""
     if not _in_turn.get():
-        return alone(function, *arguments)
+        return call_single_threaded(function, *arguments)
     with progress.unseen():
         return function(*arguments)
 
 
-def in_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
+def map_in_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
     """`function` of each item, on all cores, with progress. An error or a cancel stops the rest."""
     if cores() == 1 or len(items) == 1:
         return [function(item) for item in progress.track(items, label)]
     pool = ThreadPoolExecutor(cores())
     try:
-        jobs = [pool.submit(contextvars.copy_context().run, alone, function, i) for i in items]
+        jobs = [
+            pool.submit(contextvars.copy_context().run, call_single_threaded, function, i)
+            for i in items
+        ]
         return [job.result() for job in progress.track(jobs, label)]
     finally:
         pool.shutdown(cancel_futures=True)
@@ -88,26 +91,28 @@ def in_background() -> Iterator[Callable[[Callable[[], object]], None]]:
     """Gives a function that starts jobs on one other thread. The block ends when they have."""
     pool, jobs = ThreadPoolExecutor(1), []
     try:
-        yield lambda job: jobs.append(pool.submit(contextvars.copy_context().run, alone, job))
+        yield lambda job: jobs.append(
+            pool.submit(contextvars.copy_context().run, call_single_threaded, job)
+        )
         for job in jobs:
             job.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _with_warnings(item: T, function: Callable[[T], R]) -> tuple[R, list[str]]:
+def _with_warnings(item: T, function: Callable[[T], R]) -> tuple[R, list[Notice]]:
     with held_warnings() as held:
-        return alone(function, item), held
+        return call_single_threaded(function, item), held
 
 
-def shared_out(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
-    """As `in_threads`, but on the cluster if there is one. A call may be made twice."""
-    if not clustered():
-        return in_threads(function, items, label)
+def map_on_cluster(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
+    """As `map_in_threads`, but on the cluster if there is one. A call may be made twice."""
+    if not is_clustered():
+        return map_in_threads(function, items, label)
     futures = _client.get().map(_with_warnings, items, function=function, pure=False)
     results = _gathered(futures, label)
-    for message in (message for _, held in results for message in held):
-        warn(message)
+    for notice in (notice for _, held in results for notice in held):
+        issue(notice)
     return [result for result, _ in results]
 
 
@@ -131,12 +136,12 @@ def _gathered(futures: list[Any], label: str) -> list[Any]:
         client.cancel(futures)
 
 
-def computed(*lazy: Any, label: str, in_turn: bool = False) -> tuple[Any, ...]:
+def compute_with_progress(*lazy: Any, label: str, in_turn: bool = False) -> tuple[Any, ...]:
     """Compute Dask collections, with progress and cancelling.
 
     Tiles run side by side on a thread each, or `in_turn` on all cores: so they may be larger.
     """
-    if clustered():
+    if is_clustered():
         return tuple(_gathered(_client.get().compute(list(lazy)), label))
     with progress.task(label, 1) as task:
 

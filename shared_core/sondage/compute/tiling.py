@@ -13,7 +13,7 @@ import xarray as xr
 
 from sondage import progress
 from sondage.compute.lazy import Source, Window, source_of
-from sondage.compute.parallel import alone, as_tile, cores, in_threads
+from sondage.compute.parallel import call_as_tile, call_single_threaded, cores, map_in_threads
 from sondage.model import VERTICAL, Floats
 
 # Traces or cells on each side; or each slice in one piece; or everything in one piece;
@@ -77,7 +77,7 @@ def _in_blocks(
         values.swapaxes(0, axis)[start:stop] = kept
         return piece if start == 0 else None
 
-    template = in_threads(work, list(itertools.pairwise(edges)), label)[0]
+    template = map_in_threads(work, list(itertools.pairwise(edges)), label)[0]
     assert template is not None
     return _assembled(whole["values"], template, first, [dim])
 
@@ -153,7 +153,7 @@ def _work_out(function: Function, sources: list[Source], tile: Floats, *given: F
         result = function(*map(_Labels.on, tile.labels, values))
         return np.ascontiguousarray(result.isel(tile.inner).values)
 
-    return as_tile(work, tile.item())
+    return call_as_tile(work, tile.item())
 
 
 def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str) -> xr.DataArray:
@@ -166,7 +166,9 @@ def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str
 
     corner = dict.fromkeys(cut, slice(0, 4))
     silence = np.zeros(first.variable.isel(corner).shape, np.float32)
-    template = alone(function, *(_Labels.of(data, corner).on(silence) for data in inputs))
+    template = call_single_threaded(
+        function, *(_Labels.of(data, corner).on(silence) for data in inputs)
+    )
 
     edges = {dim: np.cumsum((0, *widths)).tolist() for dim, widths in chunks.items()}
     tiles = np.empty([len(widths) for widths in chunks.values()], object)

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.frame import Frame
 from sondage.gridding.cells import Grid
 from sondage.model import Floats, conformed, horizontal_spacing
@@ -118,7 +118,7 @@ def _turned(
         values[rows, columns] = _tile(_under(data, east, north), east, north, data.shape[2:])
 
     corners = itertools.product(*(range(0, size, _TILE) for size in values.shape[:2]))
-    in_threads(fill, list(corners), "Turning north-up")
+    map_in_threads(fill, list(corners), "Turning north-up")
     return values
 
 

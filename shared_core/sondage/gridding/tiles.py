@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.gridding.cells import Grid
 from sondage.gridding.weights import Method, Weights, usual_reach
@@ -80,7 +80,7 @@ def each_tile(
             return []
         return [use(window, weights, near)]
 
-    found = in_threads(work, list(itertools.product(*map(range, counts))), "Gridding")
+    found = map_in_threads(work, list(itertools.product(*map(range, counts))), "Gridding")
     return list(itertools.chain(*found))
 
 

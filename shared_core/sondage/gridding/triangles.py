@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import Delaunay
 
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats
 
 _ON_EDGE = 1e-6  # a target this far outside the hull, in cells, counts as on it
@@ -39,7 +39,7 @@ def triangle_weights(
         parts = _weights(points, corners, neighbours, targets[part], starts[part], natural)
         return csr_array(parts, shape=(len(starts[part]), len(points)))
 
-    return in_threads(batch, range(0, len(targets), _BATCH), "Finding neighbours")
+    return map_in_threads(batch, range(0, len(targets), _BATCH), "Finding neighbours")
 
 
 @kernel()

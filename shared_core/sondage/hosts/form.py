@@ -109,7 +109,9 @@ def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ())
             form["problem"] = str(error)
     for key, rows in taped.items():
         form["blocks"][key]["rows"] = [{k: v for k, v in r.items() if k != "ends"} for r in rows]
-    return form | {"notes": [n for n in notes if not n.startswith(f"{recipe_file.ASSUMED}:")]}
+    return form | {
+        "notes": [n for n in map(str, notes) if not n.startswith(f"{recipe_file.ASSUMED}:")]
+    }
 
 
 def save_form(source: Path, changes: Changes, unsettled: Collection[str] = ()) -> Path:

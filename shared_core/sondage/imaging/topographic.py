@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import progress
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.imaging.migration import aperture, as_cube
 from sondage.imaging.wavenumber import Term, migrated
@@ -160,7 +160,7 @@ def _lowered(values: Floats, delays: Floats, start: float) -> Floats:
         result[row, used] = sampled_at(values[row, used, early:], axis, shifts)
 
     if early < values.shape[-1]:
-        in_threads(work, range(len(values)), "Static correction")
+        map_in_threads(work, range(len(values)), "Static correction")
     return result
 
 

@@ -14,7 +14,7 @@ import scipy.fft
 
 from sondage import progress
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import cores, in_threads
+from sondage.compute.parallel import cores, map_in_threads
 from sondage.model import Floats
 
 _OVERSAMPLING = 1.25
@@ -103,7 +103,7 @@ def migrated(
         for term in queue:
             _transform_rows(spectra, term, waves)
             work = functools.partial(add, term, term is queue[-1])
-            in_threads(work, range(len(down)), "Wavenumbers")
+            map_in_threads(work, range(len(down)), "Wavenumbers")
             task.advance()
     spectra = waves = np.empty(0)  # free their memory before the last transforms
     image = scipy.fft.ifft(image, axis=0, overwrite_x=True, workers=cores())[:rows]
@@ -141,7 +141,7 @@ def _spectra(values: Floats, length: int, bins: int) -> Floats:
         scipy.fft.rfft(turned).take(wanted, axis=1, out=spectra[span], mode="clip")
         spectra[span].imag[:, mirrored] *= -1
 
-    in_threads(work, _spans(len(traces), length), "Spectra")
+    map_in_threads(work, _spans(len(traces), length), "Spectra")
     return spectra.reshape(*values.shape[:-1], bins)
 
 
@@ -154,7 +154,7 @@ def _transform_rows(spectra: Floats, term: Term | None, waves: Floats) -> None:
         waves[:, span] = scipy.fft.fft(block, axis=0, overwrite_x=True)
 
     weights = term.of_traces if term else np.ones(spectra.shape[:2], np.complex64)
-    in_threads(work, _spans(waves.shape[1], waves[:, 0].size), "Wavenumbers")
+    map_in_threads(work, _spans(waves.shape[1], waves[:, 0].size), "Wavenumbers")
 
 
 @kernel(fastmath=True)
@@ -174,7 +174,7 @@ def _traces(image: Floats, period: int, samples: int) -> Floats:
     def work(span: slice) -> None:
         traces[span] = scipy.fft.irfft(spectra[span], period)[:, :samples]
 
-    in_threads(work, _spans(len(spectra), period), "Traces")
+    map_in_threads(work, _spans(len(spectra), period), "Traces")
     return traces.reshape(*image.shape[:-1], samples)
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.frame import SITE, Frame
 from sondage.model import Floats, horizontal_spacing, spacing, vertical
 from sondage.picking.bodies import bodies
@@ -120,7 +120,7 @@ def _pieces(
     samples: list[Floats] = []
     for batch in np.array_split(order, -(-len(cores) // _SAMPLED_TILES)):
         if sum(map(len, samples)) < _BACKGROUND_TRACES / 2:
-            samples += in_threads(sample, [cores[i] for i in batch], "Measuring the background")
+            samples += map_in_threads(sample, [cores[i] for i in batch], "Measuring the background")
     background, spread, bar = _levels(np.concatenate(samples), contrast)
     (y0, dy), (x0, dx) = ((float(cube[dim][0]), spacing(cube, dim)) for dim in "yx")
 
@@ -144,7 +144,7 @@ def _pieces(
                 break
         return pieces
 
-    found = in_threads(in_tile, range(len(cores)), "Outlining anomalies")
+    found = map_in_threads(in_tile, range(len(cores)), "Outlining anomalies")
     return list(itertools.chain(*found))
 
 

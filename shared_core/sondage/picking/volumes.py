@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.compute.lazy import Window, source_of, values_in
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError
 from sondage.model import Floats, conformed, kind_of
 from sondage.steps.styles import Look
@@ -34,7 +34,7 @@ def check_numbers(job: str, least: float = -math.inf, **numbers: float | None) -
 def loaded(cube: xr.DataArray, window: Window = ()) -> Floats:
     """The values in a window, computed with progress if they are lazy."""
     if cube.chunks and source_of(cube) is None:
-        return np.asarray(computed(cube.data[window], label="Reading")[0])
+        return np.asarray(compute_with_progress(cube.data[window], label="Reading")[0])
     return values_in(cube, window)
 
 

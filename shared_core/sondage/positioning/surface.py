@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats
 
 _NEIGHBOURS = 64
@@ -28,7 +28,7 @@ def local_surface(points: Floats, where: Floats, scale: float) -> tuple[Floats, 
     tree = KDTree(nodes[:, :2])
     targets = (where[:, :2] - origin[:2]) / scale
     used, nearest = np.unique(tree.query(targets)[1], return_inverse=True)
-    fits = in_threads(
+    fits = map_in_threads(
         lambda i: _fit(nodes, tree, used[i : i + _BATCH]),
         range(0, len(used), _BATCH),
         "Fitting the ground",

@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import LIGHT_SPEED, Floats
 
 _OVERSAMPLING = 4
@@ -71,7 +71,7 @@ def echoes(
         pulses = scipy.fft.irfft(scipy.fft.rfft(spikes) * wavelet, length)
         traces[part] = pulses[:, ::_OVERSAMPLING][:, : radar.samples]
 
-    in_threads(work, range(0, len(places), 512), "Simulating echoes")
+    map_in_threads(work, range(0, len(places), 512), "Simulating echoes")
     return traces
 
 

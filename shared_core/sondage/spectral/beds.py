@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError, warn
 from sondage.model import Floats, sample_interval
 from sondage.spectral.pairs import alone, refined, searched
@@ -96,7 +96,9 @@ def bed_thickness(
         result = np.column_stack([two * np.ptp(pairs[:, :2], axis=1) * metres, left])
         return np.where(known.mean(axis=1, keepdims=True) > 0.5, result, np.nan)
 
-    (found,) = computed(by_trace(work, windows.data, "Fitting beds"), label="Fitting beds")
+    (found,) = compute_with_progress(
+        by_trace(work, windows.data, "Fitting beds"), label="Fitting beds"
+    )
     if (poor := np.mean(found[..., 1] > _POOR)) > 0.1:
         warn(
             f"In {poor:.0%} of the traces, two reflections do not explain the window from "

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from annotated_types import Ge, Le
 
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError
 from sondage.gridding.resampling import north_up
 from sondage.maps.composites import BANDS, mixed, stretch_limits
@@ -256,7 +256,7 @@ def frequency_blend(
         for at in chosen.values()
     ]
     if like.ndim == 3:
-        means = computed(*(_known_mean(part.data) for part in parts), label="Blending")
+        means = compute_with_progress(*(_known_mean(part.data) for part in parts), label="Blending")
         parts = [north_up(across(like, mean)) for mean in means]
     layers = {band: part.values for band, part in zip(chosen, parts, strict=True)}
     limits = {band: (0, stretch_limits(values, (0, 99))[1]) for band, values in layers.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sondage.compute import tiling
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.model import Floats, sample_interval, vertical
 from sondage.waveforms import as_rows
@@ -73,7 +73,7 @@ def by_trace(kernel: Callable[[Floats], Floats], values: Any, label: str) -> Any
     def work(piece: xr.DataArray) -> xr.DataArray:
         rows = as_rows(piece.values)
         batches = [rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)]
-        done = np.concatenate(in_threads(kernel, batches, label), dtype=np.float32)
+        done = np.concatenate(map_in_threads(kernel, batches, label), dtype=np.float32)
         return xr.DataArray(done.reshape(*piece.shape[:-1], -1), dims=piece.dims)
 
     bare = xr.DataArray(values, dims=("trace", "time") if values.ndim == 2 else ("y", "x", "time"))

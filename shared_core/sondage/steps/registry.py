@@ -7,7 +7,6 @@ in `sondage apply` and its entry on the reference page.
 import functools
 import importlib
 import inspect
-import re
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ import xarray as xr
 from sondage.compute import tiling
 from sondage.errors import InputError, suggest
 from sondage.model import Kind, conformed, extended_history, in_words, kind_of
+from sondage.steps.docstrings import parameter_help, summary_of
 from sondage.steps.parameters import Kinds, Measured, Unit
 from sondage.steps.styles import Look
 
@@ -170,12 +170,6 @@ class Step:
         return inputs
 
 
-def _parameter_help(docstring: str) -> dict[str, str]:
-    section = docstring.partition("Parameters\n----------\n")[2]
-    entries = re.findall(r"^(\w[\w, ]*)\n((?: {4}.*\n?)+)", section, re.MULTILINE)
-    return {name: " ".join(text.split()) for names, text in entries for name in names.split(", ")}
-
-
 def step(
     *,
     reach: tiling.Reach | Callable[..., tiling.Reach],
@@ -203,17 +197,22 @@ def step(
         signature = inspect.signature(function)
         hints = typing.get_type_hints(function, include_extras=True)
         docstring = inspect.getdoc(function) or ""
-        helps = _parameter_help(docstring)
+        helps = parameter_help(docstring)
         inputs, parameters = {}, {}
         for name, argument in signature.parameters.items():
             if argument.kind is argument.KEYWORD_ONLY:
+                if name not in helps:
+                    raise TypeError(
+                        f"The step {function.__name__} does not describe `{name}` under Parameters "
+                        "in its docstring. The command and both plugins show that text."
+                    )
                 parameters[name] = Parameter(name, hints[name], argument.default, helps[name])
             else:
                 inputs[name] = _marks(hints[name], Kinds)[0].names
         entry = _catalogue[function.__name__] = Step(
             name=function.__name__,
             function=cast(Callable[..., xr.DataArray], function),
-            summary=" ".join(docstring.split("\n\n")[0].split()),
+            summary=summary_of(docstring),
             inputs=inputs,
             gives=_marks(hints["return"], Kinds)[0].names,
             parameters=parameters,

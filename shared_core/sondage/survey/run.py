@@ -10,9 +10,9 @@ from typing import Any
 
 import sondage
 from sondage import progress
-from sondage.compute.cluster import connected
+from sondage.compute.cluster import connect_to_cluster
 from sondage.compute.parallel import on_cluster
-from sondage.errors import InputError, OutputError, held_warnings, suggest, warn
+from sondage.errors import InputError, Notice, OutputError, held_warnings, issue, suggest, warn
 from sondage.formats.common.files import on_disk
 from sondage.formats.common.text import read_text
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
@@ -69,7 +69,7 @@ class _Job:
     client: Any
     only: str | None
     task: progress.Task
-    warnings: list[str]
+    warnings: list[Notice]
     checksums: Checksums = field(default_factory=Checksums)
 
     @property
@@ -213,8 +213,10 @@ class _Job:
             summary |= stage.findings.summary
             counts |= stage.findings.counts
             found |= stage.findings.recipe
-        summary |= {"counts": counts, "warnings": list(self.warnings)}
-        if summary["velocity"] and any("ASSUMED: velocity =" in each for each in self.warnings):
+        summary |= {"counts": counts, "warnings": list(map(str, self.warnings))}
+        if summary["velocity"] and any(
+            "ASSUMED: velocity =" in str(each) for each in self.warnings
+        ):
             summary["velocity_source"] = "assumed"  # by the run that filled in this recipe
         return summary, recipe_file.filled_in(self.recipe, found)
 
@@ -236,7 +238,9 @@ class _Job:
         def write(folder: Path) -> Findings:
             text = json.dumps(summary, indent=2, ensure_ascii=False)
             (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-            text = recipe_file.text_for_results(recipe, self.base, results.folder, self.warnings)
+            text = recipe_file.text_for_results(
+                recipe, self.base, results.folder, summary["warnings"]
+            )
             (folder / recipe_file.NAME).write_text(text, encoding="utf-8")
             self.checksums.write(folder, self.base, results.folder)
             return Findings()
@@ -300,14 +304,14 @@ def run(
     if own.is_file() and recipe_file.FILLED_IN not in read_text(own):
         raise OutputError(f"The results would overwrite the recipe {own}. Choose another folder.")
 
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     try:
         with held_warnings() as warnings, progress.task("Survey", sum(STAGES.values())) as task:
             recipe, base = _recipe_at(Path(source), settings or {})
             files = line_files(recipe.radar, base)
             shared = {on_disk(file.path) for file in files}
             with results_in(folder) as results:
-                with connected(scheduler, folder / PRIVATE, sorted(shared)) as client:
+                with connect_to_cluster(scheduler, folder / PRIVATE, sorted(shared)) as client:
                     job = _Job(recipe, base, results, budget, client, only, task, warnings)
                     with suppress(_Enough):
                         job.carry_out(files)
@@ -320,6 +324,6 @@ def run(
                 task.advance(sum(STAGES.values()))  # at 100%, a host lets go of the old files
                 results.publish(keep=later)
     finally:
-        for message in warnings:
-            warn(message)
+        for notice in warnings:
+            issue(notice)
     return summary

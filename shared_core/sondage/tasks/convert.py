@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from sondage import processing, progress
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError, OutputError, warn
-from sondage.formats.common.files import exists, written
+from sondage.formats.common.files import exists
 from sondage.formats.common.spreadsheets import write_csv
+from sondage.formats.common.writing import written
 from sondage.formats.magnetics.registry import is_magnetic, read_magnetic
 from sondage.formats.positions.logs import read_log
 from sondage.formats.radar.lines import is_radar
@@ -48,7 +49,11 @@ def _blocks(data: xr.DataArray, *, backward: bool = False) -> Iterator[xr.DataAr
     for start in progress.track(range(0, len(data), rows), "Converting"):
         block = data[start : start + rows]
         with progress.unseen():
-            yield block.copy(data=computed(block.data, label="")[0]) if block.chunks else block
+            yield (
+                block.copy(data=compute_with_progress(block.data, label="")[0])
+                if block.chunks
+                else block
+            )
 
 
 def _upright(variables: Variables) -> Variables:

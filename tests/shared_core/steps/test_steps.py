@@ -11,7 +11,7 @@ from scipy import ndimage
 import arrays
 from sondage import Cancelled, InputError, progress, steps
 from sondage.compute import tiling
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.simulate.radar import ricker
 from sondage.steps.measures import dominant_frequency
 from sondage.steps.parameters import Count, Cube, Map, Nanoseconds, Slices, Traces, periods
@@ -52,6 +52,40 @@ def level(data: Slices) -> Slices:
 def strongest(data: Cube, other: Cube) -> Map:
     """Collapse."""
     return (data * other).max("time")
+
+
+def test_a_docstring_in_standard_numpydoc_describes_a_step(step):
+    def band(data: Traces, *, window: Nanoseconds = 2.0, low: Count = 1, high: Count = 2) -> Traces:
+        """Keep a band.
+
+        Parameters
+        ----------
+        data : xarray.DataArray
+            The traces.
+        window : float, optional
+            Its length:
+            in time.
+
+            A second paragraph.
+        low, high: int
+            Its ends.
+
+        Returns
+        -------
+        window : xarray.DataArray
+            Not a parameter.
+        """
+
+    step(reach=0)(band)
+    helps = {name: each.help for name, each in steps.find_step("band").parameters.items()}
+    assert helps == {
+        "window": "Its length: in time. A second paragraph.",
+        "low": "Its ends.",
+        "high": "Its ends.",
+    }
+    band.__doc__ = "Keep a band."
+    with pytest.raises(TypeError, match="band does not describe `window`"):
+        step(reach=0)(band)
 
 
 @pytest.mark.parametrize("chunks", [None, {"y": 9, "x": 11}, {"y": 1, "time": 5}, {"x": 22}])
@@ -108,7 +142,7 @@ def test_progress_rises_to_one_and_cancel_stops_the_work(step, cube, lazy):
 
     def work():
         if lazy:
-            return computed(blurred(cube.chunk(y=10)), label="Blur")
+            return compute_with_progress(blurred(cube.chunk(y=10)), label="Blur")
         return blurred(cube)
 
     updates = []

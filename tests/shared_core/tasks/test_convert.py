@@ -41,7 +41,7 @@ VALUES[2, 3] = np.nan
 def convert(source, target, **options):
     with held_warnings() as said:
         sondage.convert(source, target, **options)
-    return "\n".join(said)
+    return "\n".join(map(str, said))
 
 
 def cube(frame=UPRIGHT, values=VALUES, step=0.0125):
@@ -242,7 +242,7 @@ def test_vectors_keep_their_place(finds, suffix):
         assert set(table["Layer"]) == {"areas_wall", "pipes_metallic"}
     else:
         assert table["note"].iloc[6] == NOTES[6]
-    assert ("depolarization is depolariza" in "".join(said)) == (suffix == ".shp")
+    assert ("depolarization is depolariza" in "".join(map(str, said))) == (suffix == ".shp")
     if suffix == ".geojson":
         assert "crs" not in json.loads(paths[0].read_text(encoding="utf-8"))
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
-from sondage.errors import FormatError, OutputError
+from sondage.errors import FormatError
 from sondage.formats.common import archives, limits
 
 PathLike = str | os.PathLike[str]
@@ -103,33 +102,6 @@ def entries(folder: Path) -> list[Path]:
         return sorted((path for path in found if not path.name.startswith(".")), key=natural_key)
     except OSError as error:
         raise unreadable(folder, error) from None
-
-
-@contextmanager
-def written(path: Path) -> Iterator[Path]:
-    """A place to write a file or folder, which then takes the place of `path` whole.
-
-    Whatever else is written beside it there, such as a Shapefile's parts, is moved along.
-    """
-    aside = None
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Not by mkdtemp: on Windows, what is made in its folders stays closed to other people.
-        (folder := path.parent / f".sondage-{os.urandom(4).hex()}").mkdir()
-        aside = folder
-        yield aside / path.name
-        for part in sorted(aside.iterdir(), key=lambda part: part.name != path.name):
-            if part.is_dir() and path.with_name(part.name).is_dir():
-                path.with_name(part.name).replace(aside / f"{part.name}.earlier")
-            part.replace(path.with_name(part.name))
-    except OSError as error:
-        raise OutputError(
-            f"{path} cannot be written ({error.strerror or error}). Close any program that has it "
-            "open, or choose another folder."
-        ) from error
-    finally:
-        if aside:
-            shutil.rmtree(aside, ignore_errors=True)
 
 
 def _list(folder: Path) -> dict[str, list[str]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sondage.formats.common.files import written
+from sondage.formats.common.writing import written
 
 # An apostrophe in front marks text. Text that already looks so marked gets one more.
 _FORMULA = re.compile(r"'*[\s]*[=+\-@＝＋－＠]|'*[\t\r]")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, FORMAT
 from sondage.frame import Frame
 
@@ -19,7 +19,7 @@ def write_atoms(atoms: xr.Dataset, path: Path) -> None:
     pending = tiled.assign_attrs(sondage_format=FORMAT).to_zarr(
         os.fspath(path), mode="w-", zarr_format=2, consolidated=True, compute=False
     )
-    computed(pending, label="Writing atoms")
+    compute_with_progress(pending, label="Writing atoms")
 
 
 def write_rows(data: xr.DataArray | xr.Dataset, path: Path) -> None:

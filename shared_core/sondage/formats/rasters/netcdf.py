@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sondage.compute.parallel import computed
+from sondage.compute.parallel import compute_with_progress
 from sondage.crs import name_of
 from sondage.errors import FormatError
 from sondage.formats.common import limits
@@ -65,7 +65,7 @@ def write_netcdf(variables: dict[str, xr.DataArray], path: Path) -> None:
         dataset["crs"] = xr.Variable((), np.int32(0), pyproj.CRS.from_user_input(crs).to_cf())
     dataset.attrs = {"Conventions": "CF-1.8", "source": "Sondage", "title": path.stem}
     pending = dataset.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
-    computed(pending, label=f"Writing {path.name}")
+    compute_with_progress(pending, label=f"Writing {path.name}")
 
 
 def open_netcdf(path: Path) -> xr.Dataset:

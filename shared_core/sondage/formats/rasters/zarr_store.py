@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sondage.compute.lazy import lazily
-from sondage.compute.parallel import computed
+from sondage.compute.lazy import lazy_array
+from sondage.compute.parallel import compute_with_progress
 from sondage.errors import FormatError, suggest
 from sondage.formats.common import limits
 from sondage.frame import Gridded
@@ -46,7 +46,9 @@ def write_store(
     usual = {dim: [data.sizes[dim] if dim in VERTICAL else CHUNK_SIDE] for dim in data.dims}
     widths = data.variable.chunksizes or usual
     pieces = [-(-widths[dim][0] // size) * size for dim, size in sizes.items()]
-    values = data.data.rechunk(pieces) if data.chunks else lazily(data.values, pieces, data.dtype)
+    values = (
+        data.data.rechunk(pieces) if data.chunks else lazy_array(data.values, pieces, data.dtype)
+    )
     dataset = data.copy(deep=False, data=values).drop_encoding().to_dataset(name=name)
     dataset.attrs["sondage_format"] = FORMAT
     # Zarr 2, because it is what older GDAL, and so QGIS, can read.
@@ -59,7 +61,7 @@ def write_store(
         encoding={name: {"chunks": tuple(sizes.values())}},
         compute=False,
     )
-    computed(pending, label=f"Writing {name.replace('_', ' ')}", in_turn=in_turn)
+    compute_with_progress(pending, label=f"Writing {name.replace('_', ' ')}", in_turn=in_turn)
 
 
 def is_store(path: Path) -> bool:
@@ -114,7 +116,7 @@ def in_tiles(data: Gridded, tile: int = 2 * CHUNK_SIDE) -> Gridded:
         chunks = [tile if dim in ("y", "x") else -1 for dim in each.dims]
         if each.chunks:
             return each.data.rechunk(chunks)
-        return lazily(each.variable, chunks, each.dtype)
+        return lazy_array(each.variable, chunks, each.dtype)
 
     if isinstance(data, xr.Dataset):
         return data.copy(data={name: tiled(each) for name, each in data.items()})

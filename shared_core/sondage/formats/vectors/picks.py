@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 
 from sondage.errors import FormatError, OutputError
-from sondage.formats.common.files import written
 from sondage.formats.common.spreadsheets import unguarded, write_csv
 from sondage.formats.common.text import read_text
+from sondage.formats.common.writing import written
 from sondage.formats.vectors import ogr
 from sondage.formats.vectors.geopackage import write_layer
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.imaging.velocity.curves import Antennas, Hyperbola, traced
 from sondage.imaging.velocity.diffractions import Candidate, Search, strike_slope
@@ -66,7 +66,7 @@ def sighted(data: xr.DataArray, separation: float) -> list[Sighting]:
     if not filled:
         return []
     period = dominant_period(data[filled[0]])
-    patches = in_threads(
+    patches = map_in_threads(
         lambda window: patch_of(data, window, period), windows(data, period), "Reading patches"
     )
     sightings = _sighted_in(patches, "x", separation)
@@ -93,7 +93,7 @@ def _sighted_in(patches: list[Patch], direction: str, separation: float) -> list
         return _Section(patch, row, traces, *found)
 
     jobs = [(patch, row) for patch in patches for row in patch.richest(_SECTIONS // len(patches))]
-    sections = in_threads(scan, jobs, "Focusing diffractions")
+    sections = map_in_threads(scan, jobs, "Focusing diffractions")
     chance = np.array([(c.velocity, c.score) for s in sections for c in s.by_chance]).reshape(-1, 2)
     highest = {}
     for velocity in {c.velocity for section in sections for c in section.candidates}:

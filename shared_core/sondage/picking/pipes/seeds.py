@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats
 from sondage.picking.pipes.patches import CELLS, Patch, weights_of
 
@@ -111,7 +111,7 @@ def seeds(patch: Patch) -> list[Floats]:
             crest &= own >= ndimage.map_coordinates(amplitude, (points + step).T, order=1)
         return points[crest], agreement[crest] * np.sqrt(own[crest])
 
-    each = in_threads(along, range(_DIRECTIONS), "Looking along lines")
+    each = map_in_threads(along, range(_DIRECTIONS), "Looking along lines")
     points, merit = (np.concatenate(part) for part in zip(*each, strict=True))
     direction = np.repeat(np.arange(_DIRECTIONS), [len(found) for found, _ in each])
     order = np.argsort(-merit, kind="stable")

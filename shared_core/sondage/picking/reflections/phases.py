@@ -8,7 +8,7 @@ import xarray as xr
 
 from sondage.attributes import cosine_phase
 from sondage.compute.kernels import kernel
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats, sample_interval
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.waveforms import as_rows
@@ -49,7 +49,7 @@ class Phases:
             found[0] += first
             return found
 
-        blocks = in_threads(in_block, range(0, len(signal), _BLOCK), "Finding phases")
+        blocks = map_in_threads(in_block, range(0, len(signal), _BLOCK), "Finding phases")
         trace, at, amplitude, samples, peak = np.concatenate(blocks, axis=1)
         usable = (samples + 0.5 >= limits.shortest / interval) & (peak >= limits.min_cosine)
         usable &= samples <= limits.longest / interval
@@ -72,7 +72,7 @@ class Phases:
 
         # Each run has sums of its own, so it must be much longer than they are.
         run = max(_RUN, 4 * count)
-        sums = sum(in_threads(summed, range(0, len(trace) or 1, run), "Averaging"))
+        sums = sum(map_in_threads(summed, range(0, len(trace) or 1, run), "Averaging"))
         return sums / np.maximum(np.bincount(group, minlength=count), 1)[:, None]
 
     def signal_at(self, trace: Floats, time: Floats) -> Floats:

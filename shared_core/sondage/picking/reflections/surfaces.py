@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sondage import progress
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.model import (
@@ -49,7 +49,7 @@ def _picked_lines(
     for first in progress.track(range(0, cube.sizes["x"], _BATCH), "Picking lines"):
         with progress.unseen():
             lines = list(np.moveaxis(cube[:, first : first + _BATCH].values, 1, 0))
-            tables = in_threads(pick, lines, "")
+            tables = map_in_threads(pick, lines, "")
         yield from zip(tables, (np.isnan(line).all(axis=1) for line in lines), strict=True)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats, sample_interval
 from sondage.positioning.latency.recordings import Recording
 from sondage.steps.measures import dominant_period
@@ -47,7 +47,7 @@ def landmarks(found: list[Recording], needed: list[Floats]) -> Floats:
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         if len(run)
     ]
-    parts = in_threads(envelopes, jobs, "Measuring latency")
+    parts = map_in_threads(envelopes, jobs, "Measuring latency")
     sample = np.concatenate(parts)[:: sum(map(len, parts)) // 5000 + 1]
     # The quietest quarter of the ground shows the noise at each time, which gain may have raised.
     floor = 2 * np.percentile(sample, 25, axis=0) + 0.05 * np.percentile(sample, 99.5)

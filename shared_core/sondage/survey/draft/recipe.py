@@ -8,7 +8,7 @@ import numpy as np
 import tomlkit
 
 from sondage import progress
-from sondage.errors import some
+from sondage.errors import name_a_few
 from sondage.formats.magnetics.registry import is_magnetic
 from sondage.formats.positions.logs import read_log
 from sondage.formats.radar.lines import distinct_lines, find_lines, is_radar
@@ -75,14 +75,14 @@ def _gaps(lines: list[Path], zigzag: bool) -> list[str]:
         (lost if shown else unsure).extend(names)
     if lost:
         why = "The lines on both sides were walked the same way, so its place was kept empty."
-        rows.append(note_row(f"There is no {some(lost)}. {why}"))
+        rows.append(note_row(f"There is no {name_a_few(lost)}. {why}"))
         rows += [f"lines.{tomlkit.key(name).as_string()} = {{ skip = true }}" for name in lost]
     if unsure:
         rows.append(
             note_row(
-                f"""The names skip {some(unsure)}. If such a line was walked and lost, all later
-                ones lie too near{", and may be turned END FOR END" * zigzag}. Then keep its place
-                with lines.{tomlkit.key(unsure[0]).as_string()} = {{ skip = true }}."""
+                f"""The names skip {name_a_few(unsure)}. If such a line was walked and lost, all
+                later ones lie too near{", and may be turned END FOR END" * zigzag}. Then keep its
+                place with lines.{tomlkit.key(unsure[0]).as_string()} = {{ skip = true }}."""
             )
         )
     return rows
@@ -165,7 +165,8 @@ def _blocks(
     rows = []
     if left_out := [path.name for path in lines if path not in walked or path in strays]:
         rows.append(
-            "\n" + note_row(f"Left out, as gathers or named unlike the rest: {some(left_out)}.")
+            "\n"
+            + note_row(f"Left out, as gathers or named unlike the rest: {name_a_few(left_out)}.")
         )
     if any(facts[path].swath for path in walked):
         rows.append("\n# An array: all its channels are used, each where the files put it.")

@@ -19,7 +19,7 @@ import filelock
 from pydantic_core import to_jsonable_python
 
 import sondage
-from sondage.errors import InputError, OutputError, held_warnings, warn
+from sondage.errors import InputError, Notice, OutputError, held_warnings, issue, warn
 from sondage.formats.rasters.qml import is_edited
 from sondage.survey.results.layout import BUNDLE, PRIVATE
 
@@ -113,15 +113,19 @@ class Results:
         return self.stages[name]
 
     def _made(self, aside: Path, make: Callable[[Path], Findings]) -> dict[str, Any]:
-        held: list[str] = []
+        held: list[Notice] = []
         try:
             with held_warnings() as held:
                 findings = make(aside)
         finally:
-            for message in held:
-                warn(message)
+            for notice in held:
+                issue(notice)
         files = [path.relative_to(aside).as_posix() for path in _products(aside)]
-        return {"files": files, "findings": to_jsonable_python(asdict(findings)), "warnings": held}
+        return {
+            "files": files,
+            "findings": to_jsonable_python(asdict(findings)),
+            "warnings": list(map(str, held)),
+        }
 
     def outdated(self) -> list[str]:
         """The stages of an earlier run that this one has not gone through."""

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.formats.common.files import opened
 from sondage.survey.recipe.recipe_file import way_to
 from sondage.survey.results.layout import PRIVATE
@@ -33,7 +33,7 @@ class Checksums:
         """The name and the checksum of each of these files."""
         paths = list(paths)
         new = [path for path in dict.fromkeys(paths) if path not in self._known]
-        self._known |= zip(new, in_threads(checksum, new, "Looking for changes"), strict=True)
+        self._known |= zip(new, map_in_threads(checksum, new, "Looking for changes"), strict=True)
         return [(path.name, self._known[path]) for path in paths]
 
     def write(self, folder: Path, base: Path, results: Path) -> None:

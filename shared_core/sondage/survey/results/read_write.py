@@ -12,7 +12,7 @@ import xarray as xr
 from sondage import positioning
 from sondage.crs import WGS84, in_metres, reproject, utm_zone
 from sondage.errors import FormatError, InputError, OutputError, warn
-from sondage.formats.common.files import written
+from sondage.formats.common.writing import written
 from sondage.formats.magnetics.registry import is_magnetic
 from sondage.formats.positions.logs import own_fixes
 from sondage.formats.radar.lines import channel_offsets, is_array, is_radar, read_line

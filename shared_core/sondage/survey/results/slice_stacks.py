@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import imaging
-from sondage.compute.parallel import computed, in_threads
+from sondage.compute.parallel import compute_with_progress, map_in_threads
 from sondage.errors import RecipeError
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles
 from sondage.gridding.resampling import blurred, north_up
@@ -48,7 +48,9 @@ def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) ->
     else:
         lazy = imaging.depth_slices(cube, top=top, bottom=bottom, **step)
     values = _empty(lazy.shape, scratch)
-    computed(dask.array.store(lazy.data, _Target(values), False, compute=False), label="Slicing")
+    compute_with_progress(
+        dask.array.store(lazy.data, _Target(values), False, compute=False), label="Slicing"
+    )
 
     # Blurred here and not in the step, whose halo would have each chunk read nine times.
     def blur(index: int) -> None:
@@ -57,7 +59,7 @@ def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) ->
         values[..., index] = Look.of(cube).averaged(smooth, values[..., index])
 
     if settings.smoothing:
-        in_threads(blur, range(lazy.shape[2]), "Smoothing")
+        map_in_threads(blur, range(lazy.shape[2]), "Smoothing")
     return north_up(lazy.copy(deep=False, data=values), functools.partial(_empty, scratch=scratch))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from sondage import maps, picking
-from sondage.compute.parallel import within
+from sondage.compute.parallel import limit_threads_by_memory
 from sondage.errors import RecipeError
 from sondage.figures.features import finds_figure
 from sondage.figures.saving import save_figure
@@ -51,7 +51,9 @@ def make_features(
     if cube is not None and recipe.anomalies.limit:
         values = open_untiled(cube.folder / CUBE)[recipe.anomalies.attribute]
         values = in_tiles(values.sel(depth=slice(recipe.slices.min_depth, recipe.slices.max_depth)))
-        with within(budget.room(), each=TILE_COPIES * 4 * _OUTLINED * values.shape[2]):
+        with limit_threads_by_memory(
+            budget.room(), each=TILE_COPIES * 4 * _OUTLINED * values.shape[2]
+        ):
             found = picking.outlines(values, **recipe.anomalies.model_dump(exclude={"attribute"}))
         write_layer(found, path, "anomalies", "MultiPolygon", positions.crs)
         findings.counts["anomalies"] = len(found)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sondage import progress
 from sondage.errors import InputError, OutputError, held_warnings
-from sondage.formats.common.files import written
 from sondage.formats.common.spreadsheets import write_csv
+from sondage.formats.common.writing import written
 from sondage.survey.results.folder import Finished, finished
 from sondage.survey.stages.report.details import position_checks, survey_details
 from sondage.survey.stages.report.methods import methods

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from sondage import picking, progress
-from sondage.errors import InputError, OutputError, held_warnings, some, warn
+from sondage.errors import (
+    Caution,
+    InputError,
+    Notice,
+    OutputError,
+    held_warnings,
+    issue,
+    name_a_few,
+    warn,
+)
 from sondage.figures.picks import event_figure, picks_figure
 from sondage.figures.saving import SUFFIXES, save_figure
 from sondage.formats.vectors.picks import is_edited, write_picks
@@ -144,7 +153,7 @@ def pick_lines(
     """
     _check_names(output, plot, event)
     tables, lines, figures = [], [], []
-    last, said = Counter[str](), dict[str, list[str]]()
+    last, said = Counter[str](), dict[Notice, list[str]]()
     with sources_in(path, asked.channel) as sources:
         for opened in progress.track(sources, "Picking lines"):
             source = opened()
@@ -163,7 +172,12 @@ def pick_lines(
             lines.append({"line": source.name, "traces": len(source.line)} | facts)
             tables.append(picks)
     for warning, names in said.items():
-        warn(f"{some(names)}: {warning}")
+        if isinstance(warning, Caution):
+            lines_named = name_a_few(names)
+            warning = replace(
+                warning, problem=f"{lines_named}: {warning.problem}", subject=lines_named
+            )
+        issue(warning)
     picks = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
     if event is not None and not (picks["main"] & (picks["event"] == event)).any():
         raise InputError(f"There is no event {event} with its main phase among these picks.")

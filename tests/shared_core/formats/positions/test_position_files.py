@@ -354,7 +354,7 @@ def test_a_bad_height_is_never_skipped_silently(file):
 def test_real_logs_read(field_data, name, count, warning):
     with held_warnings() as held:
         assert len(read_log(field_data / name)) == count
-    assert warning in " ".join(held) if warning else not held
+    assert warning in " ".join(map(str, held)) if warning else not held
 
 
 def test_real_polar_records_land_where_the_instrument_put_them(field_data, file):

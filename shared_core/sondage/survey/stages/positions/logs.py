@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sondage import positioning
-from sondage.errors import InputError, some, warn
+from sondage.errors import InputError, name_a_few, warn
 from sondage.formats.positions.logs import own_fixes, read_log
 from sondage.positioning.passes import TrackNoise, pass_layout, track_noise
 from sondage.positioning.surface import calmed
@@ -51,7 +51,7 @@ class Logs:
         tables = found or (own_fixes(line, on_axis=True) for line in numbers)
         usable = [(i, table) for i, table in enumerate(tables) if table is not None and len(table)]
         if not usable:
-            what = some([path.name for path in paths or lines])
+            what = name_a_few([path.name for path in paths or lines])
             lack = "has no usable fix" if paths else "has no position file with a usable fix"
             raise InputError(f"{key}: {what} {lack}. Name another `log`, or use a taped grid.")
         systems = {crs_of_log(table, track.crs) for _, table in usable}

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from sondage import progress
-from sondage.errors import InputError, some, warn
+from sondage.errors import InputError, name_a_few, warn
 from sondage.frame import SITE
 from sondage.model import Floats
 from sondage.positioning.arrays import channel_spacing, moved
@@ -158,11 +158,11 @@ def _walk(key: str, block: TapedBlock, lines: list[TapedLine], frequency: float)
         )
     odd = list(turned_lines(matches, turned)) if len(lines) == len(channels) else []
     if odd and not (verdict and block.zigzag != "auto"):
-        names = some([lines[index].file.path.stem for index in odd])
+        names = name_a_few([lines[index].file.path.stem for index in odd])
         warn(f"{key}: {names} may have been walked the other way. If so, set reverse = true.")
     if len(lines) == len(channels) and len(points := turning_points(matches, turned)):
         warn(
-            f"{key}: from {some([lines[index].file.path.stem for index in points])} on, the lines "
+            f"{key}: from {name_a_few([lines[i].file.path.stem for i in points])} on, the lines "
             "fit those before only when turned END FOR END. If a line was lost there, `skip` its "
             "name; if one was walked twice, `discard` one."
         )

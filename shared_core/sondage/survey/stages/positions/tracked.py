@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from sondage import progress
-from sondage.errors import InputError, held_warnings, warn
+from sondage.errors import InputError, held_warnings, issue, warn
 from sondage.figures.latency import latency_figure
 from sondage.figures.saving import save_figure
 from sondage.frame import SITE, Frame
@@ -159,8 +159,8 @@ def synchronised(
         usable = joinable(logs, track, lines)
     if (better := _on_the_logs_clock(track, list(usable.values()), logs.key, spacing)) is not track:
         return better, joinable(logs, better, lines)
-    for message in held:
-        warn(message)
+    for notice in held:
+        issue(notice)
     return track, usable
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.model import Floats
 from sondage.processing.balance import balancing_factors, line_levels
 from sondage.processing.channels import channel_gains, ringing
@@ -35,7 +35,7 @@ def _channels(
         return own, known_median(np.stack([line_levels(sample - own)[0] for sample in samples]))
 
     for channels in (list(array.values()) for array in arrays.values()):
-        owns, levels = zip(*in_threads(measured, channels, "Balancing channels"), strict=True)
+        owns, levels = zip(*map_in_threads(measured, channels, "Balancing channels"), strict=True)
         found = channel_gains(np.stack(levels), period)
         for swaths, own, gain in zip(channels, owns, found, strict=True):
             offsets[swaths], gains[swaths] = own, gain
@@ -51,7 +51,7 @@ def balance(store: LineStore, files: list[LineFile], groups: dict[str, str], cha
     for group in set(groups.values()):
         members = [index for index, file in enumerate(files) if groups[file.block] == group]
         if len(members) > 1:
-            levels = in_threads(lambda i: line_levels(_sample(store, i)), members, "Balancing")
+            levels = map_in_threads(lambda i: line_levels(_sample(store, i)), members, "Balancing")
             blocks = np.unique([files[i].block for i in members], return_inverse=True)[1].tolist()
             turned = ["inverted" in store.attrs[index] for index in members]
             gains[members] *= balancing_factors(np.stack(levels), blocks, period, turned)

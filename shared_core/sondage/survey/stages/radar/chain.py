@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import processing, progress
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError, RecipeError
 from sondage.model import LIGHT_SPEED, Floats, sample_interval, vertical
 from sondage.processing.arrival import drift_of
@@ -103,7 +103,7 @@ class Chain:
                 step = find_step(entry["step"])
                 try:
                     settings = step.settings_for(_pooled(sample), settings_of(entry))
-                    sample = in_threads(partial(step, **settings), sample, "Measuring")
+                    sample = map_in_threads(partial(step, **settings), sample, "Measuring")
                 except InputError as error:
                     raise RecipeError(f"radar.steps: {error}") from None
                 if vertical(sample[0]) != "time":

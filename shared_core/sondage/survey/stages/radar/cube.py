@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import attributes, imaging
-from sondage.compute.parallel import clustered, within
+from sondage.compute.parallel import is_clustered, limit_threads_by_memory
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles, open_untiled, write_store
 from sondage.imaging.migration import aperture
 from sondage.model import extended_history
@@ -48,7 +48,7 @@ class _Writer:
     def add(self, cube: xr.DataArray) -> None:
         # A thread's block is some rows of a tile.
         block = 4 * cube.shape[2] * _ROWS * min(cube.shape[1], self._side(cube.shape[2]))
-        with within(self.room / 2, each=ATTRIBUTE_COPIES * block):
+        with limit_threads_by_memory(self.room / 2, each=ATTRIBUTE_COPIES * block):
             write_store(cube, self.path, add=self.path.exists(), in_turn=bool(cube.chunks))
         if self.tile is None and str(cube.name).startswith("signal"):
             self.held[str(cube.name)] = cube
@@ -61,7 +61,7 @@ class _Writer:
     def _side(self, samples: int) -> int:
         """Of the tiles for attributes: large to read less twice, or small to be shared out."""
         side = np.sqrt(self.room / 2 / (TILE_COPIES * 4 * samples))
-        return int(np.clip(side // CHUNK_SIDE, 1, 2 if clustered() else 6)) * CHUNK_SIDE
+        return int(np.clip(side // CHUNK_SIDE, 1, 2 if is_clustered() else 6)) * CHUNK_SIDE
 
 
 def _tile(gridded: Gridded, velocity: float, room: float) -> int | None:
@@ -72,7 +72,7 @@ def _tile(gridded: Gridded, velocity: float, room: float) -> int | None:
     # High relief is migrated in belts, which are about one record deep.
     samples = int(lazy.shape[2] + min(relief / level, 1.5 * lazy.shape[2]))
     tile = migration_tile(room, gridded.grid.shape, samples, halo)
-    return max(gridded.grid.shape) if tile is None and clustered() else tile
+    return max(gridded.grid.shape) if tile is None and is_clustered() else tile
 
 
 def _add_attributes(recipe: Recipe, writer: _Writer) -> list[dict[str, Any]]:
@@ -147,7 +147,9 @@ def make_cube(
     shutil.rmtree(scratch)
 
     entries = _add_attributes(recipe, writer)
-    with within(room, each=TILE_COPIES * 4 * len(store.time) * (2 * CHUNK_SIDE) ** 2):
+    with limit_threads_by_memory(
+        room, each=TILE_COPIES * 4 * len(store.time) * (2 * CHUNK_SIDE) ** 2
+    ):
         add_levels(writer.path)
     findings.recipe |= {"cube.cell": cell, "cube.migration": method, "cube.attributes": entries}
     findings.summary["orientations"] = 2 if dual else 1

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from sondage import processing
-from sondage.compute.lazy import lazily
-from sondage.compute.parallel import in_threads
+from sondage.compute.lazy import lazy_array
+from sondage.compute.parallel import map_in_threads
 from sondage.errors import warn
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE
 from sondage.gridding import Grid, Weights
@@ -118,7 +118,7 @@ class _Windows:
         touched = [
             t for t in self.tiles if t[0] < north and t[1] > south and t[2] < east and t[3] > west
         ]
-        in_threads(fill, touched, "Gridding")
+        map_in_threads(fill, touched, "Gridding")
         return np.asarray(
             values[(slice(None, None, rows.step), slice(None, None, columns.step), *window[2:])]
         )
@@ -185,7 +185,7 @@ class Gridded:
         """
         store, shape = self.store, (*self.grid.shape, len(self.store.time))
         windows = _Windows(store.traces, store.time, self._separations, self.tiles, shape, velocity)
-        values = windows[:, :] if tile is None else lazily(windows, (tile, tile, -1))
+        values = windows[:, :] if tile is None else lazy_array(windows, (tile, tile, -1))
         coords = {
             name: xr.Variable(name, axis, {"units": "ns" if name == "time" else "m"})
             for name, axis in (("y", self.grid.y), ("x", self.grid.x), ("time", store.time))

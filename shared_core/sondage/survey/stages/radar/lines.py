@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from sondage import processing, progress
-from sondage.compute.parallel import in_threads, shared_out, within
-from sondage.errors import InputError, held_warnings, some, warn
+from sondage.compute.parallel import limit_threads_by_memory, map_in_threads, map_on_cluster
+from sondage.errors import InputError, held_warnings, name_a_few, warn
 from sondage.formats.common.files import size_of
 from sondage.formats.radar.lines import read_line
 from sondage.model import Floats, sample_interval
@@ -59,7 +59,7 @@ class Reader:
             axis = sample_interval(line), line.shape[1]
             return axis, line.attrs.get("frequency"), thinned.copy() if index in chosen else None
 
-        seen = in_threads(look, range(len(files)), "Reading lines")
+        seen = map_in_threads(look, range(len(files)), "Reading lines")
         axes, sample = [each[0] for each in seen], [s for *_, s in seen if s is not None]
         named = [(each[1], file.path.name) for each, file in zip(seen, files, strict=True)]
         antennas = {frequency: name for frequency, name in reversed(named) if frequency}
@@ -70,13 +70,13 @@ class Reader:
                 f"{high:g} MHz one. They cannot share a cube: give each antenna its own recipe."
             )
         if not any(np.isfinite(line.values).any() for line in sample):
-            raise InputError(f"{some([f.path.name for f in files])}: every trace is blank.")
+            raise InputError(f"{name_a_few([f.path.name for f in files])}: every trace is blank.")
         usual = Counter(axes).most_common(1)[0][0]
         interval = min(step for step, _ in axes)
         longest = max(step * (count - 1) for step, count in axes)
         if odd := [f.path.name for f, axis in zip(files, axes, strict=True) if axis != usual]:
             warn(
-                f"The sampling of {some(odd)} differs from the usual {usual[1]} samples of "
+                f"The sampling of {name_a_few(odd)} differs from the usual {usual[1]} samples of "
                 f"{usual[0]:.4g} ns. All lines were resampled to {interval:.4g} ns."
             )
         reader = cls(np.arange(int(longest / interval + 1e-6) + 1) * interval, [])
@@ -127,12 +127,12 @@ def process_lines(files: list[LineFile], radar: Radar, budget: Budget, folder: P
     files = [replace(file, path=file.path.absolute()) for file in files]  # for other machines
     # As float32, a file of 16-bit counts takes twice its size.
     largest = 2 * max(size_of(path) for path in {file.path for file in files})
-    with within(budget.room(), each=LINE_COPIES * largest + 1):
+    with limit_threads_by_memory(budget.room(), each=LINE_COPIES * largest + 1):
         read = Reader.of(files)
         chain = Chain.fitted(read.sample, radar)
         work = partial(_store, read=Reader(read.time, []), chain=chain, folder=folder.absolute())
         store = LineStore.finish(
-            folder, shared_out(work, list(enumerate(files)), "Processing lines")
+            folder, map_on_cluster(work, list(enumerate(files)), "Processing lines")
         )
     if radar.balance and len(files) > 1:
         balance(store, files, balanced_together(radar), chain)
@@ -142,13 +142,13 @@ def process_lines(files: list[LineFile], radar: Radar, budget: Budget, folder: P
 
     if inverted := having(["inverted" in attrs for attrs in store.attrs]):
         warn(
-            f"The signal in {some(inverted)} is upside down against the other lines, as when one "
-            "antenna is turned round. It was turned back."
+            f"The signal in {name_a_few(inverted)} is upside down against the other lines, as when "
+            "one antenna is turned round. It was turned back."
         )
     if blank := having([not store.along["live"][store.rows(i)].any() for i in range(len(files))]):
-        warn(f"Every trace of {some(blank)} is blank. That leaves a gap.")
+        warn(f"Every trace of {name_a_few(blank)} is blank. That leaves a gap.")
     if wild := sum(attrs.get("wild", 0) for attrs in store.attrs):
-        names = some(having([attrs.get("wild", 0) > 0 for attrs in store.attrs]))
+        names = name_a_few(having([attrs.get("wild", 0) > 0 for attrs in store.attrs]))
         warn(f"{wild} traces in {names} were garbled, and were left out.")
     if any("separation" not in attrs for attrs in store.attrs):
         warn(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sondage.compute.parallel import in_background, in_threads, within
+from sondage.compute.parallel import in_background, limit_threads_by_memory, map_in_threads
 from sondage.errors import RecipeError, warn
 from sondage.figures.colours import coloured, depth_coloured
 from sondage.figures.plan import overlay_figure, sheet_figure
@@ -83,7 +83,7 @@ def _write_rasters(slices: xr.DataArray, limits: tuple[float, float], own: Path)
     jobs = [partial(write_styled, slices, own.with_suffix(".tif"), limits)]
     for index, name in enumerate(slice_names(slices)):
         jobs.append(partial(_write_picture, slices, limits, index, own / f"{name}.tif"))
-    in_threads(operator.call, jobs, "Writing slices")
+    map_in_threads(operator.call, jobs, "Writing slices")
 
 
 def make_slices(
@@ -95,7 +95,7 @@ def make_slices(
     cells, column = cube.sizes["y"] * cube.sizes["x"], CHUNK_SIDE**2 * cube.sizes["depth"]
     summary: dict[str, Any] = {"slice_limits": {}}
     each = 4 * TILE_COPIES * max(2 * cells, column)
-    with within(budget.room(cells=cells), each=each), in_background() as start:
+    with limit_threads_by_memory(budget.room(cells=cells), each=each), in_background() as start:
         for name in recipe.attributes:
             slices = sliced(cube[name], recipe.slices.model_copy(update=settings), folder / PRIVATE)
             limits = recipe.slices.limits.get(name) or Look.of(slices).limits_for(slices.values)

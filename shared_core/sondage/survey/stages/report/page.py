@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from sondage.compute.parallel import in_threads
+from sondage.compute.parallel import map_in_threads
 from sondage.formats.vectors import ogr
 from sondage.survey.recipe.recipe_file import ASSUMED
 from sondage.survey.recipe.schema import Recipe
@@ -69,7 +69,7 @@ def _figures(stages: Mapping[str, Stage]) -> dict[str, list[_Figure]]:
         if stage in stages
         for path in stages[stage].written(pattern)[:_MOST_PROFILES]
     ]
-    addresses = in_threads(embedded, [path for _, path, *_ in wanted], "Packing figures")
+    addresses = map_in_threads(embedded, [path for _, path, *_ in wanted], "Packing figures")
     figures: dict[str, list[_Figure]] = {section: [] for section in _FIGURES}
     for (section, _, caption, file), address in zip(wanted, addresses, strict=True):
         figures[section].append(_Figure(file, caption, address))

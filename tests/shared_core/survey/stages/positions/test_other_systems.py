@@ -41,7 +41,7 @@ def layer(path, crs, x=412_000, y=142_000):
 def convert(source, target):
     with held_warnings() as said:
         sondage.convert(source, target)
-    return " ".join(said)
+    return " ".join(map(str, said))
 
 
 def degrees(crs, x, y):
@@ -74,7 +74,7 @@ def test_the_heights_of_a_raster_become_metres(tmp_path, crs, unit, metres, gues
     with held_warnings() as said:
         heights = _from_raster(path, np.array([[700_040.0, 699_960.0]]), crs)
     assert_allclose(heights, metres, 1e-6)
-    assert ("taken as feet" in " ".join(said)) == guessed
+    assert ("taken as feet" in " ".join(map(str, said))) == guessed
 
 
 @pytest.mark.parametrize(("crs", "why"), [("EPSG:3857", "1.64 long"), ("EPSG:4978", "geocentric")])

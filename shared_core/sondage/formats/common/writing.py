@@ -1,0 +1,175 @@
+"""The one way in which files are written, replaced and deleted.
+
+On Windows a virus scanner or a syncing service refuses a rename for a moment, and OneDrive marks
+folders read-only, so each is tried again. No function here follows a link.
+"""
+
+import errno
+import os
+import stat
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sondage.errors import OutputError
+
+Move = tuple[Path, Path]
+
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s between tries
+_REFUSALS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ENOTEMPTY)
+_JUNCTION = 0xA0000003  # the tag of Windows's other kind of link
+
+
+def is_link(path: Path) -> bool:
+    """Whether this is a symbolic link or a junction."""
+    try:
+        facts = path.lstat()
+    except OSError:
+        return False
+    return stat.S_ISLNK(facts.st_mode) or getattr(facts, "st_reparse_tag", 0) == _JUNCTION
+
+
+def is_real_folder(path: Path) -> bool:
+    """Whether this is a folder, and no link to one."""
+    return path.is_dir() and not is_link(path)
+
+
+def _clear_read_only(path: Path) -> None:
+    with suppress(OSError):
+        mode = path.lstat().st_mode
+        wanted = stat.S_IRWXU if stat.S_ISDIR(mode) else stat.S_IWUSR
+        if mode & wanted != wanted and not is_link(path):
+            path.chmod(stat.S_IMODE(mode) | wanted)
+
+
+def _retried(action: Callable[[], object], victim: Path) -> None:
+    """Carry out an action that deletes or replaces `victim`, which may be refused for a while."""
+    for pause in _PAUSES:
+        try:
+            action()
+            return
+        except OSError as error:
+            if error.errno not in _REFUSALS and not isinstance(error, PermissionError):
+                raise
+        _clear_read_only(victim)
+        time.sleep(pause)
+    action()
+
+
+def rename(source: Path, target: Path) -> None:
+    """Give a file or folder another name on the same disk. A file replaces one of that name."""
+    _retried(lambda: source.replace(target), target)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, a link, or a folder with all in it. One that is not there is no fault."""
+    if is_real_folder(path):
+        _clear_read_only(path)
+        for inner in list(path.iterdir()):
+            remove(inner)
+        _retried(path.rmdir, path)
+    else:
+        _retried(lambda: path.unlink(missing_ok=True), path)
+
+
+def discard(path: Path) -> None:
+    """As `remove`, for scratch: if it cannot be deleted, the work has still succeeded."""
+    with suppress(OSError):
+        remove(path)
+
+
+def remove_if_empty(folder: Path) -> None:
+    """Delete a folder that holds nothing."""
+    with suppress(OSError):
+        if is_real_folder(folder) and not any(folder.iterdir()):
+            remove(folder)
+
+
+def scratch_in(folder: Path, prefix: str = ".sondage-") -> Path:
+    """A new folder with a name of its own, on the same disk as `folder`."""
+    # Not by mkdtemp: on Windows, what is made in its folders stays closed to other people.
+    (scratch := folder / f"{prefix}{os.urandom(4).hex()}").mkdir(parents=True)
+    return scratch
+
+
+class Stranded(OutputError):
+    """Files could neither be replaced nor put back. The message says where they lie."""
+
+
+def move_all(moves: Sequence[Move]) -> None:
+    """Make every move or none. Each target is free, or is freed by an earlier move."""
+    begun: list[Move] = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            rename(source, target)
+    except BaseException:
+        _put_back(begun)
+        raise
+
+
+def _put_back(moves: Sequence[Move]) -> None:
+    stranded = None
+    for source, target in reversed(moves):
+        try:
+            if os.path.lexists(target) and not os.path.lexists(source):
+                rename(target, source)
+        except OSError:
+            stranded = source, target  # the last to fail is the first that moved: an earlier file
+    if stranded:
+        raise Stranded(
+            f"{stranded[0]} could not be replaced, and not put back either. It is kept as "
+            f"{stranded[1]}. Close any program that has it open, and move it back."
+        )
+
+
+@contextmanager
+def written(path: Path, *, obsolete: Iterable[Path] = ()) -> Iterator[Path]:
+    """A place to write a file or folder, which then takes the place of `path` whole.
+
+    Whatever else is written beside it there, such as a Shapefile's parts, is moved along. Files
+    that are `obsolete` when the block ends go at the same time. All of it happens, or none.
+    """
+    scratch = None
+    try:
+        scratch = scratch_in(path.parent)
+        yield scratch / path.name
+        _swap_in(sorted(scratch.iterdir()), path.parent, obsolete, scratch / ".earlier")
+    except Stranded:
+        scratch = None  # it holds the only copy of the earlier file
+        raise
+    except OSError as error:
+        raise OutputError(
+            f"{path} cannot be written ({error.strerror or error}). Close any program that has it "
+            "open, or choose another folder."
+        ) from error
+    finally:
+        if scratch:
+            discard(scratch)
+
+
+def _swap_in(parts: list[Path], folder: Path, obsolete: Iterable[Path], earlier: Path) -> None:
+    coming = [(part, folder / part.name) for part in parts]
+    for part, target in coming:
+        if is_real_folder(target) and not part.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "a folder has that name")
+    named = dict.fromkeys([*(target for _, target in coming), *obsolete])
+    leaving = [path for path in named if os.path.lexists(path)]
+    if len(named) == len(parts) == 1 and parts[0].is_file():
+        rename(*coming[0])  # in one step, so that there is no moment without the file
+    else:
+        move_all([(path, earlier / path.name) for path in leaving] + coming)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    with written(path) as aside:
+        aside.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a text file in UTF-8, whole or not at all."""
+    with written(path) as aside:
+        aside.write_text(text, encoding="utf-8")
