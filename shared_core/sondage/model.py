@@ -121,7 +121,7 @@ def sample_interval(data: xr.DataArray) -> float:
     return 2 * step / velocity
 
 
-def times(data: xr.DataArray) -> Floats:
+def times(data: xr.DataArray) -> FloatArray:
     """The time of each sample, for methods that have no meaning in depth or elevation."""
     down = vertical(data)
     if down != "time":
@@ -140,7 +140,7 @@ def window_samples(data: xr.DataArray, window: float) -> int:
     return nearest_odd(window / sample_interval(data))
 
 
-def with_axis(data: xr.DataArray, values: Floats, name: str, axis: Floats) -> xr.DataArray:
+def with_axis(data: xr.DataArray, values: FloatArray, name: str, axis: FloatArray) -> xr.DataArray:
     """New values at the same traces, on another downward axis."""
     down = vertical(data)
     coords = {key: value.variable for key, value in data.coords.items() if down not in value.dims}

@@ -6,18 +6,20 @@ import numpy as np
 import scipy.fft
 
 from sondage.compute.kernels import kernel
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray, IndexArray
 
 _SINC_TAPS = 8
 _SINC_STEPS = 512
 
 
-def as_rows(values: Floats) -> Floats:
+def as_rows(values: FloatArray) -> FloatArray:
     """Traces of any layout as contiguous float32 rows."""
     return np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[-1])
 
 
-def filtered(values: Floats, response: Callable[[Floats], Floats], *, pad: int) -> Floats:
+def filtered(
+    values: FloatArray, response: Callable[[FloatArray], FloatArray | ComplexArray], *, pad: int
+) -> FloatArray:
     """Traces multiplied in frequency by `response(cycles per sample)`.
 
     The traces count as silent in their gaps, and for `pad` samples beyond their end.
@@ -28,18 +30,18 @@ def filtered(values: Floats, response: Callable[[Floats], Floats], *, pad: int) 
     gappy = bool(gaps.any())
     spectrum = scipy.fft.rfft(np.where(gaps, np.float32(0), values) if gappy else values, length)
     spectrum *= response(scipy.fft.rfftfreq(length)).astype(spectrum.dtype)
-    result: Floats = scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., :samples]
+    result: FloatArray = scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., :samples]
     if gappy:
         result[gaps] = np.nan
     return result
 
 
-def quadrature(values: Floats) -> Floats:
+def quadrature(values: FloatArray) -> FloatArray:
     """The Hilbert transform, padded so that a strong start does not wrap round to the end."""
     return filtered(values, lambda f: -1j * ((f > 0) & (f < 0.5)), pad=values.shape[-1] // 2)
 
 
-def envelope_of(values: Floats) -> Floats:
+def envelope_of(values: FloatArray) -> FloatArray:
     """The modulus of the analytic trace."""
     turned = quadrature(values)
     analytic = np.empty(values.shape, np.result_type(turned, np.complex64))
@@ -47,7 +49,7 @@ def envelope_of(values: Floats) -> Floats:
     return np.abs(analytic)  # several times as fast as np.hypot, and as safe from overflow
 
 
-def running_mean(values: Floats, samples: int) -> Floats:
+def running_mean(values: FloatArray, samples: int) -> FloatArray:
     """The mean in a centred window of an odd number of samples, cut short at ends and gaps."""
     rows = as_rows(values)
     result = np.empty_like(rows)
@@ -56,7 +58,7 @@ def running_mean(values: Floats, samples: int) -> Floats:
 
 
 @kernel(error_model="numpy")
-def _running_mean(rows: Floats, half: int, result: Floats) -> None:
+def _running_mean(rows: FloatArray, half: int, result: FloatArray) -> None:
     samples = rows.shape[1]
     half = min(half, samples)
     # Summed in float64 from the end, where the signal is weak, so that the direct wave's
@@ -80,7 +82,7 @@ def _running_mean(rows: Floats, half: int, result: Floats) -> None:
             mean[j] = np.nan if np.isnan(trace[j]) else value
 
 
-def _sinc_table() -> Floats:
+def _sinc_table() -> FloatArray:
     half = _SINC_TAPS // 2
     offset = np.arange(1 - half, half + 1) - np.linspace(0, 1, _SINC_STEPS + 1)[:, None]
     table = np.sinc(offset) * np.i0(6 * np.sqrt(1 - (offset / half) ** 2))
@@ -90,7 +92,9 @@ def _sinc_table() -> Floats:
 _SINC = _sinc_table()
 
 
-def sampled_at(values: Floats, positions: Floats, shifts: Floats | float = 0.0) -> Floats:
+def sampled_at(
+    values: FloatArray, positions: FloatArray | IndexArray, shifts: FloatArray | float = 0.0
+) -> FloatArray:
     """Traces read at the fractional sample numbers `positions`, plus a shift for each trace.
 
     Interpolation is by a windowed sinc. Positions off the trace or in a gap give NaN.
@@ -108,7 +112,7 @@ def sampled_at(values: Floats, positions: Floats, shifts: Floats | float = 0.0) 
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _shift(rows: Floats, shifts: Floats, table: Floats, result: Floats) -> None:
+def _shift(rows: FloatArray, shifts: FloatArray, table: FloatArray, result: FloatArray) -> None:
     """A plain shift has one set of weights, so it runs on vectors. Ends and gaps are left NaN."""
     result[:] = np.nan
     for row in range(rows.shape[0]):
@@ -126,7 +130,13 @@ def _shift(rows: Floats, shifts: Floats, table: Floats, result: Floats) -> None:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _sample(rows: Floats, positions: Floats, shifts: Floats, table: Floats, result: Floats) -> None:
+def _sample(
+    rows: FloatArray,
+    positions: FloatArray,
+    shifts: FloatArray,
+    table: FloatArray,
+    result: FloatArray,
+) -> None:
     """Fill what is NaN in `result`."""
     last = rows.shape[1] - 1
     for row in range(rows.shape[0]):

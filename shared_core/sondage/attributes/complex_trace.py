@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from sondage.attributes.scaling import ratio
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, window_samples
+from sondage.model import FloatArray, sample_interval, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import Nanoseconds, Traces
 from sondage.steps.styles import Look
@@ -21,7 +21,7 @@ _STENCILS = (
 )
 
 
-def derivative(values: Floats) -> Floats:
+def derivative(values: FloatArray) -> FloatArray:
     """Change per sample, by the widest central difference that fits between ends and gaps.
 
     A derivative by FFT would spread the ringing of a strong start over the weak end of the trace.
@@ -34,12 +34,12 @@ def derivative(values: Floats) -> Floats:
     for estimate in (moved[1] - values, values - moved[-1]):
         np.copyto(result, estimate, where=~np.isnan(estimate))
     for weights in _STENCILS:
-        estimate = sum(weight * change for weight, change in zip(weights, across, strict=False))
-        np.copyto(result, estimate, where=~np.isnan(estimate + values))
+        central = sum(weight * change for weight, change in zip(weights, across, strict=False))
+        np.copyto(result, central, where=~np.isnan(central + values))
     return result
 
 
-def _quadrature(data: xr.DataArray, window: float | None) -> Floats:
+def _quadrature(data: xr.DataArray, window: float | None) -> FloatArray:
     """The Hilbert transform: in full, or with its operator 2/(πk), k odd, cut to the window."""
     if window is None:
         return quadrature(data.values)

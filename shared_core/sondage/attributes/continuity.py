@@ -17,7 +17,7 @@ from sondage.attributes.dips import slopes, steering_cells, steering_reach
 from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, window_samples
+from sondage.model import FloatArray, sample_interval, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import (
     Megahertz,
@@ -78,7 +78,9 @@ def coherency(
 
 
 @kernel(error_model="numpy")
-def _coherency(volume: Floats, dy: int, dx: int, half: int, lags: int, result: Floats) -> None:
+def _coherency(
+    volume: FloatArray, dy: int, dx: int, half: int, lags: int, result: FloatArray
+) -> None:
     rows, columns, samples = volume.shape
     totals = np.zeros((6, samples + 2 * half + 1))
     by_lag = np.empty((2 * lags + 3, samples), np.float32)
@@ -105,7 +107,7 @@ def _coherency(volume: Floats, dy: int, dx: int, half: int, lags: int, result: F
 
 
 @kernel()
-def _lacks(found: Floats, trace: Floats) -> bool:
+def _lacks(found: FloatArray, trace: FloatArray) -> bool:
     """Whether any known sample of the trace is still without a value."""
     count = 0
     for t in range(len(trace)):
@@ -115,7 +117,12 @@ def _lacks(found: Floats, trace: Floats) -> bool:
 
 @kernel(error_model="numpy", fastmath={"contract"})
 def _correlate(
-    first: Floats, second: Floats, lag: int, half: int, totals: Floats, result: Floats
+    first: FloatArray,
+    second: FloatArray,
+    lag: int,
+    half: int,
+    totals: FloatArray,
+    result: FloatArray,
 ) -> None:
     """Pearson's correlation in each window, with the second trace read `lag` samples later."""
     start, stop = max(-lag, 0), len(first) - max(lag, 0)
@@ -147,7 +154,7 @@ def _correlate(
 
 
 @kernel(error_model="numpy")
-def _fill_with_peaks(by_lag: Floats, best: Floats) -> None:
+def _fill_with_peaks(by_lag: FloatArray, best: FloatArray) -> None:
     """Where `best` is NaN, put the highest correlation of all but the first and last lags.
 
     A parabola finds a peak between two lags, or dipping layers would be banded.
@@ -207,7 +214,13 @@ def similarity(
 
 @kernel(error_model="numpy")
 def _similarity(
-    volume: Floats, slope_y: Floats, slope_x: Floats, dy: int, dx: int, half: int, result: Floats
+    volume: FloatArray,
+    slope_y: FloatArray,
+    slope_x: FloatArray,
+    dy: int,
+    dx: int,
+    half: int,
+    result: FloatArray,
 ) -> None:
     rows, columns, samples = volume.shape
     offsets = ((0, dx), (dy, 0), (dy, dx), (dy, -dx), (0, -dx), (-dy, 0), (-dy, -dx), (-dy, dx))
@@ -244,7 +257,9 @@ def _similarity(
 
 
 @kernel(error_model="numpy", fastmath={"contract"})
-def _add_likeness(first: Floats, second: Floats, half: int, totals: Floats, sums: Floats) -> None:
+def _add_likeness(
+    first: FloatArray, second: FloatArray, half: int, totals: FloatArray, sums: FloatArray
+) -> None:
     """Add 1 − ‖u − w‖/(‖u‖ + ‖w‖), weighted by the window's count of samples, and that count."""
     samples = len(first)
     n = uu = ww = apart = 0.0

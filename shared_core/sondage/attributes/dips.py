@@ -7,7 +7,14 @@ from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
 from sondage.attributes.scaling import normalised
 from sondage.compute.kernels import kernel
 from sondage.frame import Frame
-from sondage.model import Floats, horizontal_spacing, nearest_odd, sample_interval, window_samples
+from sondage.model import (
+    FloatArray,
+    IndexArray,
+    horizontal_spacing,
+    nearest_odd,
+    sample_interval,
+    window_samples,
+)
 from sondage.steps import step
 from sondage.steps.parameters import (
     Cube,
@@ -35,7 +42,7 @@ def steering_cells(cells: tuple[int, int]) -> tuple[int, int]:
 
 def slopes(
     data: xr.DataArray, window: float, frequency: float, cells: tuple[int, int]
-) -> tuple[Floats, Floats]:
+) -> tuple[FloatArray, FloatArray]:
     """Samples by which the reflections descend for each cell along y and along x, as volumes.
 
     This is a structure tensor of the analytic trace: the turn of phase to the next trace over the
@@ -45,7 +52,7 @@ def slopes(
     centre = min(frequency / 1000 * sample_interval(data), 0.25)  # cycles a sample
     signal = np.nan_to_num(normalised(as_volume(data.values)), copy=False)
 
-    def band(f: Floats) -> Floats:
+    def band(f: FloatArray) -> FloatArray:
         # Drops wow and hiss, and shortens the Hilbert operator's tails.
         return (f / centre) ** 2 * np.exp(-((f / centre) ** 2))
 
@@ -58,7 +65,7 @@ def slopes(
     size = max(window_samples(data, window) // _BINS, 1)
     bins = nearest_odd(window_samples(data, window) / size)
 
-    def turn(dy: int, dx: int, dt: int) -> Floats:
+    def turn(dy: int, dx: int, dt: int) -> FloatArray:
         turns = np.zeros((2, *real.shape[:2], -(-real.shape[2] // size)), np.float32)
         _bin_turns(real, imaginary, dy, dx, dt, size, turns)
         cosine, sine = (running_mean(_summed_round(part, dy, dx, *cells), bins) for part in turns)
@@ -73,7 +80,7 @@ def slopes(
 
 @kernel()
 def _bin_turns(
-    real: Floats, imaginary: Floats, dy: int, dx: int, dt: int, size: int, turns: Floats
+    real: FloatArray, imaginary: FloatArray, dy: int, dx: int, dt: int, size: int, turns: FloatArray
 ) -> None:
     """The two parts of z(next)·conj(z), summed in bins of `size` samples."""
     rows, columns, samples = real.shape
@@ -94,7 +101,7 @@ def _bin_turns(
 
 
 @kernel()
-def _summed_round(turns: Floats, dy: int, dx: int, reach_y: int, reach_x: int) -> Floats:
+def _summed_round(turns: FloatArray, dy: int, dx: int, reach_y: int, reach_x: int) -> FloatArray:
     """The sum over all pairs of traces within reach of each cell."""
     rows, columns, bins = turns.shape
     result, across = np.zeros_like(turns), np.empty((columns, bins), np.float32)
@@ -111,7 +118,7 @@ def _summed_round(turns: Floats, dy: int, dx: int, reach_y: int, reach_x: int) -
     return result
 
 
-def _unbinned(values: Floats, size: int, samples: int) -> Floats:
+def _unbinned(values: FloatArray, size: int, samples: int) -> FloatArray:
     """A value for each sample, on straight lines between the middles of the bins."""
     place = np.clip((np.arange(samples) - (size - 1) / 2) / size, 0, values.shape[2] - 1)
     result = np.empty((*values.shape[:2], samples), np.float32)
@@ -122,7 +129,7 @@ def _unbinned(values: Floats, size: int, samples: int) -> Floats:
 
 @kernel()
 def _interpolate(
-    values: Floats, below: Floats, above: Floats, share: Floats, result: Floats
+    values: FloatArray, below: IndexArray, above: IndexArray, share: FloatArray, result: FloatArray
 ) -> None:
     for y, x in np.ndindex(values.shape[:2]):
         bins, trace = values[y, x], result[y, x]
@@ -132,7 +139,7 @@ def _interpolate(
 
 def _gradient(
     data: xr.DataArray, window: float, distance: float | None, frequency: float
-) -> tuple[Floats, Floats]:
+) -> tuple[FloatArray, FloatArray]:
     """Nanoseconds of descent a metre, towards the frame's +y and +x."""
     sizes = horizontal_spacing(data)
     along_y, along_x = slopes(data, window, frequency, cells_within(data, distance, _DIP_CELLS))
@@ -222,7 +229,12 @@ def steered_median(
 
 @kernel()
 def _median(
-    volume: Floats, slope_y: Floats, slope_x: Floats, reach_y: int, reach_x: int, result: Floats
+    volume: FloatArray,
+    slope_y: FloatArray,
+    slope_x: FloatArray,
+    reach_y: int,
+    reach_x: int,
+    result: FloatArray,
 ) -> None:
     rows, columns, samples = volume.shape
     most = min(2 * reach_y + 1, rows) * min(2 * reach_x + 1, columns)

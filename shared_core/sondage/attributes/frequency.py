@@ -10,19 +10,19 @@ from annotated_types import Gt
 from sondage.attributes.complex_trace import derivative
 from sondage.attributes.scaling import normalised, ratio
 from sondage.compute.kernels import kernel
-from sondage.model import Floats, sample_interval, window_samples
+from sondage.model import ComplexArray, FloatArray, sample_interval, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import Fraction, Nanoseconds, Traces, periods
 from sondage.steps.styles import Look
 from sondage.waveforms import as_rows, envelope_of, quadrature, running_mean
 
 
-def _analytic(data: xr.DataArray) -> Floats:
+def _analytic(data: xr.DataArray) -> ComplexArray:
     signal = normalised(data.values)
     return signal + np.complex64(1j) * quadrature(signal)
 
 
-def _phase_rate(analytic: Floats) -> Floats:
+def _phase_rate(analytic: ComplexArray) -> FloatArray:
     """Radians a sample, from the turn to the samples on either side, so with no unwrapping."""
     known = np.nan_to_num(analytic)
     turn = known[..., 1:] * known[..., :-1].conj()
@@ -46,15 +46,15 @@ class _Averaging:
         samples = 1 if window is None else window_samples(data, window)
         return cls(samples, window_samples(data, span), damping, sample_interval(data))
 
-    def frequency(self, analytic: Floats) -> Floats:
+    def frequency(self, analytic: ComplexArray) -> FloatArray:
         power = np.abs(analytic) ** 2
         return self._megahertz(power * _phase_rate(analytic), power)
 
-    def bandwidth(self, analytic: Floats) -> Floats:
+    def bandwidth(self, analytic: ComplexArray) -> FloatArray:
         amplitude = np.abs(analytic)
         return self._megahertz(amplitude * np.abs(derivative(amplitude)), amplitude**2)
 
-    def _megahertz(self, weighted_rate: Floats, power: Floats) -> Floats:
+    def _megahertz(self, weighted_rate: FloatArray, power: FloatArray) -> FloatArray:
         # Where the power dips, the result leans to the mean of its neighbourhood. A constant
         # added to the divisor alone would drag it to zero, most of all late in the trace.
         above, below = (
@@ -147,7 +147,7 @@ def event_frequency(data: Traces) -> Traces:
 
 
 @kernel()
-def _event_rates(rows: Floats, result: Floats) -> None:
+def _event_rates(rows: FloatArray, result: FloatArray) -> None:
     samples = rows.shape[1]
     places = np.empty(samples)
     for row in range(len(rows)):
@@ -173,7 +173,7 @@ def _event_rates(rows: Floats, result: Floats) -> None:
 
 
 @kernel()
-def _peaks(trace: Floats, sign: float, places: Floats) -> int:
+def _peaks(trace: FloatArray, sign: float, places: FloatArray) -> int:
     """Put the fractional places of the peaks of sign × trace in `places`, and count them."""
     count, risen_to = 0, -1
     for i in range(1, len(trace)):

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sondage.compute.kernels import kernel
-from sondage.model import Floats, horizontal_spacing
+from sondage.model import FloatArray, horizontal_spacing
 
 
-def as_volume(values: Floats) -> Floats:
+def as_volume(values: FloatArray) -> FloatArray:
     """A line's or a cube's values as a contiguous (y, x, samples) array."""
     volume = np.ascontiguousarray(values, np.float32)
     return volume.reshape(-1, *volume.shape[-2:])
@@ -23,7 +23,7 @@ def cells_within(data: xr.DataArray, distance: float | None, default: int = 1) -
 
 
 @kernel(error_model="numpy")
-def read_shifted(trace: Floats, shifts: Floats, result: Floats) -> None:
+def read_shifted(trace: FloatArray, shifts: FloatArray, result: FloatArray) -> None:
     """Read each sample `shifts` samples later, by cubic interpolation. NaN off the trace."""
     last = len(trace) - 1
     one, half, sixth = np.float32(1), np.float32(1 / 2), np.float32(1 / 6)

@@ -12,7 +12,7 @@ from sondage.attributes.symmetry import phase_symmetry, three_cells
 from sondage.compute import tiling
 from sondage.errors import InputError, warn
 from sondage.frame import Frame
-from sondage.model import Floats, horizontal_spacing, window_samples
+from sondage.model import FloatArray, horizontal_spacing, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import (
     Cube,
@@ -53,7 +53,7 @@ def check_pair(first: xr.DataArray, second: xr.DataArray) -> None:
             )
 
 
-def _covariance(first: xr.DataArray, second: xr.DataArray, window: float) -> tuple[Floats, ...]:
+def _covariance(first: xr.DataArray, second: xr.DataArray, window: float) -> tuple[FloatArray, ...]:
     """The sum and the difference of the two variances, and twice the covariance."""
     check_pair(first, second)
     a, b = normalised(np.stack([first.values, second.values]))
@@ -191,7 +191,7 @@ def feature_angle(
     return data.copy(data=np.where(np.isnan(values), values, angle))
 
 
-def depolarization_of(polarization: Floats, feature: Floats) -> Floats:
+def depolarization_of(polarization: FloatArray, feature: FloatArray) -> FloatArray:
     """The smaller of the two angles over the larger."""
     larger = np.maximum(polarization**2, feature**2)
     return polarization * feature / np.maximum(larger, _LEAST_ANGLE**2)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 
-def normalised(values: Floats) -> Floats:
+def normalised(values: FloatArray) -> FloatArray:
     """The values scaled to at most 1.
 
     The factor is a power of two, which changes no digit, so tiles agree whatever each one's is.
@@ -14,6 +14,6 @@ def normalised(values: Floats) -> Floats:
     return values * np.float32(2.0 ** -int(np.clip(np.frexp(largest)[1], -126, 126)))
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: FloatArray, below: FloatArray) -> FloatArray:
     """The quotient, and zero in silence, where the divisor is zero. Gaps stay gaps."""
     return np.divide(above, below, out=np.zeros_like(above), where=below != 0)

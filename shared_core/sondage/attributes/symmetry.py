@@ -13,7 +13,7 @@ from annotated_types import Ge, Gt, Le
 from sondage.compute.kernels import kernel
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.model import Floats, horizontal_spacing
+from sondage.model import ComplexArray, FloatArray, IndexArray, horizontal_spacing
 from sondage.steps import step
 from sondage.steps.parameters import Metres, Slices, measured
 from sondage.steps.styles import Look
@@ -26,7 +26,7 @@ _POLARITIES = {"both": 0, "high": 1, "low": -1}
 _building = threading.Lock()
 
 
-def _boosted(values: Floats, sizes: tuple[float, ...], keep: float) -> Floats:
+def _boosted(values: FloatArray, sizes: tuple[float, ...], keep: float) -> FloatArray:
     """keep·f − ∇²f, in units of the longer side of a cell."""
     result = values * np.float32(keep)
     for axis, size in enumerate(sizes):
@@ -52,9 +52,9 @@ def high_boost(data: Slices, *, keep: Annotated[float, Ge(0)] = 1.0) -> Slices:
 class _Bank:
     """Log-Gabor filters on a padded slice's spectrum. Each is one ring times one wedge."""
 
-    rings: list[Floats]
-    wedges: list[Floats]
-    columns: list[list[Floats]]  # for each wedge and ring, the bands that the filter passes
+    rings: list[FloatArray]
+    wedges: list[FloatArray]
+    columns: list[list[IndexArray]]  # for each wedge and ring, the bands that the filter passes
 
 
 @functools.lru_cache(maxsize=1)
@@ -83,7 +83,7 @@ def _bank(
     return _Bank(rings, wedges, columns)
 
 
-def _bands(gain: Floats) -> Floats:
+def _bands(gain: FloatArray) -> IndexArray:
     """Start and stop of each run of columns whose gain counts."""
     return np.flatnonzero(np.diff(gain > _LEAST_GAIN, prepend=False, append=False)).reshape(-1, 2)
 
@@ -149,7 +149,7 @@ def phase_symmetry(
     return data.copy(data=result.reshape(data.shape))
 
 
-def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> Floats:
+def _symmetry(plan: FloatArray, bank: _Bank, over_median: float, polarity: int) -> FloatArray:
     """One slice. A cell counts as noise up to `over_median` × the finest filter's median."""
     plan = np.ascontiguousarray(plan)
     known = np.isfinite(plan)
@@ -162,7 +162,7 @@ def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> F
     probes = np.flatnonzero(known)
     probes = probes[:: len(probes) // _NOISE_CELLS | 1]
 
-    def oriented(index: int) -> tuple[Floats, Floats]:
+    def oriented(index: int) -> tuple[FloatArray, FloatArray]:
         excess, amplitude = np.zeros((2, rows, columns), np.float32)
         passed = np.empty_like(spectrum)
         for ring, bands in zip(bank.rings, bank.columns[index], strict=True):
@@ -191,7 +191,7 @@ def _symmetry(plan: Floats, bank: _Bank, over_median: float, polarity: int) -> F
 
 
 @kernel()
-def _standardise(plan: Floats, result: Floats) -> bool:
+def _standardise(plan: FloatArray, result: FloatArray) -> bool:
     """Write the slice, less its best plane and of unit spread, unless nothing is left of it.
 
     A slope would meet the level padding in a ridge along the border.
@@ -222,7 +222,7 @@ def _standardise(plan: Floats, result: Floats) -> bool:
     return True
 
 
-def _filled(values: Floats) -> Floats:
+def _filled(values: FloatArray) -> FloatArray:
     """Fill the gaps in place with a smooth surface that wraps round, from coarse to fine.
 
     Mirroring would not do for the borders: it makes each of them an axis of symmetry.
@@ -233,7 +233,7 @@ def _filled(values: Floats) -> Floats:
 
 
 @kernel(error_model="numpy")
-def _halved(values: Floats) -> Floats:
+def _halved(values: FloatArray) -> FloatArray:
     shape = (values.shape[0] + 1) // 2, (values.shape[1] + 1) // 2
     total, count = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     for j, i in np.ndindex(values.shape):
@@ -244,7 +244,7 @@ def _halved(values: Floats) -> Floats:
 
 
 @kernel()
-def _relax(values: Floats, coarse: Floats) -> None:
+def _relax(values: FloatArray, coarse: FloatArray) -> None:
     """Start the gaps from the coarser surface, and smooth them."""
     rows, columns = values.shape
     gaps = np.isnan(values)
@@ -264,7 +264,9 @@ def _relax(values: Floats, coarse: Floats) -> None:
 
 
 @kernel()
-def _pass(spectrum: Floats, ring: Floats, wedge: Floats, bands: Floats, result: Floats) -> None:
+def _pass(
+    spectrum: FloatArray, ring: FloatArray, wedge: FloatArray, bands: IndexArray, result: FloatArray
+) -> None:
     """Filter the bands of columns and clear the rest. Complex numbers come as pairs of floats."""
     for j in range(len(spectrum)):
         result[j] = 0
@@ -276,7 +278,7 @@ def _pass(spectrum: Floats, ring: Floats, wedge: Floats, bands: Floats, result: 
 
 
 @kernel(fastmath=True)
-def _add(response: Floats, polarity: int, excess: Floats, amplitude: Floats) -> None:
+def _add(response: ComplexArray, polarity: int, excess: FloatArray, amplitude: FloatArray) -> None:
     """Add one filter's even response less its odd one, and its amplitude."""
     sign = np.float32(polarity)
     for j in range(excess.shape[0]):

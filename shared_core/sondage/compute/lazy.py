@@ -11,8 +11,7 @@ from typing import Any, Protocol
 import dask.array
 import numpy as np
 import xarray as xr
-
-from sondage.model import Floats
+from numpy.typing import NDArray
 
 Window = tuple[slice, ...]
 
@@ -33,7 +32,7 @@ class Source:
         self._readable, self.dtype = readable, np.dtype(dtype)
         self.shape, self.ndim = readable.shape, len(readable.shape)
 
-    def __getitem__(self, window: Window) -> Floats:
+    def __getitem__(self, window: Window) -> NDArray[Any]:
         return np.asarray(self._readable[window])
 
 
@@ -54,7 +53,7 @@ def source_of(data: xr.DataArray) -> Source | None:
     return _sources.get(data.data.name) if data.chunks else None
 
 
-def values_in(data: xr.DataArray, window: Window) -> Floats:
+def values_in(data: xr.DataArray, window: Window) -> NDArray[Any]:
     """The values in a window of the first dimensions, with as little reading as can be."""
     source = source_of(data)
     return np.asarray(data.variable[window] if source is None else source[window])

@@ -10,11 +10,12 @@ from typing import Any, Literal, Self
 import dask.array
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from sondage import progress
 from sondage.compute.lazy import Source, Window, source_of
 from sondage.compute.parallel import call_as_tile, call_single_threaded, cores, map_in_threads
-from sondage.model import VERTICAL, Floats
+from sondage.model import VERTICAL
 
 # Traces or cells on each side; or each slice in one piece; or everything in one piece;
 # or made of other steps, which tile themselves.
@@ -64,7 +65,7 @@ def _in_blocks(
     if count < 2:
         return apply(function, inputs, "whole", label=label, split=False)
     edges = np.linspace(0, size, count + -count % min(cores(), count) + 1).astype(int)
-    whole: dict[str, Floats] = {}
+    whole: dict[str, NDArray[Any]] = {}
 
     def work(span: tuple[int, int]) -> xr.DataArray | None:
         start, stop = span
@@ -134,7 +135,7 @@ class _Labels:
         }
         return cls(coords, data.dims, data.name, data.attrs)
 
-    def on(self, values: Floats) -> xr.DataArray:
+    def on(self, values: NDArray[Any]) -> xr.DataArray:
         return xr.DataArray(values, self.coords, self.dims, self.name, dict(self.attrs))
 
 
@@ -147,8 +148,10 @@ class _Tile:
     labels: list[_Labels]
 
 
-def _work_out(function: Function, sources: list[Source], tile: Floats, *given: Floats) -> Floats:
-    def work(tile: _Tile) -> Floats:
+def _work_out(
+    function: Function, sources: list[Source], tile: NDArray[np.object_], *given: NDArray[Any]
+) -> NDArray[Any]:
+    def work(tile: _Tile) -> NDArray[Any]:
         values = given or [source[tile.window] for source in sources]
         result = function(*map(_Labels.on, tile.labels, values))
         return np.ascontiguousarray(result.isel(tile.inner).values)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sondage.errors import InputError
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 _MOST_CELLS = 400_000_000  # 100 hectares at 5 cm
 
@@ -16,8 +16,8 @@ _MOST_CELLS = 400_000_000  # 100 hectares at 5 cm
 class Grid:
     """The centres of the cells, rising along each axis."""
 
-    x: Floats
-    y: Floats
+    x: FloatArray
+    y: FloatArray
     cell: float
 
     @classmethod

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sondage.model import Floats, spacing
+from sondage.model import FloatArray, spacing
 from sondage.steps.styles import Look
 
 WHOLE_VOXELS = 2**25  # 128 MB: what a laptop's graphics card shows with ease
@@ -14,7 +14,7 @@ def is_large(cube: xr.DataArray) -> bool:
     return cube.ndim == 3 and cube.size > WHOLE_VOXELS and min(cube.shape[:2]) > 2
 
 
-def _mean_of_four(values: Floats) -> Floats:
+def _mean_of_four(values: FloatArray) -> FloatArray:
     values = np.pad(values, [(0, side % 2) for side in values.shape[:2]] + [(0, 0)], mode="edge")
     known = np.isfinite(values)
     total, count = (

@@ -8,21 +8,21 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, sparse
 
 from sondage.compute.parallel import map_in_threads
 from sondage.frame import Frame
 from sondage.gridding.cells import Grid
-from sondage.model import Floats, conformed, horizontal_spacing
+from sondage.model import FloatArray, conformed, horizontal_spacing
 from sondage.steps.styles import Look
 
-Empty = Callable[[tuple[int, ...]], Floats]
+Empty = Callable[[tuple[int, ...]], FloatArray]
 
 _TILE = 256  # cells
 
 
-def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> Floats:
+def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> NDArray[Any]:
     """A map's values, or a cube's traces, at map coordinates. Gaps keep their outline."""
     data = data.transpose("y", "x", ...)
     x, y = Frame.of(data).from_map(easting, northing)
@@ -38,7 +38,7 @@ def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> Fl
         shape=(len(row), data.shape[0] * data.shape[1]),
     )
 
-    def interpolated(values: Floats) -> Floats:
+    def interpolated(values: FloatArray) -> FloatArray:
         share = bilinear @ np.isfinite(values).astype(np.float32)
         return np.asarray(
             bilinear @ np.nan_to_num(values) / np.where(share >= 0.499, share, np.nan)
@@ -48,7 +48,7 @@ def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> Fl
     return values.reshape(*x.shape, *data.shape[2:])
 
 
-def blurred(values: Floats, sigma: ArrayLike) -> Floats:
+def blurred(values: FloatArray, sigma: ArrayLike) -> FloatArray:
     """A Gaussian blur of so many cells along y and x, which neither fills gaps nor spreads them."""
     known = np.isfinite(values)
     total, share = (
@@ -58,7 +58,7 @@ def blurred(values: Floats, sigma: ArrayLike) -> Floats:
     return np.asarray(total / np.where(known, share, np.nan))
 
 
-def _in_memory(shape: tuple[int, ...]) -> Floats:
+def _in_memory(shape: tuple[int, ...]) -> FloatArray:
     return np.empty(shape, np.float32)
 
 
@@ -85,7 +85,7 @@ def north_up(data: xr.DataArray, empty: Empty = _in_memory) -> xr.DataArray:
     return plain.attach(xr.DataArray(values, coords, data.dims, data.name, data.attrs))
 
 
-def _under(data: xr.DataArray, easting: Floats, northing: Floats) -> xr.DataArray | None:
+def _under(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> xr.DataArray | None:
     """The part of the data that a north-up tile needs, if it touches them."""
     x, y = Frame.of(data).from_map(*np.meshgrid(easting[[0, -1]], northing[[0, -1]]))
     window = {}
@@ -96,19 +96,21 @@ def _under(data: xr.DataArray, easting: Floats, northing: Floats) -> xr.DataArra
     return part if min(part.shape[:2]) > 1 else None
 
 
-def _tile(part: xr.DataArray | None, easting: Floats, northing: Floats, rest: Any) -> Floats:
+def _tile(
+    part: xr.DataArray | None, easting: FloatArray, northing: FloatArray, rest: Any
+) -> FloatArray:
     if part is None:
         return np.full((len(northing), len(easting), *rest), np.nan, np.float32)
     return values_at(part, *np.meshgrid(easting, northing)).astype(np.float32, copy=False)
 
 
-def _spans(axis: Floats) -> list[Floats]:
+def _spans(axis: FloatArray) -> list[FloatArray]:
     return [axis[start : start + _TILE] for start in range(0, len(axis), _TILE)]
 
 
 def _turned(
-    data: xr.DataArray, easting: Floats, northing: Floats, empty: Empty = _in_memory
-) -> Floats:
+    data: xr.DataArray, easting: FloatArray, northing: FloatArray, empty: Empty = _in_memory
+) -> FloatArray:
     """The values on a north-up grid, a tile at a time to keep the working arrays small."""
     values = empty((len(northing), len(easting), *data.shape[2:]))
 
@@ -122,10 +124,10 @@ def _turned(
     return values
 
 
-def _lazily_turned(data: xr.DataArray, easting: Floats, northing: Floats) -> Any:
+def _lazily_turned(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> Any:
     rest, data = data.shape[2:], data.drop_vars("z", errors="ignore")
 
-    def tile(east: Floats, north: Floats) -> Any:
+    def tile(east: FloatArray, north: FloatArray) -> Any:
         shape = (len(north), len(east), *rest)
         if (part := _under(data, east, north)) is None:
             return dask.array.full(shape, np.nan, dtype=np.float32, chunks=-1)

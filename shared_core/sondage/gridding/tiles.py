@@ -10,7 +10,7 @@ from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.gridding.cells import Grid
 from sondage.gridding.weights import Method, Weights, usual_reach
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 
 R = TypeVar("R")
 Window = tuple[slice, slice]
@@ -19,7 +19,7 @@ _TILE = 256  # cells
 _PATCH, _MOST_READINGS = 48, 40_000  # the side in cells, and the size in all, of a survey's sample
 
 
-def default_distance(x: Floats, y: Floats, grid: Grid) -> float:
+def default_distance(x: FloatArray, y: FloatArray, grid: Grid) -> float:
     """A little more than the usual space between lines, from patches all over the survey."""
     placed = np.flatnonzero(np.isfinite(x))
     if len(placed) > _MOST_READINGS:
@@ -31,9 +31,9 @@ def default_distance(x: Floats, y: Floats, grid: Grid) -> float:
 
 
 def each_tile(
-    use: Callable[[Window, Weights, Floats], R],
-    x: Floats,
-    y: Floats,
+    use: Callable[[Window, Weights, IndexArray], R],
+    x: FloatArray,
+    y: FloatArray,
     grid: Grid,
     *,
     max_distance: float,
@@ -85,18 +85,18 @@ def each_tile(
 
 
 def grid_in_tiles(
-    x: Floats,
-    y: Floats,
-    columns: Sequence[Floats],
+    x: FloatArray,
+    y: FloatArray,
+    columns: Sequence[FloatArray],
     grid: Grid,
     *,
     max_distance: float,
     method: Method = "natural",
-) -> Floats:
+) -> FloatArray:
     """Each column of values as a map: (column, y, x)."""
     maps = np.full((len(columns), *grid.shape), np.nan, np.float32)
 
-    def fill(window: Window, weights: Weights, readings: Floats) -> None:
+    def fill(window: Window, weights: Weights, readings: IndexArray) -> None:
         for index, values in enumerate(columns):
             maps[(index, *window)] = weights.apply(values[readings])
 

@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay
 
 from sondage.compute.kernels import kernel
 from sondage.compute.parallel import map_in_threads
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 
 _ON_EDGE = 1e-6  # a target this far outside the hull, in cells, counts as on it
 _LARGEST_CAVITY = 256
@@ -20,7 +20,7 @@ _BATCH = 50_000
 
 
 def triangle_weights(
-    mesh: Delaunay, targets: Floats, nearest: Floats, *, natural: bool
+    mesh: Delaunay, targets: FloatArray, nearest: IndexArray, *, natural: bool
 ) -> list[csr_array]:
     """Rows of weights (target, point), in batches. A row is empty outside the hull.
 
@@ -44,13 +44,13 @@ def triangle_weights(
 
 @kernel()
 def _weights(
-    points: Floats,
-    corners: Floats,
-    neighbours: Floats,
-    targets: Floats,
-    starts: Floats,
+    points: FloatArray,
+    corners: IndexArray,
+    neighbours: IndexArray,
+    targets: FloatArray,
+    starts: IndexArray,
     natural: bool,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[FloatArray, IndexArray, IndexArray]:
     ends = np.zeros(len(targets) + 1, np.int64)
     columns = np.empty(8 * len(targets) + 2 * _LARGEST_CAVITY, np.int64)
     weights = np.empty(len(columns))
@@ -75,7 +75,9 @@ def _weights(
 
 
 @kernel(inline="always")
-def _edge(points: Floats, triangle: Floats, side: int, x: float, y: float) -> tuple[float, ...]:
+def _edge(
+    points: FloatArray, triangle: IndexArray, side: int, x: float, y: float
+) -> tuple[float, ...]:
     """The ends of the edge opposite a corner, anticlockwise, as seen from (x, y)."""
     a, b = triangle[(side + 1) % 3], triangle[(side + 2) % 3]
     return points[a, 0] - x, points[a, 1] - y, points[b, 0] - x, points[b, 1] - y
@@ -83,7 +85,12 @@ def _edge(points: Floats, triangle: Floats, side: int, x: float, y: float) -> tu
 
 @kernel()
 def _locate(
-    points: Floats, corners: Floats, neighbours: Floats, triangle: int, x: float, y: float
+    points: FloatArray,
+    corners: IndexArray,
+    neighbours: IndexArray,
+    triangle: int,
+    x: float,
+    y: float,
 ) -> int:
     """Walk to the triangle that holds (x, y). Gives -1 outside the hull."""
     for _ in range(len(corners)):
@@ -103,7 +110,12 @@ def _locate(
 
 @kernel(error_model="numpy")
 def _linear(
-    points: Floats, triangle: Floats, x: float, y: float, columns: Floats, weights: Floats
+    points: FloatArray,
+    triangle: IndexArray,
+    x: float,
+    y: float,
+    columns: IndexArray,
+    weights: FloatArray,
 ) -> int:
     for side in range(3):
         ax, ay, bx, by = _edge(points, triangle, side, x, y)
@@ -131,7 +143,9 @@ def _centre(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
 
 
 @kernel(error_model="numpy")
-def _circle(points: Floats, triangle: Floats, x: float, y: float) -> tuple[float, float, bool]:
+def _circle(
+    points: FloatArray, triangle: IndexArray, x: float, y: float
+) -> tuple[float, float, bool]:
     """A triangle's circumcentre as seen from (x, y), and whether the circle holds that point."""
     ox, oy = points[triangle[0], 0], points[triangle[0], 1]
     ax, ay, bx, by = _edge(points, triangle, 0, ox, oy)
@@ -141,7 +155,7 @@ def _circle(points: Floats, triangle: Floats, x: float, y: float) -> tuple[float
 
 
 @kernel(inline="always")
-def _position(items: Floats, count: int, item: int) -> int:
+def _position(items: IndexArray, count: int, item: int) -> int:
     for index in range(count):
         if items[index] == item:
             return index
@@ -150,14 +164,14 @@ def _position(items: Floats, count: int, item: int) -> int:
 
 @kernel(error_model="numpy")
 def _sibson(
-    points: Floats,
-    corners: Floats,
-    neighbours: Floats,
-    cavity: Floats,
+    points: FloatArray,
+    corners: IndexArray,
+    neighbours: IndexArray,
+    cavity: IndexArray,
     x: float,
     y: float,
-    columns: Floats,
-    weights: Floats,
+    columns: IndexArray,
+    weights: FloatArray,
 ) -> int:
     """Fill in the target's natural neighbours and give their number, or 0 if they are unsound."""
     size, done = 1, 0

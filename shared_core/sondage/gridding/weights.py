@@ -1,11 +1,11 @@
 """Interpolation as a sparse matrix: found once from the positions, applied to every sample."""
 
 from dataclasses import dataclass
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
@@ -13,7 +13,7 @@ from sondage.compute.parallel import cores
 from sondage.errors import InputError, suggest
 from sondage.gridding.cells import Grid
 from sondage.gridding.triangles import triangle_weights
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 
 Method = Literal["natural", "linear", "inverse_distance", "nearest"]
 
@@ -78,7 +78,7 @@ class Weights:
         )
         return cls(grid.shape, averages, spread)
 
-    def tile(self, rows: slice, columns: slice) -> tuple[Self, Floats]:
+    def tile(self, rows: slice, columns: slice) -> tuple[Self, IndexArray]:
         """The weights of a part of the grid, and which readings they are to be applied to."""
         down, across = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
         spread = self.spread[(down[:, None] * self.shape[1] + across).ravel()]
@@ -86,7 +86,7 @@ class Weights:
         readings, averages = _used_columns(self.averages[points])
         return type(self)((len(down), len(across)), averages, spread), readings
 
-    def apply(self, values: ArrayLike) -> Floats:
+    def apply(self, values: ArrayLike) -> NDArray[Any]:
         """Grid values (reading, ...) to (y, x, ...). float32 stays so; the rest becomes float64.
 
         A reading that is NaN is left out, and a cell that rested mostly on such is a gap.
@@ -111,7 +111,7 @@ class Weights:
         return np.asarray(cells).reshape(*self.shape, *values.shape[1:])
 
 
-def _cell_averages(places: Floats) -> sparse.csr_array:
+def _cell_averages(places: FloatArray) -> sparse.csr_array:
     placed = np.flatnonzero(np.isfinite(places).all(axis=1))
     # The nudge keeps a line that runs along the border of two cells from being split at random.
     column, row = np.floor(places[placed] + 0.5 + 1e-6).astype(np.int64).T
@@ -132,7 +132,7 @@ def _meshed(x: ArrayLike, y: ArrayLike, grid: Grid) -> tuple[sparse.csr_array, D
         ) from None
 
 
-def usual_reach(x: Floats, y: Floats, grid: Grid) -> float:
+def usual_reach(x: FloatArray, y: FloatArray, grid: Grid) -> float:
     """The default `max_distance` for these readings, in metres."""
     return _usual_reach(_meshed(x, y, grid)[1]) * grid.cell
 
@@ -144,7 +144,7 @@ def _usual_reach(mesh: Delaunay) -> float:
     return 1.25 * float(np.median(sides.max(axis=1)))
 
 
-def _inverse_distance(tree: KDTree, targets: Floats, count: int) -> sparse.csr_array:
+def _inverse_distance(tree: KDTree, targets: FloatArray, count: int) -> sparse.csr_array:
     distance, point = tree.query(targets, k=list(range(1, count + 1)), workers=cores())
     weight = 1 / np.maximum(distance, 1e-6) ** 2
     weight /= weight.sum(axis=1, keepdims=True)
@@ -153,7 +153,7 @@ def _inverse_distance(tree: KDTree, targets: Floats, count: int) -> sparse.csr_a
 
 
 def _kept_local(
-    rows: sparse.csr_array, tree: KDTree, targets: Floats, limit: float
+    rows: sparse.csr_array, tree: KDTree, targets: FloatArray, limit: float
 ) -> sparse.csr_array:
     target = np.repeat(np.arange(len(targets)), np.diff(rows.indptr))
     distance = np.hypot(*(tree.data[rows.indices] - targets[target]).T)
@@ -167,7 +167,7 @@ def _kept_local(
     )
 
 
-def _used_columns(matrix: sparse.csr_array) -> tuple[Floats, sparse.csr_array]:
+def _used_columns(matrix: sparse.csr_array) -> tuple[IndexArray, sparse.csr_array]:
     used, renumbered = np.unique(matrix.indices, return_inverse=True)
     shape = (matrix.shape[0], len(used))
     return used, sparse.csr_array((matrix.data, renumbered, matrix.indptr), shape=shape)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.imaging.wavenumber import migrated
-from sondage.model import Floats, horizontal_spacing, spacing, times
+from sondage.model import FloatArray, horizontal_spacing, spacing, times
 from sondage.steps import step
 from sondage.steps.parameters import Traces, Velocity
 
@@ -25,7 +25,7 @@ def aperture(data: xr.DataArray, velocity: float) -> int:
     return max(apertures(data, velocity))
 
 
-def as_cube(data: xr.DataArray, velocity: float) -> tuple[Floats, list[float], list[int]]:
+def as_cube(data: xr.DataArray, velocity: float) -> tuple[FloatArray, list[float], list[int]]:
     """The values, the cell in samples of two-way time, and the apertures. A line is one row."""
     reach = apertures(data, velocity)
     interval = spacing(data, "time")

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.gridding.resampling import values_at
-from sondage.model import Floats, horizontal_spacing, kind_of, vertical
+from sondage.model import FloatArray, horizontal_spacing, kind_of, vertical
 
 _PIECE = 128  # traces read at a time, so that a diagonal does not load the whole cube
 _MOST_TRACES = 20_000
 
 
-def _around(cube: xr.DataArray, east: Floats, north: Floats) -> xr.DataArray:
+def _around(cube: xr.DataArray, east: FloatArray, north: FloatArray) -> xr.DataArray:
     """The cells that these points lie among, in memory."""
     x, y = Frame.of(cube).from_map(east, north)
     window = {}

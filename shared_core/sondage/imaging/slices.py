@@ -8,7 +8,7 @@ import xarray as xr
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
 from sondage.gridding.resampling import blurred
-from sondage.model import Floats, horizontal_spacing, spacing, vertical, with_axis
+from sondage.model import FloatArray, horizontal_spacing, spacing, vertical, with_axis
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
 from sondage.steps.parameters import Cube, Distance, Level, Metres, measured
@@ -27,7 +27,7 @@ def _own_reference(cube: xr.DataArray) -> Reference:
     return "elevation" if down == "elevation" else "surface"
 
 
-def _first_sample(cube: xr.DataArray, reference: Reference) -> Floats:
+def _first_sample(cube: xr.DataArray, reference: Reference) -> FloatArray:
     """The depth, or minus the elevation, of each trace's first sample: both grow downward."""
     first = float(cube[vertical(cube)][0])
     if _own_reference(cube) == "surface":
@@ -93,7 +93,7 @@ def depth_slices(
     step = abs(spacing(cube, vertical(cube)))
     first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
 
-    def averaged(values: Floats) -> Floats:
+    def averaged(values: FloatArray) -> FloatArray:
         means = _means(as_rows(values), first / step, tops / step, thickness / step)
         means = means.reshape(*cube.shape[:2], count)
         return blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
@@ -107,7 +107,7 @@ def depth_slices(
 
 
 @kernel()
-def _means(rows: Floats, first: Floats, tops: Floats, thickness: float) -> Floats:
+def _means(rows: FloatArray, first: FloatArray, tops: FloatArray, thickness: float) -> FloatArray:
     """All lengths are in samples. A sample counts by how much of it lies in the slice."""
     means = np.full((len(rows), len(tops)), np.nan, np.float32)
     for row in range(len(rows)):

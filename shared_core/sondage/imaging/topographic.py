@@ -17,7 +17,7 @@ from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.imaging.migration import aperture, as_cube
 from sondage.imaging.wavenumber import Term, migrated
-from sondage.model import Floats, spacing, times, with_axis
+from sondage.model import BoolArray, FloatArray, spacing, times, with_axis
 from sondage.steps import step
 from sondage.steps.parameters import (
     Level,
@@ -35,7 +35,7 @@ _TERMS_A_BELT = 16
 _MOST_SAMPLES = 100_000
 
 
-def _ground(data: xr.DataArray) -> Floats:
+def _ground(data: xr.DataArray) -> FloatArray:
     """The height of each trace, and NaN where it is unknown."""
     if "z" not in data.coords or data.dims[-1] in data["z"].dims:
         raise InputError(
@@ -127,7 +127,7 @@ def topographic_migration(
     return result.assign_coords(velocity=velocity)
 
 
-def _belts(ground: Floats, samples: int, widest: float) -> list[Floats]:
+def _belts(ground: FloatArray, samples: int, widest: float) -> list[BoolArray]:
     """Masks of the traces between contours. Whole, the cost would grow as the relief squared."""
     if np.isnan(ground).all():
         return []
@@ -138,7 +138,7 @@ def _belts(ground: Floats, samples: int, widest: float) -> list[Floats]:
     return [number == belt for belt in np.unique(number[~np.isnan(number)])]
 
 
-def _window(belt: Floats, reach: list[int]) -> tuple[tuple[slice, ...], list[int]]:
+def _window(belt: BoolArray, reach: list[int]) -> tuple[tuple[slice, ...], list[int]]:
     """The cells that a belt's echoes can reach, and the padded size at which none wraps round."""
     window, padded = [], []
     for used, size, extra in zip(np.nonzero(belt), belt.shape, reach, strict=True):
@@ -148,7 +148,7 @@ def _window(belt: Floats, reach: list[int]) -> tuple[tuple[slice, ...], list[int
     return tuple(window), padded
 
 
-def _lowered(values: Floats, delays: Floats, start: float) -> Floats:
+def _lowered(values: FloatArray, delays: FloatArray, start: float) -> FloatArray:
     """The static correction. What came before time zero, or has no delay, is left out."""
     axis = np.arange(max(math.ceil(np.nanmax(delays) + start + values.shape[-1]), 2))
     result = np.zeros((*delays.shape, len(axis)), np.float32)
@@ -164,7 +164,7 @@ def _lowered(values: Floats, delays: Floats, start: float) -> Floats:
     return result
 
 
-def _terms(delays: Floats, widest: float) -> list[Term]:
+def _terms(delays: FloatArray, widest: float) -> list[Term]:
     """exp(2πi · lag · delay) as a sum of products, true for lags up to `widest`."""
     low, high = np.nanmin(delays), np.nanmax(delays)
     nodes = np.linspace(low, high, int(8 * widest * (high - low)) + 16)
@@ -182,14 +182,14 @@ def _terms(delays: Floats, widest: float) -> list[Term]:
     # Past twice the widest the projection is next to nothing, unless the ground is nearly flat.
     near = every_lag <= 2 * widest + 1 / (high - low + 1e-9)
     of_lag[:, near] = basis[:rank].conj() @ np.exp(2j * np.pi * np.outer(nodes, every_lag[near]))
-    known = np.nan_to_num(delays, nan=low)
+    known = np.nan_to_num(delays, nan=float(low))
     return [
         Term(np.interp(known, fine, of_traces).astype(np.complex64), of_waves)
         for of_traces, of_waves in zip(of_delay, of_lag, strict=True)
     ]
 
 
-def _blank(image: Floats, values: Floats, ground: Floats, start: float) -> None:
+def _blank(image: FloatArray, values: FloatArray, ground: FloatArray, start: float) -> None:
     """Put NaN in the air, and wherever the trace straight above has no sample."""
     axis = np.arange(image.shape[-1], dtype=np.float32)
     for row in range(len(image)):

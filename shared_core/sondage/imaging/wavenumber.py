@@ -15,7 +15,7 @@ import scipy.fft
 from sondage import progress
 from sondage.compute.kernels import kernel
 from sondage.compute.parallel import cores, map_in_threads
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray, IndexArray
 
 _OVERSAMPLING = 1.25
 _TAPS = 6
@@ -34,19 +34,19 @@ class Term:
     `of_waves` is a table over frequency less vertical wavenumber, from 0 to 0.5 cycles a sample.
     """
 
-    of_traces: Floats
-    of_waves: Floats
+    of_traces: ComplexArray
+    of_waves: ComplexArray
 
 
 def migrated(
-    values: Floats,
+    values: FloatArray,
     cell: Sequence[float],
     padded: Sequence[int],
     *,
     start: float = 0.0,
     highest: float = 0.5,
     terms: Sequence[Term] | None = None,
-) -> Floats:
+) -> FloatArray:
     """The image of a cube (rows, columns, samples), in which gaps count as silence.
 
     `cell` is the step between rows and between columns, `padded` the least number of each that
@@ -62,7 +62,7 @@ def migrated(
     down = scipy.fft.rfftfreq(sides[0], cell[0]).astype(np.float32)
     across = scipy.fft.rfftfreq(sides[1], cell[1]).astype(np.float32)
 
-    def mapping(row: int) -> tuple[Floats, Floats, Floats]:
+    def mapping(row: int) -> tuple[IndexArray, ComplexArray, IndexArray]:
         sideways = (down[row] ** 2 + across**2)[:, None]
         frequency = np.sqrt(vertical**2 + sideways)
         obliquity = np.divide(vertical, frequency, np.ones_like(frequency), where=frequency > 0)
@@ -78,7 +78,7 @@ def migrated(
     spectra = _spectra(values, length, int(highest * length) + _TAPS + 1)
     waves = np.empty((sides[0], *spectra.shape[1:]), np.complex64)
     image = np.empty((sides[0], columns, len(vertical)), np.complex64)
-    sums: dict[int, Floats] = {}
+    sums: dict[int, ComplexArray] = {}
     mapping_of = functools.cache(mapping) if terms else mapping
 
     def add(term: Term | None, last: bool, row: int) -> None:
@@ -105,7 +105,7 @@ def migrated(
             work = functools.partial(add, term, term is queue[-1])
             map_in_threads(work, range(len(down)), "Wavenumbers")
             task.advance()
-    spectra = waves = np.empty(0)  # free their memory before the last transforms
+    spectra = waves = np.empty(0, np.complex64)  # free their memory before the last transforms
     image = scipy.fft.ifft(image, axis=0, overwrite_x=True, workers=cores())[:rows]
     return _traces(image, period, samples)
 
@@ -120,7 +120,7 @@ def _spans(count: int, size: int) -> list[slice]:
     return [slice(first, first + run) for first in range(0, count, run)]
 
 
-def _spectra(values: Floats, length: int, bins: int) -> Floats:
+def _spectra(values: FloatArray, length: int, bins: int) -> ComplexArray:
     """Spectra about the middle sample, with the bins that the kernel needs beyond both ends."""
     samples = values.shape[-1]
     middle = samples // 2
@@ -145,7 +145,7 @@ def _spectra(values: Floats, length: int, bins: int) -> Floats:
     return spectra.reshape(*values.shape[:-1], bins)
 
 
-def _transform_rows(spectra: Floats, term: Term | None, waves: Floats) -> None:
+def _transform_rows(spectra: ComplexArray, term: Term | None, waves: ComplexArray) -> None:
     """Fill `waves` with the weighted spectra's padded transform along their first axis."""
 
     def work(span: slice) -> None:
@@ -158,7 +158,7 @@ def _transform_rows(spectra: Floats, term: Term | None, waves: Floats) -> None:
 
 
 @kernel(fastmath=True)
-def _weigh(spectra: Floats, weights: Floats, first: int, block: Floats) -> None:
+def _weigh(spectra: ComplexArray, weights: ComplexArray, first: int, block: ComplexArray) -> None:
     for row in range(len(spectra)):
         for column in range(block.shape[1]):
             weight, spectrum = weights[row, first + column], spectra[row, first + column]
@@ -167,7 +167,7 @@ def _weigh(spectra: Floats, weights: Floats, first: int, block: Floats) -> None:
     block[len(spectra) :] = 0
 
 
-def _traces(image: Floats, period: int, samples: int) -> Floats:
+def _traces(image: ComplexArray, period: int, samples: int) -> FloatArray:
     spectra = image.reshape(-1, image.shape[-1])
     traces = np.empty((len(spectra), samples), np.float32)
 
@@ -180,7 +180,11 @@ def _traces(image: Floats, period: int, samples: int) -> Floats:
 
 @kernel(fastmath=True)
 def _add_remapped(
-    slabs: Floats, places: Floats, factor: Floats, taps: Floats, sums: Floats
+    slabs: ComplexArray,
+    places: IndexArray,
+    factor: ComplexArray,
+    taps: FloatArray,
+    sums: ComplexArray,
 ) -> None:
     for column in range(len(places)):
         # The four signs go together. Where a wavenumber is its own opposite, two are one.

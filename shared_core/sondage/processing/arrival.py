@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.errors import InputError, warn
-from sondage.model import LIGHT_SPEED, Floats, sample_interval, times, with_axis
+from sondage.model import LIGHT_SPEED, FloatArray, IndexArray, sample_interval, times, with_axis
 from sondage.processing.background import one_for_each_sample, run_medians
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import step
@@ -28,7 +28,7 @@ _ALIKE = 0.7  # correlation of two direct waves
 _RISE = 0.75  # periods from that onset to the envelope's peak, for a Ricker wavelet
 
 
-def _onsets(rows: Floats, period: float) -> Floats:
+def _onsets(rows: FloatArray, period: float) -> IndexArray:
     """The sample at which each trace first swings. Wow is too slow to count, noise too weak."""
     swing = np.abs(ndimage.gaussian_filter1d(rows, period / 12, order=1, mode="nearest"))
     swing = np.nan_to_num(swing)
@@ -37,7 +37,7 @@ def _onsets(rows: Floats, period: float) -> Floats:
     return np.argmax(swing >= np.clip(noise, _ONSET * largest, 0.5 * largest), axis=1)
 
 
-def _direct_wave(data: xr.DataArray, period: float) -> Floats | None:
+def _direct_wave(data: xr.DataArray, period: float) -> FloatArray | None:
     """The median of the traces that begin together, if they begin alike. `period` is in samples."""
     rows = sample_traces(data)
     if not len(rows):
@@ -58,13 +58,13 @@ def _direct_wave(data: xr.DataArray, period: float) -> Floats | None:
     return wave if shared > 0.5 else None
 
 
-def is_clipped(wave: Floats, period: float) -> bool:
+def is_clipped(wave: FloatArray, period: float) -> bool:
     """Whether a trace has flat tops. `period` is in samples."""
     strength = np.abs(wave)
     return bool(np.count_nonzero(strength > 0.9 * strength.max(initial=0)) > period / 3)
 
 
-def _envelope_peak(wave: Floats, period: float) -> float:
+def _envelope_peak(wave: FloatArray, period: float) -> float:
     """The sample at which the first arrival peaks, even if it is clipped or a stronger follows."""
     onset = int(_onsets(wave[None], period)[0])
     if is_clipped(wave, period):
@@ -149,7 +149,7 @@ def usual_start(data: xr.DataArray, period: float) -> list[float]:
     return [] if wave is None else [float(f"{value:.5g}") for value in wave]
 
 
-def _delays(rows: Floats, reference: Floats, period: float) -> tuple[Floats, bool]:
+def _delays(rows: FloatArray, reference: FloatArray, period: float) -> tuple[FloatArray, bool]:
     """Samples by which each row's first arrival follows the reference's, and if it is upside down.
 
     A row that is unlike the reference gets NaN.
@@ -180,7 +180,7 @@ def _delays(rows: Floats, reference: Floats, period: float) -> tuple[Floats, boo
 
 def drift_of(
     data: xr.DataArray, traces: int, period: float, reference: list[float]
-) -> tuple[Floats | None, bool]:
+) -> tuple[FloatArray | None, bool]:
     """Samples by which each trace starts later than the reference, and if the line is upside down.
 
     The first is None if no trace is like the reference.

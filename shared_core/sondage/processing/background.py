@@ -7,7 +7,7 @@ import xarray as xr
 
 from sondage.compute.tiling import Reach
 from sondage.errors import InputError
-from sondage.model import Floats, horizontal_spacing, kind_of, nearest_odd
+from sondage.model import FloatArray, horizontal_spacing, kind_of, nearest_odd
 from sondage.steps import step
 from sondage.steps.measures import known_median, sample_traces
 from sondage.steps.parameters import Count, Curve, Metres, Traces, measured
@@ -26,14 +26,14 @@ def sideways_reach(data: xr.DataArray, width: float | None) -> int:
     return 0 if width is None else max(window_traces(data, width)) // 2
 
 
-def sideways_mean(data: xr.DataArray, values: Floats, width: float) -> Floats:
+def sideways_mean(data: xr.DataArray, values: FloatArray, width: float) -> FloatArray:
     """The running mean of values shaped like the data, over `width` metres on the ground."""
     for axis, count in enumerate(window_traces(data, width)):
         values = np.moveaxis(running_mean(np.moveaxis(values, axis, -1), count), -1, axis)
     return values
 
 
-def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Floats:
+def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> FloatArray:
     """A curve as an array, checked against the length of the traces."""
     if len(curve) != data.shape[-1]:
         raise InputError(
@@ -42,7 +42,7 @@ def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Fl
     return np.array(curve, np.float32)
 
 
-def _commonest(rows: Floats) -> Floats:
+def _commonest(rows: FloatArray) -> FloatArray:
     """The median of the traces that are most alike. A wall under many would pull a plain one."""
     common = known_median(rows)
     for _ in range(3):
@@ -52,17 +52,17 @@ def _commonest(rows: Floats) -> Floats:
 
 
 def run_medians(
-    rows: Floats, traces: int, median: Callable[[Floats], Floats] = known_median
-) -> tuple[Floats, Floats]:
+    rows: FloatArray, traces: int, median: Callable[[FloatArray], FloatArray] = known_median
+) -> tuple[FloatArray, FloatArray]:
     """The middle, and the median trace, of each run of about that many traces."""
     if traces == 1:
-        return np.arange(len(rows)), rows
+        return np.arange(len(rows), dtype=np.float64), rows
     runs = np.array_split(np.arange(len(rows)), max(len(rows) // traces, 1))
     medians = [median(rows[run[:: len(run) // 128 + 1]]) for run in runs]
     return np.array([run.mean() for run in runs]), np.stack(medians)
 
 
-def _median_trace(data: xr.DataArray, width: float | None) -> Floats:
+def _median_trace(data: xr.DataArray, width: float | None) -> FloatArray:
     return np.empty(0) if width else np.nan_to_num(known_median(sample_traces(data)))
 
 
@@ -70,7 +70,7 @@ def _reach(data: xr.DataArray, width: float | None) -> Reach:
     return "whole" if kind_of(data) == "line" else sideways_reach(data, width)
 
 
-def _own_direct_wave(rest: Floats, background: Floats, traces: int) -> Floats:
+def _own_direct_wave(rest: FloatArray, background: FloatArray, traces: int) -> FloatArray:
     """What a line has left in common, as far as a changed direct wave could account for it."""
     middles, common = run_medians(rest, traces, _commonest)
     common = np.nan_to_num(common)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from sondage.model import Floats, nearest_odd
+from sondage.model import BoolArray, FloatArray, nearest_odd
 from sondage.steps.measures import known_median
 from sondage.waveforms import envelope_of
 
@@ -17,13 +17,15 @@ _NEIGHBOURS = 7
 _PERIODS = 8  # a feature must last half as long as this, along half a line, to be levelled
 
 
-def line_levels(values: Floats) -> Floats:
+def line_levels(values: FloatArray) -> FloatArray:
     """A line's usual and its strongest envelope at each time, as two rows."""
     envelope = envelope_of(values[:: len(values) // 256 + 1])
     return np.stack([known_median(envelope), np.fmax.reduce(envelope)])
 
 
-def _step_between(level: Floats, turned: Floats, blocks: Sequence[int], period: float) -> Floats:
+def _step_between(
+    level: FloatArray, turned: BoolArray, blocks: Sequence[int], period: float
+) -> FloatArray:
     """By how much lines exceed their neighbours that were recorded with the other polarity.
 
     A clipped direct wave leaves a different wake in each, and the ground knows nothing of it.
@@ -35,8 +37,8 @@ def _step_between(level: Floats, turned: Floats, blocks: Sequence[int], period: 
 
 
 def balancing_factors(
-    levels: Floats, blocks: Sequence[int], period: float, turned: Sequence[bool] | None = None
-) -> Floats:
+    levels: FloatArray, blocks: Sequence[int], period: float, turned: Sequence[bool] | None = None
+) -> FloatArray:
     """Factors (line, time) that bring lines to one level.
 
     Parameters

@@ -7,20 +7,20 @@ ground under it changes. What a channel has in common over the swaths is therefo
 import numpy as np
 from scipy import ndimage
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.steps.measures import known_median
 
 SWATHS = 3  # with fewer, a wall along one channel could not be told from the channel's ringing
 
 
-def ringing(medians: Floats) -> Floats:
+def ringing(medians: FloatArray) -> FloatArray:
     """The trace that one channel adds to every swath, from its median trace in each."""
     if len(medians) < SWATHS:
         return np.zeros(medians.shape[1], np.float32)
     return np.nan_to_num(known_median(medians))
 
 
-def channel_gains(levels: Floats, period: float) -> Floats:
+def channel_gains(levels: FloatArray, period: float) -> FloatArray:
     """Factors (channel, time) from each channel's usual envelope. `period` is in samples."""
     level = np.log(np.maximum(levels, 1e-3 * np.nan_to_num(levels).max() + 1e-30))
     excess = np.nan_to_num(level - known_median(level))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, times, window_samples
+from sondage.model import FloatArray, sample_interval, times, window_samples
 from sondage.steps import step
 from sondage.steps.measures import known_median
 from sondage.steps.parameters import (
@@ -18,13 +18,13 @@ from sondage.steps.parameters import (
 from sondage.waveforms import filtered, running_mean
 
 
-def _centred(values: Floats) -> Floats:
+def _centred(values: FloatArray) -> FloatArray:
     known = np.isfinite(values)
     total = np.sum(values, axis=-1, where=known, keepdims=True, dtype=np.float64)
     return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
 
 
-def _ending_at_zero(values: Floats) -> Floats:
+def _ending_at_zero(values: FloatArray) -> FloatArray:
     """Traces less their late level: a step at the end would ring, and the gain would lift that."""
     late = values[..., -max(values.shape[-1] // 4, 1) :]
     return values - np.nan_to_num(known_median(late, axis=-1))[..., None]
@@ -52,7 +52,7 @@ def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
     return data.copy(data=values - running_mean(running_mean(values, samples), samples))
 
 
-def _below(frequency: Floats, corner: float, order: int) -> Floats:
+def _below(frequency: FloatArray, corner: float, order: int) -> FloatArray:
     """The response of a Butterworth low-pass run forward and back: one half at the corner."""
     with np.errstate(over="ignore"):
         return 1 / (1 + (frequency / corner) ** (2 * order))

@@ -7,7 +7,7 @@ import xarray as xr
 from annotated_types import Ge, Le
 from scipy import ndimage
 
-from sondage.model import Floats, times, window_samples
+from sondage.model import FloatArray, times, window_samples
 from sondage.processing.background import one_for_each_sample, sideways_mean, sideways_reach
 from sondage.steps import step
 from sondage.steps.measures import known_median, sample_traces
@@ -17,12 +17,12 @@ from sondage.waveforms import envelope_of, running_mean
 _MOST_GAIN = 3000.0
 
 
-def _divided(values: Floats, level: Floats) -> Floats:
+def _divided(values: FloatArray, level: FloatArray) -> FloatArray:
     """Values over their level, and zero where all is silent."""
     return values / np.where(level > 0, level, np.float32(np.inf))
 
 
-def _gain_curve(data: xr.DataArray, window: float) -> Floats:
+def _gain_curve(data: xr.DataArray, window: float) -> FloatArray:
     envelope = envelope_of(sample_traces(data))
     if not envelope.size:
         return np.ones(data.shape[-1])

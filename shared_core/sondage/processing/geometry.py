@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, times, velocity_of, vertical, with_axis
+from sondage.model import FloatArray, sample_interval, times, velocity_of, vertical, with_axis
 from sondage.steps import step
 from sondage.steps.parameters import Distance, Level, Traces, Velocity, measured
 from sondage.waveforms import sampled_at
@@ -25,7 +25,7 @@ def carried_velocity(data: xr.DataArray) -> float:
     return velocity
 
 
-def ground_heights(data: xr.DataArray) -> Floats:
+def ground_heights(data: xr.DataArray) -> FloatArray:
     """The height of the ground at each trace."""
     if "z" not in data.coords or not np.isfinite(data["z"].values).any():
         raise InputError(

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import sparse
 
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, times, with_axis
+from sondage.model import FloatArray, IndexArray, sample_interval, times, with_axis
 from sondage.steps import step
 from sondage.steps.parameters import Count, Line, Metres, Nanoseconds, Traces, measured, periods
 from sondage.waveforms import filtered, sampled_at
@@ -14,7 +14,7 @@ from sondage.waveforms import filtered, sampled_at
 def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
     """New traces, each a weighted mean of the old ones. Positions and clocks are mixed alike."""
 
-    def mean(values: Floats) -> Floats:
+    def mean(values: FloatArray) -> FloatArray:
         share = weights @ np.isfinite(values).astype(values.dtype)
         return np.asarray(weights @ np.nan_to_num(values) / np.where(share > 0, share, np.nan))
 
@@ -29,7 +29,7 @@ def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
     )
 
 
-def _groups(member: Floats) -> sparse.csr_array:
+def _groups(member: IndexArray) -> sparse.csr_array:
     """Weights that average the traces of each group."""
     count = np.bincount(member)
     return sparse.csr_array((1 / count[member], (member, np.arange(len(member)))))
@@ -47,7 +47,7 @@ def stack(data: Line, *, traces: Count = 2) -> Line:
     return _mixed(data, _groups(np.arange(data.shape[0]) // traces))
 
 
-def distances(line: xr.DataArray) -> Floats:
+def distances(line: xr.DataArray) -> FloatArray:
     """Metres along the line: from the wheel, or else from the positions."""
     if "distance" in line.coords:
         return np.asarray(line["distance"].values, np.float64)

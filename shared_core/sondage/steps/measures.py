@@ -8,18 +8,18 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.compute.lazy import values_in
-from sondage.model import Floats, conformed, sample_interval
+from sondage.model import FloatArray, conformed, sample_interval
 
 _SAMPLE_TRACES = 2048
 _BLOCK, _BLOCKS = 128, 8  # the side of a stored chunk, and how many of them make a sample
 
 
-def _usable(values: Floats) -> Floats:
+def _usable(values: FloatArray) -> FloatArray:
     rows = values.reshape(-1, values.shape[-1])
     return np.asarray(rows[np.any(np.isfinite(rows) & (rows != 0), axis=1)])
 
 
-def _from_blocks(cube: xr.DataArray, count: int) -> Floats:
+def _from_blocks(cube: xr.DataArray, count: int) -> FloatArray:
     """Traces from a few blocks of a large cube, which spares reading the rest."""
     corners = list(itertools.product(*(range(0, side, _BLOCK) for side in cube.shape[:2])))
     stride, found = max(int(_BLOCK / (count / _BLOCKS) ** 0.5), 1), []
@@ -32,7 +32,7 @@ def _from_blocks(cube: xr.DataArray, count: int) -> Floats:
     return np.concatenate(found)
 
 
-def sample_traces(data: xr.DataArray, count: int = _SAMPLE_TRACES) -> Floats:
+def sample_traces(data: xr.DataArray, count: int = _SAMPLE_TRACES) -> FloatArray:
     """Up to about `count` traces from all over the data, as rows, leaving out the gaps.
 
     The choice depends only on the values, so it is the same in memory and on disk.
@@ -51,7 +51,7 @@ def sample_traces(data: xr.DataArray, count: int = _SAMPLE_TRACES) -> Floats:
         stride //= 2
 
 
-def known_sample(values: Floats, count: int) -> Floats:
+def known_sample(values: FloatArray, count: int) -> FloatArray:
     """About so many of the known values at most, from all over. A large array is not copied."""
     sideways = max(min(values.ndim, 2), 1)
     stride = int((values.size / count) ** (1 / sideways)) or 1
@@ -63,7 +63,7 @@ def known_sample(values: Floats, count: int) -> Floats:
         stride //= 2
 
 
-def known_median(values: Floats, axis: int = 0) -> Floats:
+def known_median(values: FloatArray, axis: int = 0) -> FloatArray:
     """The median of the known values along an axis, and NaN where there are none."""
     if values.shape[axis] == 0:
         return np.full(np.delete(values.shape, axis), np.nan)

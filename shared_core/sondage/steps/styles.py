@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.steps.measures import known_sample
 
 LOOK_KEYS = ("long_name", "units", "colormap", "limits", "centred", "cycle")
@@ -72,7 +72,9 @@ class Look:
         """The text of a colour bar."""
         return f"{self.long_name} ({self.units})" if self.units else self.long_name
 
-    def averaged(self, average: Callable[[Floats], Floats], values: Floats) -> Floats:
+    def averaged(
+        self, average: Callable[[FloatArray], FloatArray], values: FloatArray
+    ) -> FloatArray:
         """Apply an averaging operation, to the directions if the values are angles."""
         if self.cycle is None:
             return average(values)
@@ -81,7 +83,7 @@ class Look:
         low = self.limits[0] if self.limits else -self.cycle / 2
         return np.asarray((angle - low) % self.cycle + low)
 
-    def limits_for(self, values: Floats) -> tuple[float, float]:
+    def limits_for(self, values: FloatArray) -> tuple[float, float]:
         """The values at the two ends of the colour map."""
         if self.limits is not None:
             return self.limits

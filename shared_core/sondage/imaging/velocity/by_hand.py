@@ -6,19 +6,19 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from sondage.model import LIGHT_SPEED, Floats
+from sondage.model import LIGHT_SPEED, FloatArray
 
 _SLOWEST = 0.02  # m/ns: slower than water
 
 
-def arrivals(away: ArrayLike, apex_time: float, velocity: float, separation: float) -> Floats:
+def arrivals(away: ArrayLike, apex_time: float, velocity: float, separation: float) -> FloatArray:
     """The times of a point's echo, so many metres `away` from its apex, under flat ground."""
     depth, away = float(depths(apex_time, velocity, separation)), np.asarray(away, np.float64)
     paths = np.hypot(away + separation / 2, depth) + np.hypot(away - separation / 2, depth)
     return np.asarray(paths / velocity)
 
 
-def depths(time: ArrayLike, velocity: float, separation: float) -> Floats:
+def depths(time: ArrayLike, velocity: float, separation: float) -> FloatArray:
     """How deep a point midway between the antennas lies, if its echo comes at this time."""
     slant = np.maximum(time, 0) * velocity / 2
     return np.asarray(np.sqrt(np.maximum(slant**2 - (separation / 2) ** 2, 0)))

@@ -8,7 +8,7 @@ import scipy
 
 from sondage.imaging.velocity.diffractions import Candidate
 from sondage.imaging.velocity.phasors import PER_PERIOD, followed
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray
 
 _LEAST_SEMBLANCE = 0.35
 
@@ -26,9 +26,9 @@ class Hyperbola:
     distance: float
     depth: float
     time: float
-    places: Floats
-    picks: Floats
-    curve: Floats
+    places: FloatArray
+    picks: FloatArray
+    curve: FloatArray
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ class Antennas:
 
 
 def fitted(
-    places: Floats,
-    heights: Floats,
-    picks: Floats,
-    weights: Floats,
+    places: FloatArray,
+    heights: FloatArray,
+    picks: FloatArray,
+    weights: FloatArray,
     antennas: Antennas,
     guess: tuple[float, float, float],
 ) -> Hyperbola | None:
@@ -53,7 +53,7 @@ def fitted(
     ahead, up = antennas.along / 2 * cosine, antennas.along / 2 * cosine * slope
     aside = (antennas.across / 2) ** 2
 
-    def arrivals(model: Floats) -> Floats:
+    def arrivals(model: FloatArray) -> FloatArray:
         away, above = places - model[0], heights - model[1]
         out = np.sqrt((away + ahead) ** 2 + (above + up) ** 2 + aside)
         return (out + np.sqrt((away - ahead) ** 2 + (above - up) ** 2 + aside)) / model[2]
@@ -85,7 +85,12 @@ def fitted(
 
 
 def traced(
-    traces: Floats, axis: Floats, step: float, heights: Floats, found: Candidate, antennas: Antennas
+    traces: ComplexArray,
+    axis: FloatArray,
+    step: float,
+    heights: FloatArray,
+    found: Candidate,
+    antennas: Antennas,
 ) -> Hyperbola | None:
     """Follow a candidate through analytic traces, and fit it. None if it does not hold together."""
     places = np.arange(len(traces)) * step

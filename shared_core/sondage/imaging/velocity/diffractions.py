@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from sondage.compute.kernels import kernel
 from sondage.imaging.velocity.phasors import PER_PERIOD
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray, IndexArray
 
 # Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.
 _TRIALS = np.geomspace(0.033, 0.26, 32)
@@ -38,7 +38,7 @@ class Candidate:
 class Search:
     """The trial hyperbolas for sections with one trace spacing and one time axis."""
 
-    def __init__(self, step: float, axis: Floats) -> None:
+    def __init__(self, step: float, axis: FloatArray) -> None:
         self._step, self._axis = step, axis
         interval = axis[1] - axis[0]
         period = PER_PERIOD * interval
@@ -64,7 +64,7 @@ class Search:
                     trials.append(table[2 * reach / step >= _FEWEST_TRACES])
         self._trials = np.concatenate(trials)
 
-    def candidates(self, phasors: Floats, *, upside_down: bool = False) -> list[Candidate]:
+    def candidates(self, phasors: ComplexArray, *, upside_down: bool = False) -> list[Candidate]:
         """The local bests in a section (trace, time) of levelled analytic traces, best first."""
         if not len(self._trials):  # the traces lie too far apart for any hyperbola
             return []
@@ -94,13 +94,13 @@ class Search:
 
 @kernel(fastmath=True)
 def _scan(
-    real: Floats,
-    imaginary: Floats,
-    trials: Floats,
+    real: FloatArray,
+    imaginary: FloatArray,
+    trials: FloatArray,
     start: float,
     upside_down: bool,
-    scores: Floats,
-    best: Floats,
+    scores: FloatArray,
+    best: IndexArray,
 ) -> None:
     samples, traces = real.shape
     sums = np.empty((6, traces), np.float32)
@@ -141,7 +141,7 @@ def _scan(
 
 
 def strike_slope(
-    traces: Floats, row: int, cell: tuple[float, float], axis: Floats, found: Candidate
+    traces: ComplexArray, row: int, cell: tuple[float, float], axis: FloatArray, found: Candidate
 ) -> float | None:
     """Metres by which a hyperbola's apex moves along the section, for each metre across it.
 
@@ -177,8 +177,14 @@ def strike_slope(
 
 @kernel(fastmath=True)
 def _focus_at(
-    traces: Floats, apex: float, start: float, pace: float, reach: float, row: int, places: Floats
-) -> Floats:
+    traces: ComplexArray,
+    apex: float,
+    start: float,
+    pace: float,
+    reach: float,
+    row: int,
+    places: FloatArray,
+) -> FloatArray:
     focus = np.zeros(len(places))
     sums, counts = np.zeros(3, np.complex128), np.zeros(3)
     for i, place in enumerate(places):

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST
 from sondage.imaging.velocity.phasors import PER_PERIOD, followed, read_at
-from sondage.model import LIGHT_SPEED, Floats
+from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
 
 _SIGNIFICANT = 2.6  # stack over the root of the number of traces; noise stays below it
 _WIDEST_START = 2.0  # metres between the antennas at the first trace, when that is not known
@@ -32,17 +32,17 @@ class DirectWave:
 class Spread:
     """A gather's analytic traces, plain and levelled, and the metres moved since the first."""
 
-    traces: Floats
-    phasors: Floats
-    axis: Floats
-    moved: Floats
+    traces: ComplexArray
+    phasors: ComplexArray
+    axis: FloatArray
+    moved: FloatArray
 
     @property
     def period(self) -> float:
         """The dominant period."""
         return float(PER_PERIOD * (self.axis[1] - self.axis[0]))
 
-    def slownesses(self, low: float, high: float) -> Floats:
+    def slownesses(self, low: float, high: float) -> FloatArray:
         """Trial ns/m, an eighth of a period apart at the last trace."""
         count = math.ceil((high - low) * self.moved[-1] / self.period * 8)
         return np.linspace(low, high, min(max(count, 16), 1200))
@@ -105,7 +105,7 @@ def ground_wave(spread: Spread, air: DirectWave, first_offset: float | None) -> 
     return wave if wave and abs(wave.velocity * slowness - 1) < 0.2 else None
 
 
-def _straightness(read: Floats) -> Floats:
+def _straightness(read: ComplexArray) -> FloatArray:
     """How well phasors (trace, trial) agree up to each trace, since a wave may die out early.
 
     The near, middle and far traces must all agree: a reflection is straight too, but only far out.

@@ -12,7 +12,7 @@ from sondage.errors import InputError
 from sondage.imaging.velocity.curves import Hyperbola
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
 from sondage.imaging.velocity.sightings import Sighting, sighted
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray
 
 _LOOSEST = 0.08  # a result less certain than this is no better than a guess from the soil
 _WIDTH = 0.03  # the least relative spread allowed for between two true diffractions
@@ -34,11 +34,11 @@ class FocusingVelocity(VelocityEstimate):
 
     reliable: bool
     reason: str
-    trials: Floats
-    focus: Floats
-    velocities: Floats
-    times: Floats
-    agreeing: Floats
+    trials: FloatArray
+    focus: FloatArray
+    velocities: FloatArray
+    times: FloatArray
+    agreeing: BoolArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from sondage.errors import InputError, warn
 from sondage.imaging.velocity.direct_waves import DirectWave, Spread, air_wave, ground_wave
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
 from sondage.imaging.velocity.phasors import PER_PERIOD, analytic, followed, levelled, read_at
-from sondage.model import LIGHT_SPEED, Floats, conformed, kind_of, times
+from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray, conformed, kind_of, times
 from sondage.processing import dewow
 from sondage.steps.measures import dominant_period
 
@@ -131,7 +131,7 @@ def velocity_from_gather(
     )
 
 
-def _spread(cleaned: xr.DataArray, recorded: Floats) -> tuple[Spread, float]:
+def _spread(cleaned: xr.DataArray, recorded: FloatArray) -> tuple[Spread, float]:
     """The traces made ready for stacking, and the period of the pulse in them."""
     pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
     # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
@@ -208,8 +208,8 @@ def _first_offset(
 
 
 def _semblance(
-    phasors: Floats, axis: Floats, offsets: Floats, scale: float
-) -> tuple[xr.DataArray, Floats]:
+    phasors: ComplexArray, axis: FloatArray, offsets: FloatArray, scale: float
+) -> tuple[xr.DataArray, FloatArray]:
     """The velocity spectrum, and how many traces stand behind each of its values."""
     kept = slice(None, None, len(offsets) // 100 + 1)
     phasors, offsets = phasors[kept], offsets[kept, None]
@@ -236,7 +236,11 @@ def _semblance(
 
 
 def _reflections(
-    traces: Floats, axis: Floats, offsets: Floats, spectrum: xr.DataArray, counts: Floats
+    traces: ComplexArray,
+    axis: FloatArray,
+    offsets: FloatArray,
+    spectrum: xr.DataArray,
+    counts: FloatArray,
 ) -> list[Reflection]:
     period = PER_PERIOD * (axis[1] - axis[0])
     evidence = spectrum.values * np.sqrt(counts)

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.imaging.velocity.phasors import PER_PERIOD, analytic
-from sondage.model import Floats, horizontal_spacing, times
+from sondage.model import ComplexArray, FloatArray, horizontal_spacing, times
 
 _USUAL_VELOCITY = 0.1
 _PERIODS = 40
@@ -25,9 +25,9 @@ class Patch:
     `cell` and `corner` are in metres, across the sections and along them.
     """
 
-    traces: Floats
-    heights: Floats
-    axis: Floats
+    traces: ComplexArray
+    heights: FloatArray
+    axis: FloatArray
     cell: tuple[float, float]
     corner: tuple[float, float]
 
@@ -119,7 +119,7 @@ def patch_of(data: xr.DataArray, window: tuple[slice, ...], period: float, end: 
     )
 
 
-def _averaged(values: Floats, factors: list[int]) -> Floats:
+def _averaged(values: FloatArray, factors: list[int]) -> FloatArray:
     for axis, factor in enumerate(factors):
         if factor > 1:
             count = values.shape[axis] // factor

@@ -4,12 +4,14 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray
 
 PER_PERIOD = 8
 
 
-def analytic(values: Floats, time: Floats, period: float) -> tuple[Floats, Floats]:
+def analytic(
+    values: FloatArray, time: FloatArray, period: float
+) -> tuple[ComplexArray, FloatArray]:
     """The analytic traces within the antenna's band, and their new times. Gaps are silent."""
     interval = time[1] - time[0]
     length = scipy.fft.next_fast_len(len(time) + int(3 * period / interval), real=True)
@@ -23,7 +25,7 @@ def analytic(values: Floats, time: Floats, period: float) -> tuple[Floats, Float
     return traces[..., :kept], axis[:kept]
 
 
-def levelled(traces: Floats, *, across: bool) -> Floats:
+def levelled(traces: ComplexArray, *, across: bool) -> ComplexArray:
     """Analytic traces with every clear event near modulus 1, and quiet stretches left quiet.
 
     What counts as clear is set by the neighbouring times, of all traces if `across`.
@@ -35,7 +37,7 @@ def levelled(traces: Floats, *, across: bool) -> Floats:
     return traces / np.sqrt(power + 0.5 * np.maximum(level, floor))
 
 
-def without_layers(traces: Floats) -> Floats:
+def without_layers(traces: ComplexArray) -> ComplexArray:
     """A section (trace, time) of analytic traces, with long straight events turned down.
 
     A layer has one dip, so at each frequency it is a spike in wavenumber. A diffraction has all
@@ -51,7 +53,7 @@ def without_layers(traces: Floats) -> Floats:
     return cleaned * traces.any(axis=1, keepdims=True)
 
 
-def read_at(traces: Floats, axis: Floats, when: Floats) -> Floats:
+def read_at(traces: ComplexArray, axis: FloatArray, when: FloatArray) -> ComplexArray:
     """Analytic traces (trace, time) at the times `when` (trace, any); silent off the record."""
     place = (when - axis[0]) / (axis[1] - axis[0])
     inside = (place >= 0) & (place < len(axis) - 1)
@@ -61,7 +63,7 @@ def read_at(traces: Floats, axis: Floats, when: Floats) -> Floats:
     return (traces[row, before] * (1 - share) + traces[row, before + 1] * share) * inside
 
 
-def envelope_peak(strength: Floats) -> float:
+def envelope_peak(strength: FloatArray) -> float:
     """The place of the largest value, between samples, by a parabola."""
     at = int(np.argmax(strength))
     if not 0 < at < len(strength) - 1:
@@ -70,7 +72,9 @@ def envelope_peak(strength: Floats) -> float:
     return at + float((left - right) / (2 * (left - 2 * top + right)))
 
 
-def followed(traces: Floats, axis: Floats, curve: Floats) -> tuple[Floats, Floats, float]:
+def followed(
+    traces: ComplexArray, axis: FloatArray, curve: FloatArray
+) -> tuple[FloatArray, FloatArray, float]:
     """An event's arrival in each trace near `curve`, a weight for each, and its semblance.
 
     Differences between traces come from the phase, which is sharp. The common time comes from the

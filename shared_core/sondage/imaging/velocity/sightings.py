@@ -12,7 +12,7 @@ from sondage.imaging.velocity.curves import Antennas, Hyperbola, traced
 from sondage.imaging.velocity.diffractions import Candidate, Search, strike_slope
 from sondage.imaging.velocity.patches import Patch, ascending, patch_of, windows
 from sondage.imaging.velocity.phasors import PER_PERIOD, levelled, without_layers
-from sondage.model import Floats, conformed, times
+from sondage.model import ComplexArray, conformed, times
 from sondage.steps.measures import dominant_period
 
 _SECTIONS = 56  # of a cube, each way
@@ -43,7 +43,7 @@ class Sighting:
 class _Section:
     patch: Patch
     row: int
-    traces: Floats
+    traces: ComplexArray
     candidates: list[Candidate]
     by_chance: list[Candidate]
 
