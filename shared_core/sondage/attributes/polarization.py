@@ -10,7 +10,7 @@ from scipy import ndimage
 from sondage.attributes.scaling import normalised, ratio
 from sondage.attributes.symmetry import phase_symmetry, three_cells
 from sondage.compute import tiling
-from sondage.errors import InputError, warn
+from sondage.errors import InputError, assume
 from sondage.frame import Frame
 from sondage.model import FloatArray, horizontal_spacing, window_samples
 from sondage.steps import step
@@ -37,9 +37,16 @@ _LEAST_ANGLE = 1e-3  # degrees: less is rounding
 
 def carried_dipole_azimuth(data: xr.DataArray) -> float:
     """The azimuth of the dipoles that a run recorded, or else that of the y axis."""
-    if "dipole_azimuth" not in data.attrs:
-        warn("ASSUMED: the dipoles of the first survey lay along y. If not, give dipole_azimuth.")
-    return float(data.attrs.get("dipole_azimuth", Frame.of(data).rotation))
+    if "dipole_azimuth" in data.attrs:
+        return float(data.attrs["dipole_azimuth"])
+    azimuth = Frame.of(data).rotation
+    assume(
+        "dipole_azimuth",
+        azimuth,
+        "The data do not say how the dipoles of the first survey lay, so they were taken to lie "
+        "along y.",
+    )
+    return azimuth
 
 
 def check_pair(first: xr.DataArray, second: xr.DataArray) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from sondage.errors import InputError, warn
+from sondage.errors import InputError, assume, warn
 from sondage.model import LIGHT_SPEED, FloatArray, IndexArray, sample_interval, times, with_axis
 from sondage.processing.background import one_for_each_sample, run_medians
 from sondage.processing.geometry import recorded_separation
@@ -95,19 +95,23 @@ def measure_time_zero(data: xr.DataArray, separation: float) -> float:
     hint = data.attrs.get("time_zero_hint")
     wave = _direct_wave(data, period / interval)
     if wave is None:
-        zero = time[0] if hint is None else hint
+        zero = float(time[0] if hint is None else hint)
         source = "the start of the record" if hint is None else "the header"
-        warn(
+        assume(
+            "radar.time_zero",
+            round(zero, 3),
             f"No direct wave was found, so time zero was taken from {source}: {zero:.1f} ns. Every "
-            "depth rests on this. Set time_zero if you know better."
+            "depth rests on this.",
         )
-        return float(zero)
+        return zero
     peak = time[0] + _envelope_peak(wave, period / interval) * interval
     zero = round(float(peak - separation / LIGHT_SPEED), 3)
     if hint and abs(zero - hint) > 3 * period:
         warn(
             f"The first arrival puts time zero at {zero:.1f} ns, but the header at {hint:.1f} ns. "
-            "The data were believed. Look at a radargram, and set time_zero if they mislead."
+            "The data were believed.",
+            remedy="Look at a radargram, and set time_zero if they mislead.",
+            key="radar.time_zero",
         )
     return zero
 

@@ -14,7 +14,7 @@ from sondage.steps.styles import Look
 
 pytestmark = [
     pytest.mark.parametrize("name", attributes.__all__),
-    pytest.mark.filterwarnings("ignore:ASSUMED. the dipoles"),
+    pytest.mark.filterwarnings("ignore:ASSUMED. dipole_azimuth"),
 ]
 
 # The power of the data's scale in the result; 0 for the rest.

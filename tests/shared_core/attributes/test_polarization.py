@@ -100,5 +100,6 @@ def test_depolarisation_is_positive_if_dipoles_along_the_pipe_see_it_best(azimut
 def test_dipoles_that_are_parallel_are_refused_and_unknown_ones_are_said_to_be_assumed():
     with pytest.raises(InputError, match="right angles"):
         attributes.linearity(*(wave().assign_attrs(dipole_azimuth=a) for a in (10, 190)))
-    with pytest.warns(SondageWarning, match="ASSUMED"):
+    with pytest.warns(SondageWarning, match="ASSUMED") as said:
         attributes.feature_angle(ridge(0).sel(time=12, drop=True))
+    assert said[0].message.notice.setting == "dipole_azimuth = 0.0"

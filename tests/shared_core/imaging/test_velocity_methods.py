@@ -62,7 +62,7 @@ def test_the_air_wave_betrays_distances_that_are_half_the_separation():
     data = data.assign_coords(distance=data.distance / 2)
     with pytest.warns(SondageWarning) as said:
         velocity_from_gather(data)
-    assert "half-step" in str(said[0].message)
+    assert "half-step" in said[0].message.notice.remedy
     assert velocity_from_gather(data, half_step=True).velocity == pytest.approx(0.1, rel=0.02)
 
 

@@ -74,8 +74,10 @@ def test_the_data_win_over_the_header_and_a_large_difference_is_reported():
 
 @pytest.mark.parametrize(("attrs", "zero"), [({}, 0), ({"time_zero_hint": 6.0}, 6)])
 def test_with_no_direct_wave_the_person_is_told_what_was_assumed(attrs, zero):
-    with pytest.warns(SondageWarning, match="No direct wave"):
+    with pytest.warns(SondageWarning, match="No direct wave") as said:
         assert measure_time_zero(recorded(0, 1, **attrs), 0) == zero
+    assumption = said[0].message.notice
+    assert (assumption.key, assumption.value) == ("radar.time_zero", zero)
 
 
 @given(st.floats(0, 20))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from sondage.errors import InputError, warn
+from sondage.errors import InputError, assume, warn
 from sondage.imaging.velocity.direct_waves import DirectWave, Spread, air_wave, ground_wave
 from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
 from sondage.imaging.velocity.phasors import PER_PERIOD, analytic, followed, levelled, read_at
@@ -72,7 +72,8 @@ def velocity_from_gather(
         direct waves agree with it, and else where those two waves meet.
     """
     line = _ordered(gather)
-    name = line.attrs.get("source", "The gather")
+    source = line.attrs.get("source", "")
+    name = source or "The gather"
     if first_offset is not None and not 0 <= first_offset < math.inf:
         raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
     recorded = line["distance"].values * (2.0 if half_step else 1.0)
@@ -93,10 +94,16 @@ def velocity_from_gather(
     air = air_wave(spread, air, ground) or air
     scale = air.velocity / LIGHT_SPEED
     if abs(scale - 1) > 0.08:
-        warn(f"{name}: {_wrong_scale(air.velocity, half_step)}")
+        warn(
+            f"{name}: the air wave comes out at {air.velocity:.3f} m/ns instead of "
+            f"{LIGHT_SPEED:.3f}, so all velocities are probably {scale:.2f} times what they "
+            "should be.",
+            subject=source,
+            remedy=_remedy_for_scale(scale, half_step),
+        )
     doubt = 0.0
     if first_offset is None:
-        first_offset, doubt = _first_offset(air, ground, stated, pulse, name)
+        first_offset, doubt = _first_offset(air, ground, stated, pulse, source)
     zero = air.time - first_offset / air.velocity
     offsets = first_offset + spread.moved
 
@@ -115,7 +122,10 @@ def velocity_from_gather(
             "reflection. Record it again with more stacking, or fit a hyperbola instead."
         )
     if uncertainty > 0.2 * velocity:
-        warn(f"{name} gives only a rough velocity: its waves die out early or disagree.")
+        warn(
+            f"{name} gives only a rough velocity: its waves die out early or disagree.",
+            subject=source,
+        )
     return GatherVelocity(
         velocity=velocity,
         # The air wave's miss shows how far the tape and the clock can be trusted.
@@ -172,27 +182,27 @@ def _ordered(line: xr.DataArray) -> xr.DataArray:
     return line[::-1] if np.median(strength[-third:]) > 2 * np.median(strength[:third]) else line
 
 
-def _wrong_scale(velocity: float, half_step: bool) -> str:
-    ratio = velocity / LIGHT_SPEED
+def _remedy_for_scale(ratio: float, half_step: bool) -> str:
+    """What to do about an air wave of `ratio` times the speed of light."""
     if not half_step and abs(ratio - 0.5) < 0.07:
-        cause = "The distances seem to be those that each antenna moved: give --half-step."
-    elif half_step and abs(ratio - 2) < 0.3:
-        cause = "The distances seem to be the whole separation already: leave --half-step out."
-    else:
-        cause = "Check the step between traces, and its units."
-    return (
-        f"the air wave comes out at {velocity:.3f} m/ns instead of {LIGHT_SPEED:.3f}, so all "
-        f"velocities are probably {ratio:.2f} times what they should be. {cause}"
-    )
+        return "The distances seem to be those that each antenna moved: give --half-step."
+    if half_step and abs(ratio - 2) < 0.3:
+        return "The distances seem to be the whole separation already: leave --half-step out."
+    return "Check the step between traces, and its units."
 
 
 def _first_offset(
-    air: DirectWave, ground: DirectWave | None, stated: float | None, period: float, name: str
+    air: DirectWave, ground: DirectWave | None, stated: float | None, period: float, source: str
 ) -> tuple[float, float]:
     """The first offset, and by how much the direct waves contradict it."""
+    name = source or "The gather"
     if ground is None:
         if stated is None:
-            warn(f"{name} does not tell its first offset, so 0 m was taken. Give --first-offset.")
+            assume(
+                "first_offset",
+                0.0,
+                f"{name} does not tell its first offset, and has no clear ground wave.",
+            )
         return stated or 0.0, 0.0
     lag = 1 / ground.velocity - 1 / air.velocity
     met = max((ground.time - air.time) / lag, 0.0)
@@ -202,7 +212,9 @@ def _first_offset(
     if stated is not None:
         warn(
             f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
-            f"{met:.2f} m, which was used. Give --first-offset if you measured it."
+            f"{met:.2f} m, which was used.",
+            subject=source,
+            remedy="Give --first-offset if you measured it.",
         )
     return met, 0.0
 

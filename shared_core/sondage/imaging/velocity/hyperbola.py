@@ -58,7 +58,11 @@ def velocity_from_hyperbola(
     if not verdict.estimate.reliable:
         clearest = max(sightings, key=lambda sighting: sighting.margin, default=None)
         if clearest is not None and clearest.margin > STRIKING_IN_LINE:
-            warn(f"{name}: only the clearest hyperbola was used. Check it on the plot.")
+            warn(
+                f"{name}: only the clearest hyperbola was used.",
+                subject=line.attrs.get("source", ""),
+                remedy="Check it on the plot.",
+            )
             return _from_one(clearest.along, "hyperbola", line)
         raise InputError(
             f"{name} gives no velocity. {verdict.estimate.reason} "
@@ -113,7 +117,8 @@ def _from_one(fit: Hyperbola, method: str, line: xr.DataArray | None) -> Hyperbo
     if not SLOWEST < fit.velocity < FASTEST:
         warn(
             f"The hyperbola gives {fit.velocity:.3f} m/ns, which no soil has. It may be an echo "
-            "through the air, or a wall or pipe crossed obliquely; or the distances are wrong."
+            "through the air, or a wall or pipe crossed obliquely; or the distances are wrong.",
+            subject="" if line is None else line.attrs.get("source", ""),
         )
     uncertainty = math.hypot(fit.uncertainty, ONE_SECTION * fit.velocity)
     return HyperbolaVelocity(fit.velocity, uncertainty, method, (fit,), line)
