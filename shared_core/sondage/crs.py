@@ -12,7 +12,7 @@ from sondage.frame import Pair
 
 WGS84 = "EPSG:4326"
 _MARGIN = 4.0  # degrees: UTM zones and national grids are often used somewhat beyond their area
-_DISTORTION = 0.03  # grids that are made for surveying stay well within it
+_MAX_SCALE_ERROR = 0.03  # grids that are made for surveying stay well within it
 
 
 def parsed(crs: str) -> pyproj.CRS:
@@ -44,7 +44,7 @@ def name_of(system: Any) -> str:
     return code_of(system) or system.to_wkt()
 
 
-@functools.lru_cache(maxsize=32)  # finding the way takes far longer than moving a shape along it
+@functools.lru_cache(maxsize=32)  # building a transformer takes far longer than using it
 def _transformer(source: str, target: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
 
@@ -55,7 +55,7 @@ def utm_zone(longitude: ArrayLike, latitude: ArrayLike) -> str:
     return f"EPSG:{(32600 if np.nanmedian(np.asarray(latitude)) >= 0 else 32700) + zone}"
 
 
-def _middle(x: ArrayLike, y: ArrayLike) -> tuple[float, float]:
+def _median_position(x: ArrayLike, y: ArrayLike) -> tuple[float, float]:
     return float(np.nanmedian(np.asarray(x))), float(np.nanmedian(np.asarray(y)))
 
 
@@ -65,7 +65,7 @@ def lies_in(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> 
     if system.geodetic_crs is None or parsed(crs).geodetic_crs is None:
         return True
     to_degrees = _transformer(crs, WGS84)
-    longitude, latitude = to_degrees.transform(*_middle(x, y))
+    longitude, latitude = to_degrees.transform(*_median_position(x, y))
     if not (abs(longitude) <= 360 and abs(latitude) <= 90):
         return False
     area = system.area_of_use
@@ -80,7 +80,7 @@ def check_place(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None)
     """Refuse coordinates that fail `lies_in`, with the likely cause."""
     if lies_in(x, y, crs, target):
         return
-    system, (east, north) = parsed(target or crs), _middle(x, y)
+    system, (east, north) = parsed(target or crs), _median_position(x, y)
     if lies_in(y, x, crs, target):
         cause = "Easting and northing seem to be swapped: the other way round they fit."
     elif abs(east) <= 180 and abs(north) <= 90 and not parsed(crs).is_geographic:
@@ -97,12 +97,12 @@ def distortion(x: ArrayLike, y: ArrayLike, crs: str) -> float | None:
     """How long a metre of ground is in `crs` at these places, if that is far from 1."""
     if parsed(crs).geodetic_crs is None:
         return None
-    east, north = _middle(x, y)
+    east, north = _median_position(x, y)
     to_degrees = _transformer(crs, WGS84)
     steps = to_degrees.transform([east + 100, east, east], [north, north, north + 100])
     scales = 100 / np.array(pyproj.Geod(ellps="WGS84").line_lengths(*steps))
     worst = float(scales[np.argmax(np.abs(scales - 1))])
-    return worst if abs(worst - 1) > _DISTORTION else None
+    return worst if abs(worst - 1) > _MAX_SCALE_ERROR else None
 
 
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> Pair:

@@ -27,11 +27,11 @@ def filtered(
     samples = values.shape[-1]
     length = scipy.fft.next_fast_len(samples + pad, real=True)
     gaps = np.isnan(values)
-    gappy = bool(gaps.any())
-    spectrum = scipy.fft.rfft(np.where(gaps, np.float32(0), values) if gappy else values, length)
+    has_gaps = bool(gaps.any())
+    spectrum = scipy.fft.rfft(np.where(gaps, np.float32(0), values) if has_gaps else values, length)
     spectrum *= response(scipy.fft.rfftfreq(length)).astype(spectrum.dtype)
     result: FloatArray = scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., :samples]
-    if gappy:
+    if has_gaps:
         result[gaps] = np.nan
     return result
 
@@ -43,9 +43,9 @@ def quadrature(values: FloatArray) -> FloatArray:
 
 def envelope_of(values: FloatArray) -> FloatArray:
     """The modulus of the analytic trace."""
-    turned = quadrature(values)
-    analytic = np.empty(values.shape, np.result_type(turned, np.complex64))
-    analytic.real, analytic.imag = values, turned
+    hilbert = quadrature(values)
+    analytic = np.empty(values.shape, np.result_type(hilbert, np.complex64))
+    analytic.real, analytic.imag = values, hilbert
     return np.abs(analytic)  # several times as fast as np.hypot, and as safe from overflow
 
 
@@ -104,15 +104,17 @@ def sampled_at(
     result = np.empty((len(rows), len(positions)), np.float32)
     positions = np.array(positions, np.float64)
     if len(positions) and np.all(np.abs(np.diff(positions) - 1) < 1e-9):
-        _shift(rows, positions[0] + each, _SINC, result)
+        _sinc_shift(rows, positions[0] + each, _SINC, result)
     else:
         result[:] = np.nan
-    _sample(rows, positions, each, _SINC, result)
+    _sinc_interpolate(rows, positions, each, _SINC, result)
     return result.reshape(*values.shape[:-1], len(positions))
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _shift(rows: FloatArray, shifts: FloatArray, table: FloatArray, result: FloatArray) -> None:
+def _sinc_shift(
+    rows: FloatArray, shifts: FloatArray, table: FloatArray, result: FloatArray
+) -> None:
     """A plain shift has one set of weights, so it runs on vectors. Ends and gaps are left NaN."""
     result[:] = np.nan
     for row in range(rows.shape[0]):
@@ -130,7 +132,7 @@ def _shift(rows: FloatArray, shifts: FloatArray, table: FloatArray, result: Floa
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _sample(
+def _sinc_interpolate(
     rows: FloatArray,
     positions: FloatArray,
     shifts: FloatArray,

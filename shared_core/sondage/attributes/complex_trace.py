@@ -56,7 +56,7 @@ def _quadrature(data: xr.DataArray, window: float | None) -> FloatArray:
 
 @step(reach=0, look=Look("Envelope", "amplitude", "gray_r"))
 def envelope(data: Traces) -> Traces:
-    """Strength of the reflections, whatever their phase: the usual stuff of depth slices."""
+    """Strength of the reflections, whatever their phase: what depth slices usually show."""
     return data.copy(data=envelope_of(data.values))
 
 

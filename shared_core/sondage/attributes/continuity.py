@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from sondage.attributes.dips import slopes, steering_cells, steering_reach
+from sondage.attributes.dips import local_slopes, steering_cells, steering_reach
 from sondage.attributes.neighbours import as_volume, cells_within, read_shifted
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
@@ -95,11 +95,11 @@ def _coherency(
                 y0, x0 = y - int(j * back), x - int(i * back)
                 y1, x1 = y0 + j, x0 + i
                 inside = min(y0, y1, x0, x1) >= 0 and max(y0, y1) < rows and max(x0, x1) < columns
-                if inside and _lacks(best[axis], own):
+                if inside and _has_unfilled(best[axis], own):
                     for lag in range(-lags - 1, lags + 2):
                         into = by_lag[lags + 1 + lag]
                         _correlate(volume[y0, x0], volume[y1, x1], lag, half, totals, into)
-                    _fill_with_peaks(by_lag, best[axis])
+                    _fill_peak_correlation(by_lag, best[axis])
         for t in range(samples):
             a, b = best[0, t], best[1, t]
             mean = b if np.isnan(a) else a if np.isnan(b) else (a + b) / 2
@@ -107,7 +107,7 @@ def _coherency(
 
 
 @kernel()
-def _lacks(found: FloatArray, trace: FloatArray) -> bool:
+def _has_unfilled(found: FloatArray, trace: FloatArray) -> bool:
     """Whether any known sample of the trace is still without a value."""
     count = 0
     for t in range(len(trace)):
@@ -147,14 +147,17 @@ def _correlate(
         uu = n * (totals[3, k] - totals[3, k + width]) - u * u
         ww = n * (totals[4, k] - totals[4, k + width]) - w * w
         uw = n * (totals[5, k] - totals[5, k + width]) - u * w
-        still_u, still_w = uu <= _ROUNDING * n * totals[3, k], ww <= _ROUNDING * n * totals[4, k]
+        constant_u, constant_w = (
+            uu <= _ROUNDING * n * totals[3, k],
+            ww <= _ROUNDING * n * totals[4, k],
+        )
         value = uw / np.sqrt(uu * ww)
-        value = 1.0 if still_u & still_w else 0.0 if still_u | still_w else value
+        value = 1.0 if constant_u & constant_w else 0.0 if constant_u | constant_w else value
         result[k] = np.nan if np.isnan(first[k] + second[k]) else value
 
 
 @kernel(error_model="numpy")
-def _fill_with_peaks(by_lag: FloatArray, best: FloatArray) -> None:
+def _fill_peak_correlation(by_lag: FloatArray, best: FloatArray) -> None:
     """Where `best` is NaN, put the highest correlation of all but the first and last lags.
 
     A parabola finds a peak between two lags, or dipping layers would be banded.
@@ -205,7 +208,7 @@ def similarity(
     cells = cells_within(data, distance)
     slope_y = slope_x = np.empty((0, 0, 0), np.float32)
     if steered:
-        slope_y, slope_x = slopes(data, window, frequency, steering_cells(cells))
+        slope_y, slope_x = local_slopes(data, window, frequency, steering_cells(cells))
     half = min(window_samples(data, window) // 2, volume.shape[-1])
     result = np.empty_like(volume)
     _similarity(volume, slope_y, slope_x, *cells, half, result)
@@ -230,7 +233,7 @@ def _similarity(
     for y, x in np.ndindex(rows, columns):
         own, found = volume[y, x], result[y, x]
         found[:] = np.nan
-        if not _lacks(found, own):
+        if not _has_unfilled(found, own):
             continue
         for k, (j, i) in enumerate(offsets):
             present[k] = 0 <= y + j < rows and 0 <= x + i < columns
@@ -244,20 +247,20 @@ def _similarity(
         sums[:] = 0
         for k in range(4):
             if present[k] and present[k + 4]:
-                _add_likeness(around[k], around[k + 4], half, totals, sums)
+                _add_similarity(around[k], around[k + 4], half, totals, sums)
         for t in range(samples):
             found[t] = np.nan if np.isnan(own[t]) else sums[0, t] / sums[1, t]
-        if _lacks(found, own):  # in a corner no pair is whole: the trace itself stands in
+        if _has_unfilled(found, own):  # no opposite pair in a corner: use the trace itself
             for k in range(8):
                 if present[k]:
-                    _add_likeness(own, around[k], half, totals, sums)
+                    _add_similarity(own, around[k], half, totals, sums)
             for t in range(samples):
                 if np.isnan(found[t]) and not np.isnan(own[t]):
                     found[t] = sums[0, t] / sums[1, t] if sums[1, t] else 1
 
 
 @kernel(error_model="numpy", fastmath={"contract"})
-def _add_likeness(
+def _add_similarity(
     first: FloatArray, second: FloatArray, half: int, totals: FloatArray, sums: FloatArray
 ) -> None:
     """Add 1 − ‖u − w‖/(‖u‖ + ‖w‖), weighted by the window's count of samples, and that count."""
@@ -275,7 +278,9 @@ def _add_likeness(
     for k in range(np.uint64(samples)):
         n = totals[0, k] - totals[0, k + width]
         uu, ww = totals[1, k] - totals[1, k + width], totals[2, k] - totals[2, k + width]
-        unlike = np.sqrt((totals[3, k] - totals[3, k + width]) / (uu + ww + 2 * np.sqrt(uu * ww)))
+        dissimilarity = np.sqrt(
+            (totals[3, k] - totals[3, k + width]) / (uu + ww + 2 * np.sqrt(uu * ww))
+        )
         silent = uu + ww <= _ROUNDING * (totals[1, k] + totals[2, k])
-        sums[0, k] += n if silent else n * (1 - min(unlike, 1.0))
+        sums[0, k] += n if silent else n * (1 - min(dissimilarity, 1.0))
         sums[1, k] += n

@@ -40,14 +40,14 @@ def steering_cells(cells: tuple[int, int]) -> tuple[int, int]:
     return 2 * cells[0] + 1, 2 * cells[1] + 1
 
 
-def slopes(
+def local_slopes(
     data: xr.DataArray, window: float, frequency: float, cells: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
     """Samples by which the reflections descend for each cell along y and along x, as volumes.
 
-    This is a structure tensor of the analytic trace: the turn of phase to the next trace over the
-    turn to the next sample, each summed over `cells` on all sides and over the window. Unlike
-    finite differences, turns of phase stay true up to half a period a trace.
+    This is a structure tensor of the analytic trace: the phase difference to the next trace over
+    that to the next sample, each summed over `cells` on all sides and over the window. Unlike
+    finite differences, phase differences stay true up to half a period a trace.
     """
     centre = min(frequency / 1000 * sample_interval(data), 0.25)  # cycles a sample
     signal = np.nan_to_num(normalised(as_volume(data.values)), copy=False)
@@ -61,54 +61,65 @@ def slopes(
     imaginary = np.ascontiguousarray(filtered(signal, lambda f: -1j * band(f), pad=pad))
     gaps = np.isnan(as_volume(data.values))
     real[gaps] = imaginary[gaps] = 0
-    # The window is long, so the turns are first summed in bins, which leaves far less to do.
+    # The window is long, so the lag products are first summed in bins, which saves time.
     size = max(window_samples(data, window) // _BINS, 1)
     bins = nearest_odd(window_samples(data, window) / size)
 
-    def turn(dy: int, dx: int, dt: int) -> FloatArray:
-        turns = np.zeros((2, *real.shape[:2], -(-real.shape[2] // size)), np.float32)
-        _bin_turns(real, imaginary, dy, dx, dt, size, turns)
-        cosine, sine = (running_mean(_summed_round(part, dy, dx, *cells), bins) for part in turns)
+    def phase_difference(dy: int, dx: int, dt: int) -> FloatArray:
+        products = np.zeros((2, *real.shape[:2], -(-real.shape[2] // size)), np.float32)
+        _bin_lag_products(real, imaginary, dy, dx, dt, size, products)
+        cosine, sine = (
+            running_mean(_sum_neighbourhood(part, dy, dx, *cells), bins) for part in products
+        )
         return np.arctan2(sine, cosine)
 
-    downward = -np.maximum(turn(0, 0, 1), np.float32(np.pi * centre / 2))
+    downward = -np.maximum(phase_difference(0, 0, 1), np.float32(np.pi * centre / 2))
     along_y, along_x = (
-        _unbinned(turn(*way, 0) / downward, size, real.shape[2]) for way in ((1, 0), (0, 1))
+        _interpolate_bins(phase_difference(*way, 0) / downward, size, real.shape[2])
+        for way in ((1, 0), (0, 1))
     )
     return along_y, along_x
 
 
 @kernel()
-def _bin_turns(
-    real: FloatArray, imaginary: FloatArray, dy: int, dx: int, dt: int, size: int, turns: FloatArray
+def _bin_lag_products(
+    real: FloatArray,
+    imaginary: FloatArray,
+    dy: int,
+    dx: int,
+    dt: int,
+    size: int,
+    products: FloatArray,
 ) -> None:
-    """The two parts of z(next)·conj(z), summed in bins of `size` samples."""
+    """The real and imaginary parts of z(next)·conj(z), summed in bins of `size` samples."""
     rows, columns, samples = real.shape
-    along, athwart = np.zeros((2, turns.shape[3] * size), np.float32)
+    in_phase, in_quadrature = np.zeros((2, products.shape[3] * size), np.float32)
     for y in range(rows - dy):
         for x in range(columns - dx):
             a, b = real[y, x], imaginary[y, x]
             c, d = real[y + dy, x + dx, dt:], imaginary[y + dy, x + dx, dt:]
             for t in range(samples - dt):
-                along[t] = a[t] * c[t] + b[t] * d[t]
-                athwart[t] = a[t] * d[t] - b[t] * c[t]
-            cosine, sine = turns[0, y, x], turns[1, y, x]
+                in_phase[t] = a[t] * c[t] + b[t] * d[t]
+                in_quadrature[t] = a[t] * d[t] - b[t] * c[t]
+            cosine, sine = products[0, y, x], products[1, y, x]
             for offset in range(size):
                 for place in range(len(cosine)):
                     at = np.uint64(place * size + offset)
-                    cosine[place] += along[at]
-                    sine[place] += athwart[at]
+                    cosine[place] += in_phase[at]
+                    sine[place] += in_quadrature[at]
 
 
 @kernel()
-def _summed_round(turns: FloatArray, dy: int, dx: int, reach_y: int, reach_x: int) -> FloatArray:
+def _sum_neighbourhood(
+    products: FloatArray, dy: int, dx: int, reach_y: int, reach_x: int
+) -> FloatArray:
     """The sum over all pairs of traces within reach of each cell."""
-    rows, columns, bins = turns.shape
-    result, across = np.zeros_like(turns), np.empty((columns, bins), np.float32)
+    rows, columns, bins = products.shape
+    result, across = np.zeros_like(products), np.empty((columns, bins), np.float32)
     for y in range(rows):
         across[:] = 0
         for j in range(max(y - reach_y, 0), min(y + reach_y + 1, rows) - dy):
-            across += turns[j]
+            across += products[j]
         for x in range(columns):
             total = result[y, x]
             for i in range(max(x - reach_x, 0), min(x + reach_x + 1, columns) - dx):
@@ -118,7 +129,7 @@ def _summed_round(turns: FloatArray, dy: int, dx: int, reach_y: int, reach_x: in
     return result
 
 
-def _unbinned(values: FloatArray, size: int, samples: int) -> FloatArray:
+def _interpolate_bins(values: FloatArray, size: int, samples: int) -> FloatArray:
     """A value for each sample, on straight lines between the middles of the bins."""
     place = np.clip((np.arange(samples) - (size - 1) / 2) / size, 0, values.shape[2] - 1)
     result = np.empty((*values.shape[:2], samples), np.float32)
@@ -137,12 +148,14 @@ def _interpolate(
             trace[t] = bins[below[t]] + share[t] * (bins[above[t]] - bins[below[t]])
 
 
-def _gradient(
+def _time_gradient(
     data: xr.DataArray, window: float, distance: float | None, frequency: float
 ) -> tuple[FloatArray, FloatArray]:
     """Nanoseconds of descent a metre, towards the frame's +y and +x."""
     sizes = horizontal_spacing(data)
-    along_y, along_x = slopes(data, window, frequency, cells_within(data, distance, _DIP_CELLS))
+    along_y, along_x = local_slopes(
+        data, window, frequency, cells_within(data, distance, _DIP_CELLS)
+    )
     scale = np.where(np.isnan(data.values), np.float32(np.nan), np.float32(sample_interval(data)))
     return (
         along_y.reshape(data.shape) * scale / sizes[0],
@@ -179,7 +192,7 @@ def dip(
     frequency
         Centre of the band in which the dip is measured.
     """
-    return data.copy(data=np.hypot(*_gradient(data, window, distance, frequency)))
+    return data.copy(data=np.hypot(*_time_gradient(data, window, distance, frequency)))
 
 
 @step(reach=_dip_reach, look=Look("Dip azimuth", "°", "twilight", limits=(0, 360), cycle=360))
@@ -197,7 +210,7 @@ def azimuth(
     window, distance, frequency
         As for the dip.
     """
-    along_y, along_x = _gradient(data, window, distance, frequency)
+    along_y, along_x = _time_gradient(data, window, distance, frequency)
     return data.copy(
         data=(np.degrees(np.arctan2(along_x, along_y)) + Frame.of(data).rotation) % 360
     )
@@ -223,12 +236,14 @@ def steered_median(
     cells = cells_within(data, distance)
     volume = as_volume(data.values)
     result = np.empty_like(volume)
-    _median(volume, *slopes(data, window, frequency, steering_cells(cells)), *cells, result)
+    _median_along_dip(
+        volume, *local_slopes(data, window, frequency, steering_cells(cells)), *cells, result
+    )
     return data.copy(data=result.reshape(data.shape))
 
 
 @kernel()
-def _median(
+def _median_along_dip(
     volume: FloatArray,
     slope_y: FloatArray,
     slope_x: FloatArray,

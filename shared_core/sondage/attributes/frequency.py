@@ -23,17 +23,17 @@ def _analytic(data: xr.DataArray) -> ComplexArray:
 
 
 def _phase_rate(analytic: ComplexArray) -> FloatArray:
-    """Radians a sample, from the turn to the samples on either side, so with no unwrapping."""
+    """Radians a sample, from the phase differences to both neighbours, with no unwrapping."""
     known = np.nan_to_num(analytic)
-    turn = known[..., 1:] * known[..., :-1].conj()
+    product = known[..., 1:] * known[..., :-1].conj()
     both = np.zeros_like(known)
-    both[..., 1:] += turn
-    both[..., :-1] += turn
+    both[..., 1:] += product
+    both[..., :-1] += product
     return np.angle(both)
 
 
 @dataclass(frozen=True)
-class _Averaging:
+class _PowerWeighting:
     """Averages rates with the weight a², in windows of so many samples."""
 
     window: int
@@ -42,7 +42,9 @@ class _Averaging:
     interval: float
 
     @classmethod
-    def on(cls, data: xr.DataArray, window: float | None, span: float, damping: float) -> Self:
+    def for_data(
+        cls, data: xr.DataArray, window: float | None, span: float, damping: float
+    ) -> Self:
         samples = 1 if window is None else window_samples(data, window)
         return cls(samples, window_samples(data, span), damping, sample_interval(data))
 
@@ -57,12 +59,12 @@ class _Averaging:
     def _megahertz(self, weighted_rate: FloatArray, power: FloatArray) -> FloatArray:
         # Where the power dips, the result leans to the mean of its neighbourhood. A constant
         # added to the divisor alone would drag it to zero, most of all late in the trace.
-        above, below = (
+        numerator, denominator = (
             (running_mean(part, self.window) if self.window > 1 else part)
             + self.damping * running_mean(part, self.span)
             for part in (weighted_rate, power)
         )
-        return ratio(above, below) * (1000 / (2 * np.pi * self.interval))
+        return ratio(numerator, denominator) * (1000 / (2 * np.pi * self.interval))
 
 
 @step(reach=0, look=Look("Instantaneous frequency", "MHz", "viridis"))
@@ -85,7 +87,8 @@ def instantaneous_frequency(
     span
         Length of the window for those local means.
     """
-    return data.copy(data=_Averaging.on(data, window, span, damping).frequency(_analytic(data)))
+    weighting = _PowerWeighting.for_data(data, window, span, damping)
+    return data.copy(data=weighting.frequency(_analytic(data)))
 
 
 @step(reach=0, look=Look("Bandwidth", "MHz", "viridis"))
@@ -103,7 +106,8 @@ def bandwidth(
     window, damping, span
         As for the instantaneous frequency.
     """
-    return data.copy(data=_Averaging.on(data, window, span, damping).bandwidth(_analytic(data)))
+    weighting = _PowerWeighting.for_data(data, window, span, damping)
+    return data.copy(data=weighting.bandwidth(_analytic(data)))
 
 
 @step(reach=0, look=Look("Quality factor", "", "cividis"))
@@ -129,9 +133,9 @@ def quality_factor(
     definition
         "akinsunmade" gives f/|a′| instead, which is Q/(πa) and so depends on the gain.
     """
-    averaging, analytic = _Averaging.on(data, window, span, damping), _analytic(data)
-    frequency = np.maximum(averaging.frequency(analytic), 0)
-    quality = ratio(frequency, np.maximum(2 * averaging.bandwidth(analytic), frequency / ceiling))
+    weighting, analytic = _PowerWeighting.for_data(data, window, span, damping), _analytic(data)
+    frequency = np.maximum(weighting.frequency(analytic), 0)
+    quality = ratio(frequency, np.maximum(2 * weighting.bandwidth(analytic), frequency / ceiling))
     if definition == "akinsunmade":
         quality = ratio(quality, np.pi * envelope_of(data.values))
     return data.copy(data=quality)
@@ -159,7 +163,7 @@ def _event_rates(rows: FloatArray, result: FloatArray) -> None:
             rates, series = result[row, start:stop], 0
             rates[:] = 0
             for sign in (1.0, -1.0):
-                count = _peaks(rows[row, start:stop], sign, places)
+                count = _find_peaks(rows[row, start:stop], sign, places)
                 if count < 2:
                     continue
                 series += 1
@@ -173,7 +177,7 @@ def _event_rates(rows: FloatArray, result: FloatArray) -> None:
 
 
 @kernel()
-def _peaks(trace: FloatArray, sign: float, places: FloatArray) -> int:
+def _find_peaks(trace: FloatArray, sign: float, places: FloatArray) -> int:
     """Put the fractional places of the peaks of sign × trace in `places`, and count them."""
     count, risen_to = 0, -1
     for i in range(1, len(trace)):

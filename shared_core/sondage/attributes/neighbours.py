@@ -17,7 +17,7 @@ def cells_within(data: xr.DataArray, distance: float | None, default: int = 1) -
     """A distance as whole cells along y and x, at least one. None is `default` cells."""
     if distance is None:
         return default, default
-    # The nudge settles a tie the same way in every tile.
+    # The small offset rounds a tie the same way in every tile.
     cells = [max(int(distance / abs(size) + 0.5 + 1e-4), 1) for size in horizontal_spacing(data)]
     return cells[0], cells[-1]
 
@@ -34,8 +34,10 @@ def read_shifted(trace: FloatArray, shifts: FloatArray, result: FloatArray) -> N
         if 1 <= at <= last - 2:
             a, b = trace[np.uint64(at - 1)], trace[np.uint64(at)]
             c, d = trace[np.uint64(at + 1)], trace[np.uint64(at + 2)]
-            bend = (a - b - b + c) * half + (f + one) * (d - a + (b - c) * np.float32(3)) * sixth
-            value = b + f * (c - b + (f - one) * bend)
+            curvature = (a - b - b + c) * half + (f + one) * (
+                d - a + (b - c) * np.float32(3)
+            ) * sixth
+            value = b + f * (c - b + (f - one) * curvature)
         if np.isnan(value) and -1 <= at <= last:  # beside an end or a gap: linear, or the nearest
             b = trace[at] if at >= 0 else np.float32(np.nan)
             c = trace[at + 1] if at < last else np.float32(np.nan)

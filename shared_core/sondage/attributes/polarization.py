@@ -30,9 +30,9 @@ from sondage.waveforms import running_mean
 Scales = Annotated[int, Ge(1), Le(12)]
 
 _DEPOLARIZATION = Look("Depolarisation", "", "RdBu_r", (-1, 1), centred=True)
-_SPREAD = 3  # standard deviations at which the structure tensor's blur is cut off
+_TRUNCATE = 3  # standard deviations at which the structure tensor's blur is cut off
 _SCHARR = [3, 10, 3]  # Prewitt's equal weights would turn a narrow ridge by 3° toward an axis
-_LEAST_ANGLE = 1e-3  # degrees: less is rounding
+_MIN_ANGLE = 1e-3  # degrees: less is rounding
 
 
 def carried_dipole_azimuth(data: xr.DataArray) -> float:
@@ -103,8 +103,8 @@ def polarization_angle(
     window
         Length of the window for the covariance.
     """
-    _, difference, shared = _covariance(first, second, window)
-    return first.copy(data=np.degrees(np.arctan2(difference, np.abs(shared))) / 2)
+    _, difference, cross = _covariance(first, second, window)
+    return first.copy(data=np.degrees(np.arctan2(difference, np.abs(cross))) / 2)
 
 
 @step(reach=0, look=Look("Linearity", "", "gray_r", (0, 1)))
@@ -118,9 +118,9 @@ def linearity(first: Traces, second: Traces, *, window: Nanoseconds = periods(2.
     window
         Length of the window for the covariance.
     """
-    total, difference, shared = _covariance(first, second, window)
-    apart = np.hypot(difference, shared)
-    return first.copy(data=np.clip(ratio(2 * apart, total + apart), 0, 1))
+    total, difference, cross = _covariance(first, second, window)
+    eigenvalue_gap = np.hypot(difference, cross)
+    return first.copy(data=np.clip(ratio(2 * eigenvalue_gap, total + eigenvalue_gap), 0, 1))
 
 
 @step(reach="steps", look=Look("Combined symmetry", "", "gray_r"))
@@ -158,7 +158,7 @@ def _blur_cells(data: xr.DataArray, width: float) -> list[float]:
 
 
 def _tensor_reach(data: xr.DataArray, width: float) -> int:
-    return int(_SPREAD * max(_blur_cells(data, width)) + 0.5) + 1
+    return int(_TRUNCATE * max(_blur_cells(data, width)) + 0.5) + 1
 
 
 @step(reach=_tensor_reach, look=Look("Feature angle", "°", "RdBu_r", (-45, 45), centred=True))
@@ -188,12 +188,12 @@ def feature_angle(
         slopes.append(np.nan_to_num(ndimage.correlate1d(slope, _SCHARR, 1 - axis), copy=False))
     y, x = slopes
     cosine, sine = (
-        ndimage.gaussian_filter(part, _blur_cells(data, width), truncate=_SPREAD, axes=(0, 1))
+        ndimage.gaussian_filter(part, _blur_cells(data, width), truncate=_TRUNCATE, axes=(0, 1))
         for part in (x * x - y * y, -2 * x * y)
     )
     # These are of twice the feature's azimuth. Turn them to twice its angle with the dipoles.
-    turn = np.exp(-2j * np.radians(dipole_azimuth - Frame.of(data).rotation))
-    c, s = float(turn.real), float(turn.imag)
+    rotation_factor = np.exp(-2j * np.radians(dipole_azimuth - Frame.of(data).rotation))
+    c, s = float(rotation_factor.real), float(rotation_factor.imag)
     angle = np.degrees(np.arctan2(c * cosine - s * sine, np.abs(s * cosine + c * sine))) / 2
     return data.copy(data=np.where(np.isnan(values), values, angle))
 
@@ -201,7 +201,7 @@ def feature_angle(
 def depolarization_of(polarization: FloatArray, feature: FloatArray) -> FloatArray:
     """The smaller of the two angles over the larger."""
     larger = np.maximum(polarization**2, feature**2)
-    return polarization * feature / np.maximum(larger, _LEAST_ANGLE**2)
+    return polarization * feature / np.maximum(larger, _MIN_ANGLE**2)
 
 
 @step(reach="steps", look=_DEPOLARIZATION)
@@ -245,10 +245,10 @@ def _depolarization(
         feature_angle(symmetry, dipole_azimuth=dipole_azimuth),
     ]
 
-    def divided(polarization: xr.DataArray, feature: xr.DataArray) -> xr.DataArray:
+    def divide(polarization: xr.DataArray, feature: xr.DataArray) -> xr.DataArray:
         return polarization.copy(data=depolarization_of(polarization.values, feature.values))
 
-    return tiling.apply(divided, angles, 0, label="Dividing", split=True)
+    return tiling.apply(divide, angles, 0, label="Dividing", split=True)
 
 
 def symmetry_and_depolarization(

@@ -14,6 +14,6 @@ def normalised(values: FloatArray) -> FloatArray:
     return values * np.float32(2.0 ** -int(np.clip(np.frexp(largest)[1], -126, 126)))
 
 
-def ratio(above: FloatArray, below: FloatArray) -> FloatArray:
+def ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
     """The quotient, and zero in silence, where the divisor is zero. Gaps stay gaps."""
-    return np.divide(above, below, out=np.zeros_like(above), where=below != 0)
+    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=denominator != 0)

@@ -19,20 +19,20 @@ from sondage.steps.parameters import Metres, Slices, measured
 from sondage.steps.styles import Look
 
 _RELATIVE_WIDTH = 0.55  # of each log-Gabor filter: about two octaves
-_LEAST_GAIN = 2e-3
+_MIN_GAIN = 2e-3
 _NEGLIGIBLE = 1e-4  # of a slice's contrast
 _NOISE_CELLS = 2**13  # enough for a median to 1%
 _POLARITIES = {"both": 0, "high": 1, "low": -1}
-_building = threading.Lock()
+_bank_lock = threading.Lock()
 
 
-def _boosted(values: FloatArray, sizes: tuple[float, ...], keep: float) -> FloatArray:
+def _high_boost(values: FloatArray, sizes: tuple[float, ...], keep: float) -> FloatArray:
     """keep·f − ∇²f, in units of the longer side of a cell."""
     result = values * np.float32(keep)
     for axis, size in enumerate(sizes):
-        bend = np.nan_to_num(np.diff(values, 2, axis), copy=False)  # none beside a gap
+        curvature = np.nan_to_num(np.diff(values, 2, axis), copy=False)  # none beside a gap
         inner = np.moveaxis(result, axis, 0)[1:-1]
-        inner -= np.moveaxis(bend, axis, 0) * (max(map(abs, sizes)) / size) ** 2
+        inner -= np.moveaxis(curvature, axis, 0) * (max(map(abs, sizes)) / size) ** 2
     return result
 
 
@@ -45,22 +45,22 @@ def high_boost(data: Slices, *, keep: Annotated[float, Ge(0)] = 1.0) -> Slices:
     keep
         Weight of the slice itself. With 0 only the sharp features are left.
     """
-    return data.copy(data=_boosted(data.values, horizontal_spacing(data), keep))
+    return data.copy(data=_high_boost(data.values, horizontal_spacing(data), keep))
 
 
 @dataclass(frozen=True)
-class _Bank:
-    """Log-Gabor filters on a padded slice's spectrum. Each is one ring times one wedge."""
+class _FilterBank:
+    """Log-Gabor filters on a padded slice's spectrum. Each is radial times angular."""
 
-    rings: list[FloatArray]
-    wedges: list[FloatArray]
-    columns: list[list[IndexArray]]  # for each wedge and ring, the bands that the filter passes
+    radial_filters: list[FloatArray]
+    angular_filters: list[FloatArray]
+    columns: list[list[IndexArray]]  # the passbands, by orientation and scale
 
 
 @functools.lru_cache(maxsize=1)
-def _bank(
+def _log_gabor_bank(
     shape: tuple[int, int], sizes: tuple[float, ...], wavelengths: tuple[float, ...], count: int
-) -> _Bank:
+) -> _FilterBank:
     per_row = scipy.fft.fftfreq(shape[0]).astype(np.float32)[:, None]
     per_column = scipy.fft.fftfreq(shape[1]).astype(np.float32)
     along_y, along_x = per_row / sizes[0], per_column / sizes[1]
@@ -69,23 +69,26 @@ def _bank(
     square = along_y**2 + along_x**2
     square[0, 0], low_pass[0, 0] = 1, 0
     log_radius = np.log(square) / 2
-    rings = []
+    radial_filters = []
     for wavelength in wavelengths:
         off_centre = (log_radius + float(np.log(wavelength))) / float(np.log(_RELATIVE_WIDTH))
-        rings.append(low_pass * np.exp(-np.minimum(off_centre**2 / 2, 30)))
+        radial_filters.append(low_pass * np.exp(-np.minimum(off_centre**2 / 2, 30)))
     bearing = np.arctan2(along_y, along_x)
-    wedges = []
+    angular_filters = []
     for index in range(count):
         apart = np.abs(bearing - np.pi * index / count)
         apart = np.minimum(apart, 2 * np.pi - apart)
-        wedges.append((1 + np.cos(np.minimum(apart * (count / 2), np.pi))) / 2)
-    columns = [[_bands((ring * wedge).max(axis=0)) for ring in rings] for wedge in wedges]
-    return _Bank(rings, wedges, columns)
+        angular_filters.append((1 + np.cos(np.minimum(apart * (count / 2), np.pi))) / 2)
+    columns = [
+        [_passbands((radial * angular).max(axis=0)) for radial in radial_filters]
+        for angular in angular_filters
+    ]
+    return _FilterBank(radial_filters, angular_filters, columns)
 
 
-def _bands(gain: FloatArray) -> IndexArray:
+def _passbands(gain: FloatArray) -> IndexArray:
     """Start and stop of each run of columns whose gain counts."""
-    return np.flatnonzero(np.diff(gain > _LEAST_GAIN, prepend=False, append=False)).reshape(-1, 2)
+    return np.flatnonzero(np.diff(gain > _MIN_GAIN, prepend=False, append=False)).reshape(-1, 2)
 
 
 def three_cells(data: xr.DataArray) -> float:
@@ -133,42 +136,48 @@ def phase_symmetry(
         scipy.fft.next_fast_len(count + min(int(wavelengths[-1] / size), count) // 2 + 1, real=True)
         for count, size in zip(data.shape, sizes, strict=False)
     )
-    with _building:  # so that the tiles of one cube share one bank
-        bank = _bank((rows, columns), sizes, wavelengths, orientations)
+    with _bank_lock:  # so that the tiles of one cube share one bank
+        bank = _log_gabor_bank((rows, columns), sizes, wavelengths, orientations)
     # Noise is Rayleigh-distributed in the finest filter, and weaker in each coarser one.
     spread = (np.sqrt(np.pi / 2) + noise * np.sqrt(2 - np.pi / 2)) / np.sqrt(np.log(4))
-    over_median = float(spread * sum(factor**-scale for scale in range(scales)))
+    noise_factor = float(spread * sum(factor**-scale for scale in range(scales)))
     stack = data.values.reshape(*data.shape[:2], -1)
     result = np.empty_like(stack)
 
     def work(level: int) -> None:
-        plan = _boosted(stack[..., level], sizes, 1) if sharpen else stack[..., level]
-        result[..., level] = _symmetry(plan, bank, over_median, _POLARITIES[polarity])
+        image = _high_boost(stack[..., level], sizes, 1) if sharpen else stack[..., level]
+        result[..., level] = _slice_symmetry(image, bank, noise_factor, _POLARITIES[polarity])
 
     map_in_threads(work, range(stack.shape[-1]), "Slices")
     return data.copy(data=result.reshape(data.shape))
 
 
-def _symmetry(plan: FloatArray, bank: _Bank, over_median: float, polarity: int) -> FloatArray:
-    """One slice. A cell counts as noise up to `over_median` × the finest filter's median."""
-    plan = np.ascontiguousarray(plan)
-    known = np.isfinite(plan)
-    rows, columns = plan.shape
-    padded = np.full(bank.rings[0].shape, np.nan, np.float32)
-    if not _standardise(plan, padded):
+def _slice_symmetry(
+    image: FloatArray, bank: _FilterBank, noise_factor: float, polarity: int
+) -> FloatArray:
+    """One slice. A cell counts as noise up to `noise_factor` × the finest filter's median."""
+    image = np.ascontiguousarray(image)
+    known = np.isfinite(image)
+    rows, columns = image.shape
+    padded = np.full(bank.radial_filters[0].shape, np.nan, np.float32)
+    if not _detrend_and_scale(image, padded):
         return np.where(known, np.float32(0), np.float32(np.nan))
-    spectrum = scipy.fft.fft2(_filled(padded), norm="forward")
+    spectrum = scipy.fft.fft2(_fill_gaps(padded), norm="forward")
 
     probes = np.flatnonzero(known)
     probes = probes[:: len(probes) // _NOISE_CELLS | 1]
 
-    def oriented(index: int) -> tuple[FloatArray, FloatArray]:
+    def filter_orientation(index: int) -> tuple[FloatArray, FloatArray]:
         excess, amplitude = np.zeros((2, rows, columns), np.float32)
         passed = np.empty_like(spectrum)
-        for ring, bands in zip(bank.rings, bank.columns[index], strict=True):
+        for radial, bands in zip(bank.radial_filters, bank.columns[index], strict=True):
             # The inverse transform, without the columns that are zero or the rows that are padding.
-            _pass(
-                spectrum.view(np.float32), ring, bank.wedges[index], bands, passed.view(np.float32)
+            _apply_filter(
+                spectrum.view(np.float32),
+                radial,
+                bank.angular_filters[index],
+                bands,
+                passed.view(np.float32),
             )
             for start, stop in bands:
                 part = passed[:, start:stop]
@@ -176,29 +185,30 @@ def _symmetry(plan: FloatArray, bank: _Bank, over_median: float, polarity: int) 
                 if not np.may_share_memory(done, part):
                     part[:] = done
             response = scipy.fft.ifft(passed[:rows], norm="forward", overwrite_x=True)
-            _add(response, polarity, excess, amplitude)
-            if ring is bank.rings[0]:
+            _accumulate_response(response, polarity, excess, amplitude)
+            if radial is bank.radial_filters[0]:
                 finest = amplitude.take(probes)
                 finest.partition(len(finest) // 2)
-                excess -= max(over_median * finest[len(finest) // 2], _NEGLIGIBLE)
+                excess -= max(noise_factor * finest[len(finest) // 2], _NEGLIGIBLE)
         return excess, amplitude
 
     excesses, amplitudes = zip(
-        *map_in_threads(oriented, range(len(bank.wedges)), "Orientations"), strict=True
+        *map_in_threads(filter_orientation, range(len(bank.angular_filters)), "Orientations"),
+        strict=True,
     )
     symmetry = np.maximum(sum(excesses), 0) / (sum(amplitudes) + _NEGLIGIBLE)
     return np.where(known, symmetry, np.float32(np.nan))
 
 
 @kernel()
-def _standardise(plan: FloatArray, result: FloatArray) -> bool:
+def _detrend_and_scale(image: FloatArray, result: FloatArray) -> bool:
     """Write the slice, less its best plane and of unit spread, unless nothing is left of it.
 
     A slope would meet the level padding in a ridge along the border.
     """
     n = y = x = v = yy = xx = yx = vy = vx = largest = 0.0
-    for j, i in np.ndindex(plan.shape):
-        value = np.float64(plan[j, i])
+    for j, i in np.ndindex(image.shape):
+        value = np.float64(image[j, i])
         if np.isfinite(value):
             n, y, x, v, largest = n + 1, y + j, x + i, v + value, max(largest, abs(value))
             yy, xx, yx, vy, vx = yy + j * j, xx + i * i, yx + j * i, vy + value * j, vx + value * i
@@ -210,9 +220,9 @@ def _standardise(plan: FloatArray, result: FloatArray) -> bool:
     determinant = max(yy * xx - yx * yx, 1e-18)
     per_row, per_column = (vy * xx - vx * yx) / determinant, (vx * yy - vy * yx) / determinant
     squares = 0.0
-    for j, i in np.ndindex(plan.shape):
-        if np.isfinite(plan[j, i]):
-            rest = (plan[j, i] - v - per_row * (j - y) - per_column * (i - x)) / largest
+    for j, i in np.ndindex(image.shape):
+        if np.isfinite(image[j, i]):
+            rest = (image[j, i] - v - per_row * (j - y) - per_column * (i - x)) / largest
             result[j, i] = rest
             squares += rest * rest
     spread = np.sqrt(squares / n)
@@ -222,18 +232,18 @@ def _standardise(plan: FloatArray, result: FloatArray) -> bool:
     return True
 
 
-def _filled(values: FloatArray) -> FloatArray:
+def _fill_gaps(values: FloatArray) -> FloatArray:
     """Fill the gaps in place with a smooth surface that wraps round, from coarse to fine.
 
     Mirroring would not do for the borders: it makes each of them an axis of symmetry.
     """
     if np.isnan(values).any():
-        _relax(values, _filled(_halved(values)))
+        _relax_gaps(values, _fill_gaps(_downsample(values)))
     return values
 
 
 @kernel(error_model="numpy")
-def _halved(values: FloatArray) -> FloatArray:
+def _downsample(values: FloatArray) -> FloatArray:
     shape = (values.shape[0] + 1) // 2, (values.shape[1] + 1) // 2
     total, count = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     for j, i in np.ndindex(values.shape):
@@ -244,7 +254,7 @@ def _halved(values: FloatArray) -> FloatArray:
 
 
 @kernel()
-def _relax(values: FloatArray, coarse: FloatArray) -> None:
+def _relax_gaps(values: FloatArray, coarse: FloatArray) -> None:
     """Start the gaps from the coarser surface, and smooth them."""
     rows, columns = values.shape
     gaps = np.isnan(values)
@@ -264,21 +274,27 @@ def _relax(values: FloatArray, coarse: FloatArray) -> None:
 
 
 @kernel()
-def _pass(
-    spectrum: FloatArray, ring: FloatArray, wedge: FloatArray, bands: IndexArray, result: FloatArray
+def _apply_filter(
+    spectrum: FloatArray,
+    radial: FloatArray,
+    angular: FloatArray,
+    bands: IndexArray,
+    result: FloatArray,
 ) -> None:
     """Filter the bands of columns and clear the rest. Complex numbers come as pairs of floats."""
     for j in range(len(spectrum)):
         result[j] = 0
         for band in range(len(bands)):
             for i in range(np.uint64(bands[band, 0]), np.uint64(bands[band, 1])):
-                gain, real, imaginary = ring[j, i] * wedge[j, i], i + i, i + i + np.uint64(1)
+                gain, real, imaginary = radial[j, i] * angular[j, i], i + i, i + i + np.uint64(1)
                 result[j, real] = spectrum[j, real] * gain
                 result[j, imaginary] = spectrum[j, imaginary] * gain
 
 
 @kernel(fastmath=True)
-def _add(response: ComplexArray, polarity: int, excess: FloatArray, amplitude: FloatArray) -> None:
+def _accumulate_response(
+    response: ComplexArray, polarity: int, excess: FloatArray, amplitude: FloatArray
+) -> None:
     """Add one filter's even response less its odd one, and its amplitude."""
     sign = np.float32(polarity)
     for j in range(excess.shape[0]):

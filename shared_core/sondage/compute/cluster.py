@@ -10,23 +10,23 @@ from typing import Any
 import sondage
 from sondage.errors import InputError, OutputError
 
-_PATIENCE = 20  # seconds
+_TIMEOUT = 20  # seconds
 
 
 def _check_workers(client: Any, address: str, paths: Sequence[Path]) -> None:
-    def lacks(paths: Sequence[Path], version: str) -> str:
-        # A local function, so that it travels whole, also to a worker that has no Sondage.
+    def find_problem(paths: Sequence[Path], version: str) -> str:
+        # A local function, so that it is pickled by value and runs on a worker without Sondage.
         found = [each.version for each in metadata.distributions(name="sondage")]
         if version not in found:
             return (
                 f"has {f'Sondage {found[0]}' if found else 'no Sondage'}. Install {version} there"
             )
-        unseen = [path for path in paths if not path.exists()]
-        return f"cannot see {unseen[0].parent}. Mount it there at the same path" if unseen else ""
+        missing = [path for path in paths if not path.exists()]
+        return f"cannot see {missing[0].parent}. Mount it there at the same path" if missing else ""
 
-    for worker, lack in client.run(lacks, paths, sondage.__version__).items():
-        if lack:
-            raise InputError(f"The worker {worker} of {address} {lack}.")
+    for worker, problem in client.run(find_problem, paths, sondage.__version__).items():
+        if problem:
+            raise InputError(f"The worker {worker} of {address} {problem}.")
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def connect_to_cluster(address: str | None, scratch: Path, files: Sequence[Path]
     except ImportError:
         raise InputError('A scheduler needs Dask\'s cluster: install "sondage[cluster]".') from None
     try:
-        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Give the address that `dask "
@@ -49,7 +49,7 @@ def connect_to_cluster(address: str | None, scratch: Path, files: Sequence[Path]
     token = scratch.absolute() / uuid.uuid4().hex  # shows that it is the same disk
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_TIMEOUT)
         except TimeoutError:
             raise InputError(f"The scheduler at {address} has no workers. Start some.") from None
         token.touch()

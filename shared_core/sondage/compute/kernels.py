@@ -17,21 +17,21 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     Numba keeps it beside the source, or in the user's cache folder if that is read-only.
     """
 
-    def compiled(function: Callable[..., Any]) -> Any:
+    def decorate(function: Callable[..., Any]) -> Any:
         try:
             return numba.njit(cache=True, nogil=True, **options)(function)
         except RuntimeError:  # neither can be written to
             return numba.njit(nogil=True, **options)(function)
 
-    return compiled
+    return decorate
 
 
-class _Announcer(event.Listener):
-    def on_start(self, happening: event.Event) -> None:
+class _CompileListener(event.Listener):
+    def on_start(self, compilation: event.Event) -> None:
         progress.notice(_NOTICE)
 
-    def on_end(self, happening: event.Event) -> None:
-        """Nothing more is said."""
+    def on_end(self, compilation: event.Event) -> None:
+        """Only the start is reported."""
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileListener())

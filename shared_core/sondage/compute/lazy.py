@@ -26,7 +26,7 @@ class Readable(Protocol):
 
 
 class Source:
-    """The face that a readable shows to Dask, which would otherwise copy or hash it."""
+    """Wraps a readable for Dask, which would otherwise copy or hash it."""
 
     def __init__(self, readable: Readable, dtype: Any) -> None:
         self._readable, self.dtype = readable, np.dtype(dtype)

@@ -1,4 +1,4 @@
-"""Shares work out: among this machine's threads, or among the workers of a Dask cluster."""
+"""Runs work in parallel: on this machine's threads, or on the workers of a Dask cluster."""
 
 import contextvars
 import os
@@ -16,7 +16,7 @@ from sondage.errors import Notice, OutputError, held_warnings, issue
 T = TypeVar("T")
 R = TypeVar("R")
 
-_DESERTED = 300  # seconds for which a cluster may have no worker
+_NO_WORKERS_TIMEOUT = 300  # seconds for which a cluster may have no worker
 
 _threads = contextvars.ContextVar[int | None]("threads", default=None)
 _in_turn = contextvars.ContextVar("in_turn", default=False)
@@ -24,7 +24,7 @@ _client = contextvars.ContextVar[Any]("client", default=None)
 
 
 @contextmanager
-def _set(variable: contextvars.ContextVar[T], value: T) -> Iterator[None]:
+def _set_temporarily(variable: contextvars.ContextVar[T], value: T) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield
@@ -41,14 +41,14 @@ def cores() -> int:
 @contextmanager
 def limit_threads_by_memory(memory: float, *, each: float) -> Iterator[None]:
     """Use no more threads than there is room for, if `each` takes so many bytes."""
-    with _set(_threads, int(max(min(cores(), memory // each), 1))):
+    with _set_temporarily(_threads, int(max(min(cores(), memory // each), 1))):
         yield
 
 
 @contextmanager
 def on_cluster(client: Any) -> Iterator[None]:
     """Send the block's work to this Dask client, if any, as far as it can be shared out."""
-    with _set(_client, client):
+    with _set_temporarily(_client, client):
         yield
 
 
@@ -59,12 +59,12 @@ def is_clustered() -> bool:
 
 def call_single_threaded(function: Callable[..., R], *arguments: Any) -> R:
     """Call a function as one block among many: on one thread, and with no progress of its own."""
-    with _set(_threads, 1), _set(_in_turn, False), progress.unseen():
+    with _set_temporarily(_threads, 1), _set_temporarily(_in_turn, False), progress.unseen():
         return function(*arguments)
 
 
 def call_as_tile(function: Callable[..., R], *arguments: Any) -> R:
-    """Call a function within a Dask task: alone, unless tiles are being computed in turn."""
+    """Call a function within a Dask task: on one thread, unless tiles are computed in turn."""
     if not _in_turn.get():
         return call_single_threaded(function, *arguments)
     with progress.unseen():
@@ -100,7 +100,7 @@ def in_background() -> Iterator[Callable[[Callable[[], object]], None]]:
         pool.shutdown(cancel_futures=True)
 
 
-def _with_warnings(item: T, function: Callable[[T], R]) -> tuple[R, list[Notice]]:
+def _call_holding_warnings(item: T, function: Callable[[T], R]) -> tuple[R, list[Notice]]:
     with held_warnings() as held:
         return call_single_threaded(function, item), held
 
@@ -109,16 +109,16 @@ def map_on_cluster(function: Callable[[T], R], items: Sequence[T], label: str) -
     """As `map_in_threads`, but on the cluster if there is one. A call may be made twice."""
     if not is_clustered():
         return map_in_threads(function, items, label)
-    futures = _client.get().map(_with_warnings, items, function=function, pure=False)
-    results = _gathered(futures, label)
+    futures = _client.get().map(_call_holding_warnings, items, function=function, pure=False)
+    results = _gather_results(futures, label)
     for notice in (notice for _, held in results for notice in held):
         issue(notice)
     return [result for result, _ in results]
 
 
-def _gathered(futures: list[Any], label: str) -> list[Any]:
+def _gather_results(futures: list[Any], label: str) -> list[Any]:
     """The results of a cluster's work. The scheduler redoes what a lost worker had."""
-    client, counted, staffed = _client.get(), 0, time.monotonic()
+    client, counted, workers_last_seen = _client.get(), 0, time.monotonic()
     try:
         with progress.task(label, len(futures)) as task:
             while not any(future.status in ("error", "cancelled") for future in futures):
@@ -127,8 +127,8 @@ def _gathered(futures: list[Any], label: str) -> list[Any]:
                 counted = max(done, counted)
                 if done == len(futures):
                     break
-                staffed = time.monotonic() if client.nthreads() else staffed
-                if time.monotonic() - staffed > _DESERTED:
+                workers_last_seen = time.monotonic() if client.nthreads() else workers_last_seen
+                if time.monotonic() - workers_last_seen > _NO_WORKERS_TIMEOUT:
                     raise OutputError("The cluster has no workers left. Start some, and run again.")
                 time.sleep(0.05)
         return list(client.gather(futures))
@@ -142,7 +142,7 @@ def compute_with_progress(*lazy: Any, label: str, in_turn: bool = False) -> tupl
     Tiles run side by side on a thread each, or `in_turn` on all cores: so they may be larger.
     """
     if is_clustered():
-        return tuple(_gathered(_client.get().compute(list(lazy)), label))
+        return tuple(_gather_results(_client.get().compute(list(lazy)), label))
     with progress.task(label, 1) as task:
 
         def advance(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
@@ -151,7 +151,7 @@ def compute_with_progress(*lazy: Any, label: str, in_turn: bool = False) -> tupl
 
         hooks = [(None, None, None, advance, None)]
         if in_turn:
-            with _set(_in_turn, True):
+            with _set_temporarily(_in_turn, True):
                 return tuple(dask.compute(*lazy, scheduler="sync", callbacks=hooks))
         # A pool of our own, so that no tile is still being written after an error or a cancel.
         pool = ThreadPoolExecutor(cores())

@@ -45,16 +45,18 @@ def apply(
             task.advance()
         return result
     if lazy:
-        within_tile = functools.partial(_apply_to, function, reach, split)
-        return _lazily(within_tile, inputs, reach)
-    return _in_blocks(function, inputs, reach, label)
+        within_tile = functools.partial(_apply_within_tile, function, reach, split)
+        return _apply_lazily(within_tile, inputs, reach)
+    return _apply_in_blocks(function, inputs, reach, label)
 
 
-def _apply_to(function: Function, reach: Reach, split: bool, *inputs: xr.DataArray) -> xr.DataArray:
+def _apply_within_tile(
+    function: Function, reach: Reach, split: bool, *inputs: xr.DataArray
+) -> xr.DataArray:
     return apply(function, inputs, reach, label="", split=split)
 
 
-def _in_blocks(
+def _apply_in_blocks(
     function: Function, inputs: Sequence[xr.DataArray], reach: int | str, label: str
 ) -> xr.DataArray:
     first = inputs[0]
@@ -80,10 +82,10 @@ def _in_blocks(
 
     template = map_in_threads(work, list(itertools.pairwise(edges)), label)[0]
     assert template is not None
-    return _assembled(whole["values"], template, first, [dim])
+    return _assemble(whole["values"], template, first, [dim])
 
 
-def _assembled(
+def _assemble(
     values: Any, template: xr.DataArray, source: xr.DataArray, cut: Sequence[Any]
 ) -> xr.DataArray:
     """The whole result, labelled like one piece of it but along the dimensions that were cut."""
@@ -101,7 +103,7 @@ def _even_chunks(size: int, least: int) -> tuple[int, ...]:
     return tuple(int(width) for width in np.diff(edges))
 
 
-def _tiles_of(
+def _tile_widths(
     inputs: Sequence[xr.DataArray], reach: int | str, least: int
 ) -> dict[Any, tuple[int, ...]]:
     """The widths of the tiles, along the dimensions that are cut. None is under `least`."""
@@ -120,7 +122,7 @@ def _tiles_of(
 
 @dataclass(frozen=True)
 class _Labels:
-    """All of a piece of data but its values. It is small enough to send to another machine."""
+    """A DataArray's metadata without its values, small enough to send to another machine."""
 
     coords: dict[Any, xr.Variable]
     dims: tuple[Any, ...]
@@ -135,42 +137,44 @@ class _Labels:
         }
         return cls(coords, data.dims, data.name, data.attrs)
 
-    def on(self, values: NDArray[Any]) -> xr.DataArray:
+    def attach(self, values: NDArray[Any]) -> xr.DataArray:
         return xr.DataArray(values, self.coords, self.dims, self.name, dict(self.attrs))
 
 
 @dataclass(frozen=True)
 class _Tile:
-    """The `window` of the inputs that a tile needs, and the `inner` part that it answers for."""
+    """The `window` of the inputs that a tile needs, and the `inner` part without the halo."""
 
     window: Window
     inner: dict[Any, slice]
     labels: list[_Labels]
 
 
-def _work_out(
+def _compute_tile(
     function: Function, sources: list[Source], tile: NDArray[np.object_], *given: NDArray[Any]
 ) -> NDArray[Any]:
     def work(tile: _Tile) -> NDArray[Any]:
         values = given or [source[tile.window] for source in sources]
-        result = function(*map(_Labels.on, tile.labels, values))
+        result = function(*map(_Labels.attach, tile.labels, values))
         return np.ascontiguousarray(result.isel(tile.inner).values)
 
     return call_as_tile(work, tile.item())
 
 
-def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str) -> xr.DataArray:
+def _apply_lazily(
+    function: Function, inputs: Sequence[xr.DataArray], reach: int | str
+) -> xr.DataArray:
     first, halo = inputs[0], reach if isinstance(reach, int) else 0
     sources = [source for data in inputs if (source := source_of(data))]
     sources = sources if len(sources) == len(inputs) else []
     least = max(2 * halo, 2) if not sources else 1 if halo else 2
-    cut = _tiles_of(inputs, reach, least)
+    cut = _tile_widths(inputs, reach, least)
     chunks = {dim: cut.get(dim, (size,)) for dim, size in first.sizes.items()}
 
     corner = dict.fromkeys(cut, slice(0, 4))
-    silence = np.zeros(first.variable.isel(corner).shape, np.float32)
+    zeros = np.zeros(first.variable.isel(corner).shape, np.float32)
     template = call_single_threaded(
-        function, *(_Labels.of(data, corner).on(silence) for data in inputs)
+        function, *(_Labels.of(data, corner).attach(zeros) for data in inputs)
     )
 
     edges = {dim: np.cumsum((0, *widths)).tolist() for dim, widths in chunks.items()}
@@ -189,7 +193,7 @@ def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str
     if any(depth.values()):
         arrays = [dask.array.overlap.overlap(array, depth, "none") for array in arrays]
     values = dask.array.map_blocks(
-        functools.partial(_work_out, function, sources),
+        functools.partial(_compute_tile, function, sources),
         dask.array.from_array(tiles, 1, name=False),
         *arrays,
         chunks=[cut.get(dim, (size,)) for dim, size in template.sizes.items()],
@@ -197,4 +201,4 @@ def _lazily(function: Function, inputs: Sequence[xr.DataArray], reach: int | str
         meta=np.empty((0,) * template.ndim, template.dtype),
         name=f"tile-{uuid.uuid4().hex}",
     )
-    return _assembled(values, template, first, list(cut))
+    return _assemble(values, template, first, list(cut))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sondage.errors import InputError
 from sondage.model import FloatArray
 
-_MOST_CELLS = 400_000_000  # 100 hectares at 5 cm
+_MAX_CELLS = 400_000_000  # 100 hectares at 5 cm
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Grid:
             for values in (np.asarray(x, np.float64), np.asarray(y, np.float64))
         ]
         columns, rows = (max(last - first, 0) + 1 for first, last in ends)
-        if columns * rows > _MOST_CELLS:
+        if columns * rows > _MAX_CELLS:
             raise InputError(
                 f"The positions span {columns * cell:,.0f} by {rows * cell:,.0f} m, which is too "
                 f"much for cells of {cell:g} m. Check that they are all in one coordinate system, "

@@ -1,4 +1,4 @@
-"""Reading a map between its cells, blurring it, and turning it north-up."""
+"""Bilinear interpolation of a map, Gaussian smoothing, and rotation to north-up."""
 
 import itertools
 import uuid
@@ -17,7 +17,7 @@ from sondage.gridding.cells import Grid
 from sondage.model import FloatArray, conformed, horizontal_spacing
 from sondage.steps.styles import Look
 
-Empty = Callable[[tuple[int, ...]], FloatArray]
+Allocator = Callable[[tuple[int, ...]], FloatArray]
 
 _TILE = 256  # cells
 
@@ -38,13 +38,13 @@ def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> ND
         shape=(len(row), data.shape[0] * data.shape[1]),
     )
 
-    def interpolated(values: FloatArray) -> FloatArray:
+    def interpolate(values: FloatArray) -> FloatArray:
         share = bilinear @ np.isfinite(values).astype(np.float32)
         return np.asarray(
             bilinear @ np.nan_to_num(values) / np.where(share >= 0.499, share, np.nan)
         )
 
-    values = Look.of(data).averaged(interpolated, data.values.reshape(bilinear.shape[1], -1))
+    values = Look.of(data).averaged(interpolate, data.values.reshape(bilinear.shape[1], -1))
     return values.reshape(*x.shape, *data.shape[2:])
 
 
@@ -58,14 +58,14 @@ def blurred(values: FloatArray, sigma: ArrayLike) -> FloatArray:
     return np.asarray(total / np.where(known, share, np.nan))
 
 
-def _in_memory(shape: tuple[int, ...]) -> FloatArray:
+def _allocate_in_memory(shape: tuple[int, ...]) -> FloatArray:
     return np.empty(shape, np.float32)
 
 
-def north_up(data: xr.DataArray, empty: Empty = _in_memory) -> xr.DataArray:
+def north_up(data: xr.DataArray, empty: Allocator = _allocate_in_memory) -> xr.DataArray:
     """A map or cube with `x` as easting and `y` as northing, both rising.
 
-    If values must be turned, `empty` gives the array that they go into.
+    If values must be rotated, `empty` gives the array that they go into.
     """
     data, frame = conformed(data), Frame.of(data)
     plain = Frame(crs=frame.crs)
@@ -78,14 +78,16 @@ def north_up(data: xr.DataArray, empty: Empty = _in_memory) -> xr.DataArray:
     coords = {name: c.variable for name, c in data.coords.items() if not {"x", "y"} & set(c.dims)}
     if "z" in data.coords and data["z"].dims == ("y", "x"):
         ground = frame.attach(data["z"].reset_coords(drop=True).compute())
-        coords["z"] = xr.Variable(("y", "x"), _turned(ground, grid.x, grid.y), data["z"].attrs)
+        coords["z"] = xr.Variable(("y", "x"), _rotate(ground, grid.x, grid.y), data["z"].attrs)
     coords |= {"y": xr.Variable("y", grid.y), "x": xr.Variable("x", grid.x)}
     axes = grid.x, grid.y
-    values = _lazily_turned(data, *axes) if data.chunks else _turned(data, *axes, empty)
+    values = _rotate_lazily(data, *axes) if data.chunks else _rotate(data, *axes, empty)
     return plain.attach(xr.DataArray(values, coords, data.dims, data.name, data.attrs))
 
 
-def _under(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> xr.DataArray | None:
+def _source_window(
+    data: xr.DataArray, easting: FloatArray, northing: FloatArray
+) -> xr.DataArray | None:
     """The part of the data that a north-up tile needs, if it touches them."""
     x, y = Frame.of(data).from_map(*np.meshgrid(easting[[0, -1]], northing[[0, -1]]))
     window = {}
@@ -96,7 +98,7 @@ def _under(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> xr.
     return part if min(part.shape[:2]) > 1 else None
 
 
-def _tile(
+def _resample_tile(
     part: xr.DataArray | None, easting: FloatArray, northing: FloatArray, rest: Any
 ) -> FloatArray:
     if part is None:
@@ -108,8 +110,11 @@ def _spans(axis: FloatArray) -> list[FloatArray]:
     return [axis[start : start + _TILE] for start in range(0, len(axis), _TILE)]
 
 
-def _turned(
-    data: xr.DataArray, easting: FloatArray, northing: FloatArray, empty: Empty = _in_memory
+def _rotate(
+    data: xr.DataArray,
+    easting: FloatArray,
+    northing: FloatArray,
+    empty: Allocator = _allocate_in_memory,
 ) -> FloatArray:
     """The values on a north-up grid, a tile at a time to keep the working arrays small."""
     values = empty((len(northing), len(easting), *data.shape[2:]))
@@ -117,23 +122,25 @@ def _turned(
     def fill(corner: tuple[int, ...]) -> None:
         rows, columns = (slice(start, start + _TILE) for start in corner)
         east, north = easting[columns], northing[rows]
-        values[rows, columns] = _tile(_under(data, east, north), east, north, data.shape[2:])
+        values[rows, columns] = _resample_tile(
+            _source_window(data, east, north), east, north, data.shape[2:]
+        )
 
     corners = itertools.product(*(range(0, size, _TILE) for size in values.shape[:2]))
     map_in_threads(fill, list(corners), "Turning north-up")
     return values
 
 
-def _lazily_turned(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> Any:
+def _rotate_lazily(data: xr.DataArray, easting: FloatArray, northing: FloatArray) -> Any:
     rest, data = data.shape[2:], data.drop_vars("z", errors="ignore")
 
     def tile(east: FloatArray, north: FloatArray) -> Any:
         shape = (len(north), len(east), *rest)
-        if (part := _under(data, east, north)) is None:
+        if (part := _source_window(data, east, north)) is None:
             return dask.array.full(shape, np.nan, dtype=np.float32, chunks=-1)
         labels = part.copy(data=np.broadcast_to(np.float32(0), part.shape))
         return part.data.rechunk(-1).map_blocks(
-            lambda values: _tile(labels.copy(data=values), east, north, rest),
+            lambda values: _resample_tile(labels.copy(data=values), east, north, rest),
             chunks=shape,
             meta=np.empty((0,) * len(shape), np.float32),
             name=f"turn-{uuid.uuid4().hex}",

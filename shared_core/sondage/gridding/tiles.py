@@ -9,25 +9,25 @@ import numpy as np
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.gridding.cells import Grid
-from sondage.gridding.weights import Method, Weights, usual_reach
+from sondage.gridding.weights import Method, Weights, default_max_distance
 from sondage.model import FloatArray, IndexArray
 
 R = TypeVar("R")
 Window = tuple[slice, slice]
 
 _TILE = 256  # cells
-_PATCH, _MOST_READINGS = 48, 40_000  # the side in cells, and the size in all, of a survey's sample
+_PATCH, _MAX_READINGS = 48, 40_000  # the side in cells, and the size in all, of a survey's sample
 
 
 def default_distance(x: FloatArray, y: FloatArray, grid: Grid) -> float:
     """A little more than the usual space between lines, from patches all over the survey."""
     placed = np.flatnonzero(np.isfinite(x))
-    if len(placed) > _MOST_READINGS:
+    if len(placed) > _MAX_READINGS:
         patch = ((y[placed] - grid.y[0]) // (_PATCH * grid.cell)).astype(np.int64) * 7919
         patch += ((x[placed] - grid.x[0]) // (_PATCH * grid.cell)).astype(np.int64)
         order = patch * 0.6180339887 % 1
-        placed = placed[order <= np.partition(order, _MOST_READINGS)[_MOST_READINGS]]
-    return usual_reach(x[placed], y[placed], grid)
+        placed = placed[order <= np.partition(order, _MAX_READINGS)[_MAX_READINGS]]
+    return default_max_distance(x[placed], y[placed], grid)
 
 
 def each_tile(
@@ -40,7 +40,7 @@ def each_tile(
     method: Method = "natural",
     side: int = _TILE,
 ) -> list[R]:
-    """What `use` makes of each tile's cells, their weights, and the readings that those apply to.
+    """The results of `use(window, weights, indices of the readings)` for each tile.
 
     Readings with no position, and tiles with nothing to grid, are passed over.
     """

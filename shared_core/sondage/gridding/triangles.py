@@ -15,7 +15,7 @@ from sondage.compute.parallel import map_in_threads
 from sondage.model import FloatArray, IndexArray
 
 _ON_EDGE = 1e-6  # a target this far outside the hull, in cells, counts as on it
-_LARGEST_CAVITY = 256
+_MAX_CAVITY = 256
 _BATCH = 50_000
 
 
@@ -52,24 +52,26 @@ def _weights(
     natural: bool,
 ) -> tuple[FloatArray, IndexArray, IndexArray]:
     ends = np.zeros(len(targets) + 1, np.int64)
-    columns = np.empty(8 * len(targets) + 2 * _LARGEST_CAVITY, np.int64)
+    columns = np.empty(8 * len(targets) + 2 * _MAX_CAVITY, np.int64)
     weights = np.empty(len(columns))
-    cavity = np.empty(_LARGEST_CAVITY, np.int64)
+    cavity = np.empty(_MAX_CAVITY, np.int64)
     for target in range(len(targets)):
         used = ends[target]
-        if used + _LARGEST_CAVITY + 3 > len(columns):
+        if used + _MAX_CAVITY + 3 > len(columns):
             columns = np.concatenate((columns, columns))
             weights = np.concatenate((weights, weights))
         x, y = targets[target]
         count = 0
-        cavity[0] = _locate(points, corners, neighbours, starts[target], x, y)
+        cavity[0] = _locate_triangle(points, corners, neighbours, starts[target], x, y)
         if cavity[0] >= 0:
             if natural:
-                count = _sibson(
+                count = _sibson_weights(
                     points, corners, neighbours, cavity, x, y, columns[used:], weights[used:]
                 )
             if not count:  # on the hull or on a point, where Sibson's weights are the linear ones
-                count = _linear(points, corners[cavity[0]], x, y, columns[used:], weights[used:])
+                count = _barycentric_weights(
+                    points, corners[cavity[0]], x, y, columns[used:], weights[used:]
+                )
         ends[target + 1] = used + count
     return weights[: ends[-1]].copy(), columns[: ends[-1]].copy(), ends
 
@@ -84,7 +86,7 @@ def _edge(
 
 
 @kernel()
-def _locate(
+def _locate_triangle(
     points: FloatArray,
     corners: IndexArray,
     neighbours: IndexArray,
@@ -109,7 +111,7 @@ def _locate(
 
 
 @kernel(error_model="numpy")
-def _linear(
+def _barycentric_weights(
     points: FloatArray,
     triangle: IndexArray,
     x: float,
@@ -135,7 +137,7 @@ def _linear(
 
 
 @kernel(inline="always", error_model="numpy")
-def _centre(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+def _circumcentre(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
     """The centre of the circle through the origin, a and b."""
     twice = 2 * (ax * by - ay * bx)
     a, b = ax * ax + ay * ay, bx * bx + by * by
@@ -143,19 +145,19 @@ def _centre(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
 
 
 @kernel(error_model="numpy")
-def _circle(
+def _circumcircle(
     points: FloatArray, triangle: IndexArray, x: float, y: float
 ) -> tuple[float, float, bool]:
     """A triangle's circumcentre as seen from (x, y), and whether the circle holds that point."""
     ox, oy = points[triangle[0], 0], points[triangle[0], 1]
     ax, ay, bx, by = _edge(points, triangle, 0, ox, oy)
-    cx, cy = _centre(ax, ay, bx, by)
+    cx, cy = _circumcentre(ax, ay, bx, by)
     px, py = x - ox, y - oy
     return cx - px, cy - py, px * px + py * py < 2 * (px * cx + py * cy) - 1e-9
 
 
 @kernel(inline="always")
-def _position(items: IndexArray, count: int, item: int) -> int:
+def _index_of(items: IndexArray, count: int, item: int) -> int:
     for index in range(count):
         if items[index] == item:
             return index
@@ -163,7 +165,7 @@ def _position(items: IndexArray, count: int, item: int) -> int:
 
 
 @kernel(error_model="numpy")
-def _sibson(
+def _sibson_weights(
     points: FloatArray,
     corners: IndexArray,
     neighbours: IndexArray,
@@ -173,13 +175,13 @@ def _sibson(
     columns: IndexArray,
     weights: FloatArray,
 ) -> int:
-    """Fill in the target's natural neighbours and give their number, or 0 if they are unsound."""
+    """Fill in the target's natural neighbours and give their number, or 0 if that fails."""
     size, done = 1, 0
     while done < size:
         for other in neighbours[cavity[done]]:
-            new = other >= 0 and _position(cavity, size, other) == size
-            if new and _circle(points, corners[other], x, y)[2]:
-                if size == _LARGEST_CAVITY:
+            new = other >= 0 and _index_of(cavity, size, other) == size
+            if new and _circumcircle(points, corners[other], x, y)[2]:
+                if size == _MAX_CAVITY:
                     return 0
                 cavity[size] = other
                 size += 1
@@ -187,26 +189,26 @@ def _sibson(
 
     count = 0
     for triangle in cavity[:size]:
-        cx, cy, _ = _circle(points, corners[triangle], x, y)
+        cx, cy, _ = _circumcircle(points, corners[triangle], x, y)
         for side in range(3):
             ax, ay, bx, by = _edge(points, corners[triangle], side, x, y)
-            if _position(cavity, size, neighbours[triangle, side]) < size:
+            if _index_of(cavity, size, neighbours[triangle, side]) < size:
                 px, py = (ax + bx) / 2, (ay + by) / 2  # any point on the edge's bisector will do
             else:
-                px, py = _centre(ax, ay, bx, by)
+                px, py = _circumcentre(ax, ay, bx, by)
             # Shoelace terms about the midpoint to the target, where the closing side adds nothing.
             for turn, sign, ox, oy in ((1, 1.0, ax / 2, ay / 2), (2, -1.0, bx / 2, by / 2)):
                 point = corners[triangle, (side + turn) % 3]
-                index = _position(columns, count, point)
+                index = _index_of(columns, count, point)
                 if index == count:
                     columns[index], weights[index] = point, 0.0
                     count += 1
                 weights[index] += sign * ((px - ox) * (cy - oy) - (py - oy) * (cx - ox))
 
     weights[:count] /= weights[:count].sum()
-    miss_x = miss_y = 0.0
+    residual_x = residual_y = 0.0
     for index in range(count):
-        miss_x += weights[index] * (points[columns[index], 0] - x)
-        miss_y += weights[index] * (points[columns[index], 1] - y)
-    sound = abs(miss_x) + abs(miss_y) < 1e-7 and weights[:count].min() > -1e-9
-    return count if sound else 0
+        residual_x += weights[index] * (points[columns[index], 0] - x)
+        residual_y += weights[index] * (points[columns[index], 1] - y)
+    valid = abs(residual_x) + abs(residual_y) < 1e-7 and weights[:count].min() > -1e-9
+    return count if valid else 0

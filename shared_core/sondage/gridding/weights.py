@@ -25,12 +25,12 @@ class Weights:
     """How each cell of a grid is made from readings.
 
     `averages` (point, reading) first merges the readings that share a cell, so that none is wasted
-    and an antenna that stood still counts once. `spread` (cell, point) then interpolates.
+    and an antenna that stood still counts once. `interpolation` (cell, point) fills the cells.
     """
 
     shape: tuple[int, int]
     averages: sparse.csr_array
-    spread: sparse.csr_array
+    interpolation: sparse.csr_array
 
     @classmethod
     def between(
@@ -52,9 +52,9 @@ class Weights:
             raise InputError(
                 f"There is no gridding by '{method}'. {suggest(method, get_args(Method))}"
             )
-        averages, mesh = _meshed(x, y, grid)
+        averages, mesh = _triangulate(x, y, grid)
         points = mesh.points
-        reach = _usual_reach(mesh) if max_distance is None else max_distance / grid.cell
+        reach = _default_max_cells(mesh) if max_distance is None else max_distance / grid.cell
 
         cells = np.indices(grid.shape, np.float64).reshape(2, -1).T[:, ::-1]
         tree = KDTree(points)
@@ -66,25 +66,25 @@ class Weights:
         elif method in ("natural", "linear"):
             batches = triangle_weights(mesh, targets, nearest[near], natural=method == "natural")
             rows = sparse.vstack(batches, format="csr")
-            rows = _kept_local(rows, tree, targets, 1.5 * reach) if local else rows
+            rows = _replace_distant_weights(rows, tree, targets, 1.5 * reach) if local else rows
         else:
             count = 1 if method == "nearest" else min(_INVERSE_DISTANCE_POINTS, len(points))
             rows = _inverse_distance(tree, targets, count)
         rows.eliminate_zeros()
         ends = np.zeros(len(cells) + 1, np.int64)
         ends[near + 1] = np.diff(rows.indptr)
-        spread = sparse.csr_array(
+        interpolation = sparse.csr_array(
             (rows.data, rows.indices, np.cumsum(ends)), shape=(len(cells), len(points))
         )
-        return cls(grid.shape, averages, spread)
+        return cls(grid.shape, averages, interpolation)
 
     def tile(self, rows: slice, columns: slice) -> tuple[Self, IndexArray]:
         """The weights of a part of the grid, and which readings they are to be applied to."""
         down, across = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
-        spread = self.spread[(down[:, None] * self.shape[1] + across).ravel()]
-        points, spread = _used_columns(spread)
+        interpolation = self.interpolation[(down[:, None] * self.shape[1] + across).ravel()]
+        points, interpolation = _used_columns(interpolation)
         readings, averages = _used_columns(self.averages[points])
-        return type(self)((len(down), len(across)), averages, spread), readings
+        return type(self)((len(down), len(across)), averages, interpolation), readings
 
     def apply(self, values: ArrayLike) -> NDArray[Any]:
         """Grid values (reading, ...) to (y, x, ...). float32 stays so; the rest becomes float64.
@@ -96,30 +96,30 @@ class Weights:
         columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).astype(
             dtype, copy=False
         )
-        averages, spread = self.averages.astype(dtype), self.spread.astype(dtype)
+        averages, interpolation = self.averages.astype(dtype), self.interpolation.astype(dtype)
         points = averages @ columns
-        gappy = np.flatnonzero(np.isnan(points).any(axis=0))
-        if len(gappy):
-            share = averages @ np.isfinite(columns[:, gappy]).astype(dtype)
-            known = averages @ np.nan_to_num(columns[:, gappy])
-            points[:, gappy] = known / np.where(share > 0, share, 1)
-        cells = spread @ points
-        if len(gappy):
-            share = spread @ (share > 0).astype(dtype)
-            cells[:, gappy] /= np.where(share >= 0.499, share, np.nan)
-        cells[np.diff(spread.indptr) == 0] = np.nan
+        with_gaps = np.flatnonzero(np.isnan(points).any(axis=0))
+        if len(with_gaps):
+            share = averages @ np.isfinite(columns[:, with_gaps]).astype(dtype)
+            known = averages @ np.nan_to_num(columns[:, with_gaps])
+            points[:, with_gaps] = known / np.where(share > 0, share, 1)
+        cells = interpolation @ points
+        if len(with_gaps):
+            share = interpolation @ (share > 0).astype(dtype)
+            cells[:, with_gaps] /= np.where(share >= 0.499, share, np.nan)
+        cells[np.diff(interpolation.indptr) == 0] = np.nan
         return np.asarray(cells).reshape(*self.shape, *values.shape[1:])
 
 
 def _cell_averages(places: FloatArray) -> sparse.csr_array:
     placed = np.flatnonzero(np.isfinite(places).all(axis=1))
-    # The nudge keeps a line that runs along the border of two cells from being split at random.
+    # The offset keeps a line that runs along the border of two cells from being split at random.
     column, row = np.floor(places[placed] + 0.5 + 1e-6).astype(np.int64).T
     _, point, count = np.unique(row * 2**32 + column, return_inverse=True, return_counts=True)
     return sparse.csr_array((1 / count[point], (point, placed)), shape=(len(count), len(places)))
 
 
-def _meshed(x: ArrayLike, y: ArrayLike, grid: Grid) -> tuple[sparse.csr_array, Delaunay]:
+def _triangulate(x: ArrayLike, y: ArrayLike, grid: Grid) -> tuple[sparse.csr_array, Delaunay]:
     """The averages within each cell, and the triangles between them, in cells."""
     places = np.column_stack([np.asarray(x) - grid.x[0], np.asarray(y) - grid.y[0]]) / grid.cell
     averages = _cell_averages(places)
@@ -132,12 +132,12 @@ def _meshed(x: ArrayLike, y: ArrayLike, grid: Grid) -> tuple[sparse.csr_array, D
         ) from None
 
 
-def usual_reach(x: FloatArray, y: FloatArray, grid: Grid) -> float:
+def default_max_distance(x: FloatArray, y: FloatArray, grid: Grid) -> float:
     """The default `max_distance` for these readings, in metres."""
-    return _usual_reach(_meshed(x, y, grid)[1]) * grid.cell
+    return _default_max_cells(_triangulate(x, y, grid)[1]) * grid.cell
 
 
-def _usual_reach(mesh: Delaunay) -> float:
+def _default_max_cells(mesh: Delaunay) -> float:
     """A little more than the median triangle's longest side, which is about the line spacing."""
     corners = mesh.points[mesh.simplices]
     sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
@@ -152,7 +152,7 @@ def _inverse_distance(tree: KDTree, targets: FloatArray, count: int) -> sparse.c
     return sparse.csr_array((weight.ravel(), point.ravel(), ends), shape=(len(targets), tree.n))
 
 
-def _kept_local(
+def _replace_distant_weights(
     rows: sparse.csr_array, tree: KDTree, targets: FloatArray, limit: float
 ) -> sparse.csr_array:
     target = np.repeat(np.arange(len(targets)), np.diff(rows.indptr))

@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.imaging.wavenumber import migrated
+from sondage.imaging.wavenumber import migrate_fk
 from sondage.model import FloatArray, horizontal_spacing, spacing, times
 from sondage.steps import step
 from sondage.steps.parameters import Traces, Velocity
 
-_TAIL = 4  # cells by which a sampled wavefront rings on past the true one
+_APERTURE_MARGIN = 4  # cells by which a sampled wavefront rings on past the true one
 
 
 def apertures(data: xr.DataArray, velocity: float) -> list[int]:
     """How many cells the latest echo can move sideways, along each horizontal axis."""
     radius = velocity / 2 * float(np.abs(times(data)).max())
-    return [math.ceil(radius / abs(cell)) + _TAIL for cell in horizontal_spacing(data)]
+    return [math.ceil(radius / abs(cell)) + _APERTURE_MARGIN for cell in horizontal_spacing(data)]
 
 
 def aperture(data: xr.DataArray, velocity: float) -> int:
@@ -51,6 +51,6 @@ def stolt(data: Traces, *, velocity: Velocity) -> Traces:
     """
     values, cell, reach = as_cube(data, velocity)
     padded = [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]
-    image = migrated(values, cell, padded, start=times(data)[0] / spacing(data, "time"))
+    image = migrate_fk(values, cell, padded, start=times(data)[0] / spacing(data, "time"))
     np.copyto(image, np.nan, where=np.isnan(values))
     return data.copy(data=image.reshape(data.shape))

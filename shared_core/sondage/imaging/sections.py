@@ -12,10 +12,12 @@ from sondage.gridding.resampling import values_at
 from sondage.model import FloatArray, horizontal_spacing, kind_of, vertical
 
 _PIECE = 128  # traces read at a time, so that a diagonal does not load the whole cube
-_MOST_TRACES = 20_000
+_MAX_TRACES = 20_000
 
 
-def _around(cube: xr.DataArray, east: FloatArray, north: FloatArray) -> xr.DataArray:
+def _load_surrounding_cells(
+    cube: xr.DataArray, east: FloatArray, north: FloatArray
+) -> xr.DataArray:
     """The cells that these points lie among, in memory."""
     x, y = Frame.of(cube).from_map(east, north)
     window = {}
@@ -39,12 +41,14 @@ def section(cube: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> xr.D
     if not 0 < along[-1] < np.inf:
         raise InputError("A section needs two points or more, at different places.")
     cell = np.abs(horizontal_spacing(cube)).min()
-    distance = np.linspace(0, along[-1], int(np.clip(round(along[-1] / cell), 1, _MOST_TRACES)) + 1)
+    distance = np.linspace(0, along[-1], int(np.clip(round(along[-1] / cell), 1, _MAX_TRACES)) + 1)
     east, north = (np.interp(distance, along, axis) for axis in corners.T)
 
     ends = [*range(0, len(distance), _PIECE), len(distance)]
     pieces = [(east[a:b], north[a:b]) for a, b in itertools.pairwise(ends)]
-    values = np.concatenate([values_at(_around(cube, *piece), *piece) for piece in pieces])
+    values = np.concatenate(
+        [values_at(_load_surrounding_cells(cube, *piece), *piece) for piece in pieces]
+    )
     down = vertical(cube)
     traces = {"distance": distance, "x": east, "y": north}
     if "z" in cube.coords:

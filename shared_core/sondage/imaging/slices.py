@@ -17,10 +17,10 @@ from sondage.waveforms import as_rows
 
 Reference = Literal["surface", "elevation"]
 
-_MOST_SLICES = 2000
+_MAX_SLICES = 2000
 
 
-def _own_reference(cube: xr.DataArray) -> Reference:
+def _cube_reference(cube: xr.DataArray) -> Reference:
     down = vertical(cube)
     if down == "time":
         raise InputError("This cube is in time. Give it a velocity with to_depth, then slice it.")
@@ -30,7 +30,7 @@ def _own_reference(cube: xr.DataArray) -> Reference:
 def _first_sample(cube: xr.DataArray, reference: Reference) -> FloatArray:
     """The depth, or minus the elevation, of each trace's first sample: both grow downward."""
     first = float(cube[vertical(cube)][0])
-    if _own_reference(cube) == "surface":
+    if _cube_reference(cube) == "surface":
         return np.asarray(first if reference == "surface" else first - ground_heights(cube))
     return np.asarray(-first if reference == "elevation" else ground_heights(cube) - first)
 
@@ -57,7 +57,7 @@ def depth_slices(
     *,
     thickness: Metres = 0.1,
     interval: Metres = measured(lambda cube, thickness: thickness, "the thickness"),
-    reference: Reference = measured(_own_reference, "that of the cube"),
+    reference: Reference = measured(_cube_reference, "that of the cube"),
     top: Level = measured(_top, "the top of the cube"),
     bottom: Level = measured(_bottom, "the bottom of the cube"),
     smoothing: Distance = 0.0,
@@ -84,17 +84,17 @@ def depth_slices(
     """
     sign = 1 if reference == "surface" else -1
     count = int((sign * (bottom - top) - thickness / 2) // interval) + 1
-    if not 1 <= count <= _MOST_SLICES:
+    if not 1 <= count <= _MAX_SLICES:
         raise InputError(
             f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, "
-            f"would number {max(count, 0)}. Choose settings that give 1 to {_MOST_SLICES}."
+            f"would number {max(count, 0)}. Choose settings that give 1 to {_MAX_SLICES}."
         )
     tops = sign * top + np.arange(count) * interval
     step = abs(spacing(cube, vertical(cube)))
     first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
 
     def averaged(values: FloatArray) -> FloatArray:
-        means = _means(as_rows(values), first / step, tops / step, thickness / step)
+        means = _slice_means(as_rows(values), first / step, tops / step, thickness / step)
         means = means.reshape(*cube.shape[:2], count)
         return blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
 
@@ -107,7 +107,9 @@ def depth_slices(
 
 
 @kernel()
-def _means(rows: FloatArray, first: FloatArray, tops: FloatArray, thickness: float) -> FloatArray:
+def _slice_means(
+    rows: FloatArray, first: FloatArray, tops: FloatArray, thickness: float
+) -> FloatArray:
     """All lengths are in samples. A sample counts by how much of it lies in the slice."""
     means = np.full((len(rows), len(tops)), np.nan, np.float32)
     for row in range(len(rows)):

@@ -16,7 +16,7 @@ from sondage import progress
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.imaging.migration import aperture, as_cube
-from sondage.imaging.wavenumber import Term, migrated
+from sondage.imaging.wavenumber import LowRankTerm, migrate_fk
 from sondage.model import BoolArray, FloatArray, spacing, times, with_axis
 from sondage.steps import step
 from sondage.steps.parameters import (
@@ -29,13 +29,13 @@ from sondage.steps.parameters import (
 )
 from sondage.waveforms import sampled_at
 
-_BAND = 2.8  # × the dominant frequency; a Ricker wavelet has under 1% of its height left there
-_TOLERANCE = 0.01  # the weakest term kept, against the strongest
-_TERMS_A_BELT = 16
-_MOST_SAMPLES = 100_000
+_MAX_FREQUENCY = 2.8  # × the dominant one; a Ricker wavelet has under 1% of its height left there
+_RANK_TOLERANCE = 0.01  # the weakest term kept, against the strongest
+_TERMS_PER_BAND = 16
+_MAX_SAMPLES = 100_000
 
 
-def _ground(data: xr.DataArray) -> FloatArray:
+def _trace_heights(data: xr.DataArray) -> FloatArray:
     """The height of each trace, and NaN where it is unknown."""
     if "z" not in data.coords or data.dims[-1] in data["z"].dims:
         raise InputError(
@@ -48,7 +48,7 @@ def _ground(data: xr.DataArray) -> FloatArray:
 
 
 def _height_range(data: xr.DataArray) -> tuple[float, float]:
-    heights = _ground(data)
+    heights = _trace_heights(data)
     if np.isnan(heights).all():
         raise InputError("No trace has a height. Give heights, or use `stolt` for flat ground.")
     return float(np.nanmin(heights)), float(np.nanmax(heights))
@@ -90,65 +90,67 @@ def topographic_migration(
     """
     values, cell, reach = as_cube(data, velocity)
     interval = spacing(data, "time")
-    rise = velocity / 2 * interval
-    count = math.floor((top - bottom) / rise + 1e-6) + 1
-    if not 2 <= count <= _MOST_SAMPLES:
+    depth_step = velocity / 2 * interval
+    count = math.floor((top - bottom) / depth_step + 1e-6) + 1
+    if not 2 <= count <= _MAX_SAMPLES:
         raise InputError(
             f"An image from {top:g} m down to {bottom:g} m would have {max(count, 0)} samples a "
             "trace. Check `top` and `bottom`, and look for wrong heights, such as a no-data value."
         )
     # Where the ground and each record's first sample lie on the image's axis.
-    ground = (top - _ground(data).reshape(values.shape[:2])) / rise
+    ground = (top - _trace_heights(data).reshape(values.shape[:2])) / depth_step
     ground[np.isnan(values).all(axis=-1)] = np.nan
     start = times(data)[0] / interval
     dominant = frequency / 1000 * interval
     # f − kz is at most the horizontal wavenumber. It nears the dominant frequency only for waves
     # that are both short and nearly horizontal, of which an antenna sends little.
-    widest = min(0.9 * dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
+    max_lag = min(0.9 * dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
 
     image = np.zeros((*values.shape[:2], count), np.float32)
-    for belt in progress.track(_belts(ground, values.shape[-1], widest), "Belts of height"):
-        window, padded = _window(belt, reach)
-        heights = np.where(belt, ground, np.nan)[window]
+    for band in progress.track(
+        _elevation_bands(ground, values.shape[-1], max_lag), "Bands of elevation"
+    ):
+        window, padded = _aperture_window(band, reach)
+        heights = np.where(band, ground, np.nan)[window]
         first = math.floor(np.nanmin(heights))
         delays = heights - first
-        part = migrated(
-            _lowered(values[window], delays, start),
+        part = migrate_fk(
+            _apply_statics(values[window], delays, start),
             cell,
             padded,
-            highest=min(_BAND * dominant, 0.5),
-            terms=_terms(delays, widest),
+            highest=min(_MAX_FREQUENCY * dominant, 0.5),
+            terms=_low_rank_terms(delays, max_lag),
         )
         low, high = np.clip([first, first + part.shape[-1]], 0, count)
         image[window][..., low:high] += part[..., low - first : high - first]
-    _blank(image, values, ground, start)
-    elevation = top - rise * np.arange(count)
+    _blank_outside_record(image, values, ground, start)
+    elevation = top - depth_step * np.arange(count)
     result = with_axis(data, image.reshape(*data.shape[:-1], count), "elevation", elevation)
     return result.assign_coords(velocity=velocity)
 
 
-def _belts(ground: FloatArray, samples: int, widest: float) -> list[BoolArray]:
+def _elevation_bands(ground: FloatArray, samples: int, max_lag: float) -> list[BoolArray]:
     """Masks of the traces between contours. Whole, the cost would grow as the relief squared."""
     if np.isnan(ground).all():
         return []
     below = ground - np.nanmin(ground)
     relief = np.nanmax(below) + 1
-    count = math.ceil(relief / max(samples, _TERMS_A_BELT / widest))
+    count = math.ceil(relief / max(samples, _TERMS_PER_BAND / max_lag))
     number = np.floor(below / relief * count)
-    return [number == belt for belt in np.unique(number[~np.isnan(number)])]
+    return [number == band for band in np.unique(number[~np.isnan(number)])]
 
 
-def _window(belt: BoolArray, reach: list[int]) -> tuple[tuple[slice, ...], list[int]]:
-    """The cells that a belt's echoes can reach, and the padded size at which none wraps round."""
+def _aperture_window(band: BoolArray, reach: list[int]) -> tuple[tuple[slice, ...], list[int]]:
+    """The cells that a band's echoes can reach, and the padded size at which none wraps round."""
     window, padded = [], []
-    for used, size, extra in zip(np.nonzero(belt), belt.shape, reach, strict=True):
+    for used, size, extra in zip(np.nonzero(band), band.shape, reach, strict=True):
         low, high = int(used.min()) - extra, int(used.max()) + 1 + extra
         window.append(slice(max(low, 0), min(high, size)))
         padded.append(max(high - window[-1].start, window[-1].stop - low))
     return tuple(window), padded
 
 
-def _lowered(values: FloatArray, delays: FloatArray, start: float) -> FloatArray:
+def _apply_statics(values: FloatArray, delays: FloatArray, start: float) -> FloatArray:
     """The static correction. What came before time zero, or has no delay, is left out."""
     axis = np.arange(max(math.ceil(np.nanmax(delays) + start + values.shape[-1]), 2))
     result = np.zeros((*delays.shape, len(axis)), np.float32)
@@ -164,39 +166,41 @@ def _lowered(values: FloatArray, delays: FloatArray, start: float) -> FloatArray
     return result
 
 
-def _terms(delays: FloatArray, widest: float) -> list[Term]:
-    """exp(2πi · lag · delay) as a sum of products, true for lags up to `widest`."""
+def _low_rank_terms(delays: FloatArray, max_lag: float) -> list[LowRankTerm]:
+    """exp(2πi · lag · delay) as a sum of products, true for lags up to `max_lag`."""
     low, high = np.nanmin(delays), np.nanmax(delays)
-    nodes = np.linspace(low, high, int(8 * widest * (high - low)) + 16)
-    lags = np.linspace(0, widest, len(nodes))
-    mix, strength, basis = np.linalg.svd(np.exp(2j * np.pi * np.outer(lags, nodes)))
-    rank = int(np.sum(strength > _TOLERANCE * strength[0]))
-    # Both factors are smooth, so fine tables stand for them. Lags too wide for the basis are
+    nodes = np.linspace(low, high, int(8 * max_lag * (high - low)) + 16)
+    lags = np.linspace(0, max_lag, len(nodes))
+    mix, singular_values, basis = np.linalg.svd(np.exp(2j * np.pi * np.outer(lags, nodes)))
+    rank = int(np.sum(singular_values > _RANK_TOLERANCE * singular_values[0]))
+    # Both factors are smooth, so fine tables stand for them. Lags too large for the basis are
     # projected onto it, and fade.
-    fine = np.linspace(low, high, int(512 * widest * (high - low)) + 2)
-    of_delay = (mix[:, :rank] / strength[:rank]).conj().T @ np.exp(
+    fine = np.linspace(low, high, int(512 * max_lag * (high - low)) + 2)
+    of_delay = (mix[:, :rank] / singular_values[:rank]).conj().T @ np.exp(
         2j * np.pi * np.outer(lags, fine)
     )
     every_lag = np.linspace(0, 0.5, int(128 * high) + 2)
     of_lag = np.zeros((rank, len(every_lag)), np.complex64)
-    # Past twice the widest the projection is next to nothing, unless the ground is nearly flat.
-    near = every_lag <= 2 * widest + 1 / (high - low + 1e-9)
+    # Past twice `max_lag` the projection is next to nothing, unless the ground is nearly flat.
+    near = every_lag <= 2 * max_lag + 1 / (high - low + 1e-9)
     of_lag[:, near] = basis[:rank].conj() @ np.exp(2j * np.pi * np.outer(nodes, every_lag[near]))
     known = np.nan_to_num(delays, nan=float(low))
     return [
-        Term(np.interp(known, fine, of_traces).astype(np.complex64), of_waves)
+        LowRankTerm(np.interp(known, fine, of_traces).astype(np.complex64), of_waves)
         for of_traces, of_waves in zip(of_delay, of_lag, strict=True)
     ]
 
 
-def _blank(image: FloatArray, values: FloatArray, ground: FloatArray, start: float) -> None:
+def _blank_outside_record(
+    image: FloatArray, values: FloatArray, ground: FloatArray, start: float
+) -> None:
     """Put NaN in the air, and wherever the trace straight above has no sample."""
     axis = np.arange(image.shape[-1], dtype=np.float32)
     for row in range(len(image)):
         depth = axis - ground[row, :, None].astype(np.float32)
         inside = (depth >= max(start, 0) - 1e-2) & (depth <= start + values.shape[-1] - 1 + 1e-2)
         gaps = np.isnan(values[row])
-        gappy = gaps.any(axis=-1) & ~np.isnan(ground[row])
-        nearest = np.clip(np.rint(depth[gappy] - start), 0, values.shape[-1] - 1).astype(np.intp)
-        inside[gappy] &= ~np.take_along_axis(gaps[gappy], nearest, axis=-1)
+        has_gaps = gaps.any(axis=-1) & ~np.isnan(ground[row])
+        nearest = np.clip(np.rint(depth[has_gaps] - start), 0, values.shape[-1] - 1).astype(np.intp)
+        inside[has_gaps] &= ~np.take_along_axis(gaps[has_gaps], nearest, axis=-1)
         image[row][~inside] = np.nan

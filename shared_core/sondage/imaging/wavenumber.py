@@ -1,8 +1,8 @@
-"""The change of variable from frequency to vertical wavenumber, which both migrations rest on.
+"""The Stolt mapping from frequency to vertical wavenumber, which both migrations rest on.
 
 Everything is counted in samples: a length is the two-way time that a wave takes to cover it.
 Spectra are read between their bins as in a non-uniform FFT, with a Kaiser-Bessel kernel whose
-dimming of early and late times is divided out beforehand (Beatty, Nishimura and Pauly 2005).
+taper of early and late times is divided out beforehand (Beatty, Nishimura and Pauly 2005).
 """
 
 import functools
@@ -28,24 +28,24 @@ _BLOCK = 2**18  # values in a piece of work that stays in the cache
 
 
 @dataclass(frozen=True)
-class Term:
+class LowRankTerm:
     """One of several migrations to be summed, with a weight for each trace and each plane wave.
 
-    `of_waves` is a table over frequency less vertical wavenumber, from 0 to 0.5 cycles a sample.
+    `wave_weights` is a table over f − kz, from 0 to 0.5 cycles a sample.
     """
 
-    of_traces: ComplexArray
-    of_waves: ComplexArray
+    trace_weights: ComplexArray
+    wave_weights: ComplexArray
 
 
-def migrated(
+def migrate_fk(
     values: FloatArray,
     cell: Sequence[float],
     padded: Sequence[int],
     *,
     start: float = 0.0,
     highest: float = 0.5,
-    terms: Sequence[Term] | None = None,
+    terms: Sequence[LowRankTerm] | None = None,
 ) -> FloatArray:
     """The image of a cube (rows, columns, samples), in which gaps count as silence.
 
@@ -62,9 +62,9 @@ def migrated(
     down = scipy.fft.rfftfreq(sides[0], cell[0]).astype(np.float32)
     across = scipy.fft.rfftfreq(sides[1], cell[1]).astype(np.float32)
 
-    def mapping(row: int) -> tuple[IndexArray, ComplexArray, IndexArray]:
-        sideways = (down[row] ** 2 + across**2)[:, None]
-        frequency = np.sqrt(vertical**2 + sideways)
+    def stolt_mapping(row: int) -> tuple[IndexArray, ComplexArray, IndexArray]:
+        horizontal_squared = (down[row] ** 2 + across**2)[:, None]
+        frequency = np.sqrt(vertical**2 + horizontal_squared)
         obliquity = np.divide(vertical, frequency, np.ones_like(frequency), where=frequency > 0)
         obliquity[frequency > highest] = 0
         np.minimum(frequency, highest, out=frequency)
@@ -72,16 +72,16 @@ def migrated(
         phase = -2 * np.pi * (frequency * (samples // 2) + lag * float(start))
         factor = np.empty(phase.shape, np.complex64)
         factor.real, factor.imag = obliquity * np.cos(phase), obliquity * np.sin(phase)
-        entry = lag * (2 * (len(terms[0].of_waves) - 1) if terms else 0) + 0.5
+        entry = lag * (2 * (len(terms[0].wave_weights) - 1) if terms else 0) + 0.5
         return (frequency * (length * _STEPS)).astype(np.int32), factor, entry.astype(np.int32)
 
-    spectra = _spectra(values, length, int(highest * length) + _TAPS + 1)
+    spectra = _trace_spectra(values, length, int(highest * length) + _TAPS + 1)
     waves = np.empty((sides[0], *spectra.shape[1:]), np.complex64)
     image = np.empty((sides[0], columns, len(vertical)), np.complex64)
     sums: dict[int, ComplexArray] = {}
-    mapping_of = functools.cache(mapping) if terms else mapping
+    mapping_of = functools.cache(stolt_mapping) if terms else stolt_mapping
 
-    def add(term: Term | None, last: bool, row: int) -> None:
+    def add(term: LowRankTerm | None, last: bool, row: int) -> None:
         # Waves that differ only in the signs of their wavenumbers share one mapping.
         pair = sorted({row, -row % sides[0]})
         slabs = np.empty((len(pair), sides[1], waves.shape[2]), np.complex64)
@@ -91,14 +91,14 @@ def migrated(
         slabs = scipy.fft.fft(slabs, axis=1, overwrite_x=True)
         places, factor, entry = mapping_of(row)
         if term is not None:
-            factor = factor * term.of_waves.take(entry)
+            factor = factor * term.wave_weights.take(entry)
         if row not in sums:
             sums[row] = np.zeros((len(pair), sides[1], len(vertical)), np.complex64)
         _add_remapped(slabs, places, factor, _KERNEL, sums[row])
         if last:
             image[pair] = scipy.fft.ifft(sums.pop(row), axis=1, overwrite_x=True)[:, :columns]
 
-    queue: Sequence[Term | None] = terms or [None]
+    queue: Sequence[LowRankTerm | None] = terms or [None]
     with progress.task("Migrating", len(queue)) as task:
         for term in queue:
             _transform_rows(spectra, term, waves)
@@ -107,7 +107,7 @@ def migrated(
             task.advance()
     spectra = waves = np.empty(0, np.complex64)  # free their memory before the last transforms
     image = scipy.fft.ifft(image, axis=0, overwrite_x=True, workers=cores())[:rows]
-    return _traces(image, period, samples)
+    return _inverse_transform(image, period, samples)
 
 
 def _even_fast_length(least: float) -> int:
@@ -120,12 +120,12 @@ def _spans(count: int, size: int) -> list[slice]:
     return [slice(first, first + run) for first in range(0, count, run)]
 
 
-def _spectra(values: FloatArray, length: int, bins: int) -> ComplexArray:
+def _trace_spectra(values: FloatArray, length: int, bins: int) -> ComplexArray:
     """Spectra about the middle sample, with the bins that the kernel needs beyond both ends."""
     samples = values.shape[-1]
     middle = samples // 2
     root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * (np.arange(samples) - middle) / length) ** 2)
-    boost = (np.i0(_SHAPE) * root / (_TAPS * np.sinh(root))).astype(np.float32)
+    deapodisation = (np.i0(_SHAPE) * root / (_TAPS * np.sinh(root))).astype(np.float32)
     wanted = (np.arange(bins) + 1 - _TAPS // 2) % length
     mirrored = wanted > length // 2
     wanted[mirrored] = length - wanted[mirrored]
@@ -133,32 +133,34 @@ def _spectra(values: FloatArray, length: int, bins: int) -> ComplexArray:
     spectra = np.empty((len(traces), bins), np.complex64)
 
     def work(span: slice) -> None:
-        boosted = traces[span] * boost
-        boosted[~np.isfinite(boosted)] = 0
-        turned = np.zeros((len(boosted), length), np.float32)
-        turned[:, : samples - middle] = boosted[:, middle:]
-        turned[:, length - middle :] = boosted[:, :middle]
-        scipy.fft.rfft(turned).take(wanted, axis=1, out=spectra[span], mode="clip")
+        corrected = traces[span] * deapodisation
+        corrected[~np.isfinite(corrected)] = 0
+        rolled = np.zeros((len(corrected), length), np.float32)
+        rolled[:, : samples - middle] = corrected[:, middle:]
+        rolled[:, length - middle :] = corrected[:, :middle]
+        scipy.fft.rfft(rolled).take(wanted, axis=1, out=spectra[span], mode="clip")
         spectra[span].imag[:, mirrored] *= -1
 
     map_in_threads(work, _spans(len(traces), length), "Spectra")
     return spectra.reshape(*values.shape[:-1], bins)
 
 
-def _transform_rows(spectra: ComplexArray, term: Term | None, waves: ComplexArray) -> None:
+def _transform_rows(spectra: ComplexArray, term: LowRankTerm | None, waves: ComplexArray) -> None:
     """Fill `waves` with the weighted spectra's padded transform along their first axis."""
 
     def work(span: slice) -> None:
         block = np.empty(waves[:, span].shape, np.complex64)
-        _weigh(spectra, weights, span.start, block)
+        _apply_trace_weights(spectra, weights, span.start, block)
         waves[:, span] = scipy.fft.fft(block, axis=0, overwrite_x=True)
 
-    weights = term.of_traces if term else np.ones(spectra.shape[:2], np.complex64)
+    weights = term.trace_weights if term else np.ones(spectra.shape[:2], np.complex64)
     map_in_threads(work, _spans(waves.shape[1], waves[:, 0].size), "Wavenumbers")
 
 
 @kernel(fastmath=True)
-def _weigh(spectra: ComplexArray, weights: ComplexArray, first: int, block: ComplexArray) -> None:
+def _apply_trace_weights(
+    spectra: ComplexArray, weights: ComplexArray, first: int, block: ComplexArray
+) -> None:
     for row in range(len(spectra)):
         for column in range(block.shape[1]):
             weight, spectrum = weights[row, first + column], spectra[row, first + column]
@@ -167,7 +169,7 @@ def _weigh(spectra: ComplexArray, weights: ComplexArray, first: int, block: Comp
     block[len(spectra) :] = 0
 
 
-def _traces(image: ComplexArray, period: int, samples: int) -> FloatArray:
+def _inverse_transform(image: ComplexArray, period: int, samples: int) -> FloatArray:
     spectra = image.reshape(-1, image.shape[-1])
     traces = np.empty((len(spectra), samples), np.float32)
 

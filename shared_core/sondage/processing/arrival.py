@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from sondage.errors import InputError, assume, warn
 from sondage.model import LIGHT_SPEED, FloatArray, IndexArray, sample_interval, times, with_axis
-from sondage.processing.background import one_for_each_sample, run_medians
+from sondage.processing.background import check_curve, median_stacks
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import step
 from sondage.steps.measures import dominant_period, known_median, sample_traces
@@ -23,38 +23,38 @@ from sondage.steps.parameters import (
 )
 from sondage.waveforms import envelope_of, sampled_at
 
-_ONSET = 0.1  # of the steepest swing
-_ALIKE = 0.7  # correlation of two direct waves
-_RISE = 0.75  # periods from that onset to the envelope's peak, for a Ricker wavelet
+_FIRST_BREAK_LEVEL = 0.1  # of the trace's steepest slope
+_MIN_CORRELATION = 0.7  # between two direct waves
+_RISE_TIME = 0.75  # periods from the first break to the envelope's peak, for a Ricker wavelet
 
 
-def _onsets(rows: FloatArray, period: float) -> IndexArray:
-    """The sample at which each trace first swings. Wow is too slow to count, noise too weak."""
-    swing = np.abs(ndimage.gaussian_filter1d(rows, period / 12, order=1, mode="nearest"))
-    swing = np.nan_to_num(swing)
-    largest = swing.max(axis=1, keepdims=True)
-    noise = 6 * np.median(swing, axis=1, keepdims=True)
-    return np.argmax(swing >= np.clip(noise, _ONSET * largest, 0.5 * largest), axis=1)
+def _first_breaks(rows: FloatArray, period: float) -> IndexArray:
+    """The sample of each trace's first break. Wow is too slow to count, noise too weak."""
+    slope = np.abs(ndimage.gaussian_filter1d(rows, period / 12, order=1, mode="nearest"))
+    slope = np.nan_to_num(slope)
+    largest = slope.max(axis=1, keepdims=True)
+    noise = 6 * np.median(slope, axis=1, keepdims=True)
+    return np.argmax(slope >= np.clip(noise, _FIRST_BREAK_LEVEL * largest, 0.5 * largest), axis=1)
 
 
-def _direct_wave(data: xr.DataArray, period: float) -> FloatArray | None:
-    """The median of the traces that begin together, if they begin alike. `period` is in samples."""
+def _median_direct_wave(data: xr.DataArray, period: float) -> FloatArray | None:
+    """The median of the traces with a common first break, if coherent. `period` is in samples."""
     rows = sample_traces(data)
     if not len(rows):
         return None
     rows = rows - known_median(rows, axis=1)[:, None]
-    onsets = _onsets(rows, period)
+    onsets = _first_breaks(rows, period)
     usual = np.sort(onsets)[len(onsets) // 2]
-    together = rows[np.abs(onsets - usual) <= period / 3]
-    if len(together) < 0.2 * len(rows):
+    aligned = rows[np.abs(onsets - usual) <= period / 3]
+    if len(aligned) < 0.2 * len(rows):
         return None
     window = slice(usual, usual + int(period) + 1)
-    # Lines recorded with one antenna turned round are upside down, and would cancel the rest.
-    leading = np.nan_to_num(together[:, window])
+    # Lines recorded with one antenna turned round have reversed polarity, and would cancel.
+    leading = np.nan_to_num(aligned[:, window])
     side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
-    together = together[side == (side.mean() > 0.5)]
-    wave = np.nan_to_num(known_median(together))
-    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(together[:, window] ** 2, axis=1))
+    aligned = aligned[side == (side.mean() > 0.5)]
+    wave = np.nan_to_num(known_median(aligned))
+    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(aligned[:, window] ** 2, axis=1))
     return wave if shared > 0.5 else None
 
 
@@ -66,14 +66,14 @@ def is_clipped(wave: FloatArray, period: float) -> bool:
 
 def _envelope_peak(wave: FloatArray, period: float) -> float:
     """The sample at which the first arrival peaks, even if it is clipped or a stronger follows."""
-    onset = int(_onsets(wave[None], period)[0])
+    onset = int(_first_breaks(wave[None], period)[0])
     if is_clipped(wave, period):
         # A square wave's envelope peaks at its edges, so take the middle of the burst.
         strength = np.abs(wave)
-        loud = np.flatnonzero(strength > 0.6 * strength.max())
-        burst = np.split(loud, np.flatnonzero(np.diff(loud) > period / 2) + 1)[0]
+        strong = np.flatnonzero(strength > 0.6 * strength.max())
+        burst = np.split(strong, np.flatnonzero(np.diff(strong) > period / 2) + 1)[0]
         middle = float(burst[0] + burst[-1]) / 2
-        return middle if middle <= onset + 1.35 * period else onset + _RISE * period
+        return middle if middle <= onset + 1.35 * period else onset + _RISE_TIME * period
     envelope = ndimage.gaussian_filter1d(envelope_of(wave), period / 10)
     start, stop = onset + int(0.25 * period), min(onset + int(1.15 * period) + 2, len(wave) - 1)
     peaks = []
@@ -82,18 +82,18 @@ def _envelope_peak(wave: FloatArray, period: float) -> float:
         if before < here >= after:
             peaks.append((i + (before - after) / (2 * (before - 2 * here + after)), here))
     if not peaks:
-        return onset + _RISE * period  # merged with the ground wave
-    # Slight clipping dents the envelope's top, leaving a twin on each side of the true peak.
+        return onset + _RISE_TIME * period  # merged with the ground wave
+    # Slight clipping dents the envelope's top, leaving a peak on each side of the true one.
     first, height = peaks[0]
     twins = [at for at, other in peaks if at < first + period / 2 and abs(other / height - 1) < 0.1]
     return float(np.mean(twins))
 
 
 def measure_time_zero(data: xr.DataArray, separation: float) -> float:
-    """The recorded time at which the pulse left: the direct wave's peak less its flight."""
+    """The recorded time at which the pulse left: the direct wave's peak less its travel time."""
     time, interval, period = times(data), sample_interval(data), dominant_period(data)
     hint = data.attrs.get("time_zero_hint")
-    wave = _direct_wave(data, period / interval)
+    wave = _median_direct_wave(data, period / interval)
     if wave is None:
         zero = float(time[0] if hint is None else hint)
         source = "the start of the record" if hint is None else "the header"
@@ -148,50 +148,57 @@ def time_zero(
 
 
 def usual_start(data: xr.DataArray, period: float) -> list[float]:
-    """The median of the traces that begin alike, or nothing if they share no first arrival."""
-    wave = _direct_wave(data, period / sample_interval(data))
+    """The median direct wave, or nothing if the traces share no first arrival."""
+    wave = _median_direct_wave(data, period / sample_interval(data))
     return [] if wave is None else [float(f"{value:.5g}") for value in wave]
 
 
-def _delays(rows: FloatArray, reference: FloatArray, period: float) -> tuple[FloatArray, bool]:
-    """Samples by which each row's first arrival follows the reference's, and if it is upside down.
+def _correlation_delays(
+    rows: FloatArray, reference: FloatArray, period: float
+) -> tuple[FloatArray, bool]:
+    """Samples by which each row's first arrival lags the reference's, and if polarity is reversed.
 
     A row that is unlike the reference gets NaN.
     """
-    onset = int(_onsets(reference[None], period)[0])
-    coarse = _onsets(rows, period) - onset
+    onset = int(_first_breaks(reference[None], period)[0])
+    coarse = _first_breaks(rows, period) - onset
     margin = int(period / 2) + 1
     # Only the leading lobes are compared: the later ones change with the ground.
     window = np.arange(max(onset - margin, 0), min(onset + int(period) + 1, len(reference)))
     wanted = reference[window] - reference[window].mean()
     lags = np.arange(-margin, margin + 1)
     coarse[np.abs(coarse) < margin / 2] = 0
-    match = np.empty((len(rows), len(lags)))
+    correlation = np.empty((len(rows), len(lags)))
     for column, lag in enumerate(lags):
         index = np.clip(window + coarse[:, None] + lag, 0, rows.shape[1] - 1)
         piece = np.nan_to_num(np.take_along_axis(rows, index, axis=1)).astype(np.float64)
         piece -= piece.mean(axis=1, keepdims=True)
         norm = np.linalg.norm(piece, axis=1) * np.linalg.norm(wanted)
-        match[:, column] = piece @ wanted / np.maximum(norm, 1e-300)
-    inverted = bool(np.median(-match.min(axis=1)) > max(np.median(match.max(axis=1)), _ALIKE))
+        correlation[:, column] = piece @ wanted / np.maximum(norm, 1e-300)
+    inverted = bool(
+        np.median(-correlation.min(axis=1))
+        > max(np.median(correlation.max(axis=1)), _MIN_CORRELATION)
+    )
     if inverted:
-        match = -match
-    best = np.clip(np.argmax(match, axis=1), 1, len(lags) - 2)
-    before, here, after = (match[np.arange(len(rows)), best + i] for i in (-1, 0, 1))
+        correlation = -correlation
+    best = np.clip(np.argmax(correlation, axis=1), 1, len(lags) - 2)
+    before, here, after = (correlation[np.arange(len(rows)), best + i] for i in (-1, 0, 1))
     fraction = (before - after) / np.minimum(2 * (before - 2 * here + after), -1e-12)
-    return np.where(here > _ALIKE, coarse + lags[best] + np.clip(fraction, -1, 1), np.nan), inverted
+    return np.where(
+        here > _MIN_CORRELATION, coarse + lags[best] + np.clip(fraction, -1, 1), np.nan
+    ), inverted
 
 
 def drift_of(
     data: xr.DataArray, traces: int, period: float, reference: list[float]
 ) -> tuple[FloatArray | None, bool]:
-    """Samples by which each trace starts later than the reference, and if the line is upside down.
+    """Samples by which each trace lags the reference, and whether the line's polarity is reversed.
 
     The first is None if no trace is like the reference.
     """
-    wave = one_for_each_sample(reference, data, "The reference")
-    middles, rows = run_medians(data.values, traces)
-    delays, inverted = _delays(rows, wave, period / sample_interval(data))
+    wave = check_curve(reference, data, "The reference")
+    middles, rows = median_stacks(data.values, traces)
+    delays, inverted = _correlation_delays(rows, wave, period / sample_interval(data))
     found = np.isfinite(delays)
     if not found.any():
         return None, False

@@ -13,7 +13,7 @@ from sondage.steps.measures import known_median, sample_traces
 from sondage.steps.parameters import Count, Curve, Metres, Traces, measured
 from sondage.waveforms import envelope_of, running_mean
 
-_ALIKE = 15  # samples over which two traces are compared
+_COMPARISON_SAMPLES = 15  # the window over which two traces are compared
 
 
 def window_traces(data: xr.DataArray, width: float) -> list[int]:
@@ -21,19 +21,19 @@ def window_traces(data: xr.DataArray, width: float) -> list[int]:
     return [nearest_odd(width / abs(step)) for step in horizontal_spacing(data)]
 
 
-def sideways_reach(data: xr.DataArray, width: float | None) -> int:
+def lateral_reach(data: xr.DataArray, width: float | None) -> int:
     """How many traces a window of that width looks to each side."""
     return 0 if width is None else max(window_traces(data, width)) // 2
 
 
-def sideways_mean(data: xr.DataArray, values: FloatArray, width: float) -> FloatArray:
+def lateral_mean(data: xr.DataArray, values: FloatArray, width: float) -> FloatArray:
     """The running mean of values shaped like the data, over `width` metres on the ground."""
     for axis, count in enumerate(window_traces(data, width)):
         values = np.moveaxis(running_mean(np.moveaxis(values, axis, -1), count), -1, axis)
     return values
 
 
-def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> FloatArray:
+def check_curve(curve: list[float], data: xr.DataArray, name: str) -> FloatArray:
     """A curve as an array, checked against the length of the traces."""
     if len(curve) != data.shape[-1]:
         raise InputError(
@@ -42,16 +42,16 @@ def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Fl
     return np.array(curve, np.float32)
 
 
-def _commonest(rows: FloatArray) -> FloatArray:
-    """The median of the traces that are most alike. A wall under many would pull a plain one."""
+def _trimmed_median(rows: FloatArray) -> FloatArray:
+    """The median of the half of the traces nearest to it. A long wall would bias a plain one."""
     common = known_median(rows)
     for _ in range(3):
-        apart = running_mean(np.abs(rows - common), _ALIKE)
-        common = known_median(np.where(apart <= known_median(apart), rows, np.nan))
+        misfit = running_mean(np.abs(rows - common), _COMPARISON_SAMPLES)
+        common = known_median(np.where(misfit <= known_median(misfit), rows, np.nan))
     return common
 
 
-def run_medians(
+def median_stacks(
     rows: FloatArray, traces: int, median: Callable[[FloatArray], FloatArray] = known_median
 ) -> tuple[FloatArray, FloatArray]:
     """The middle, and the median trace, of each run of about that many traces."""
@@ -67,17 +67,17 @@ def _median_trace(data: xr.DataArray, width: float | None) -> FloatArray:
 
 
 def _reach(data: xr.DataArray, width: float | None) -> Reach:
-    return "whole" if kind_of(data) == "line" else sideways_reach(data, width)
+    return "whole" if kind_of(data) == "line" else lateral_reach(data, width)
 
 
-def _own_direct_wave(rest: FloatArray, background: FloatArray, traces: int) -> FloatArray:
-    """What a line has left in common, as far as a changed direct wave could account for it."""
-    middles, common = run_medians(rest, traces, _commonest)
+def _residual_direct_wave(residual: FloatArray, background: FloatArray, traces: int) -> FloatArray:
+    """A line's residual background, where a change in the direct wave could account for it."""
+    middles, common = median_stacks(residual, traces, _trimmed_median)
     common = np.nan_to_num(common)
-    possible = envelope_of(background)
-    possible = np.where(possible > 0.03 * possible.max(), 3 * possible, possible)
-    common *= 1 / (1 + np.minimum(envelope_of(common) / (possible + 1e-30), 1e3) ** 6)
-    where = np.interp(np.arange(len(rest)), middles, np.arange(len(middles)))
+    ceiling = envelope_of(background)
+    ceiling = np.where(ceiling > 0.03 * ceiling.max(), 3 * ceiling, ceiling)
+    common *= 1 / (1 + np.minimum(envelope_of(common) / (ceiling + 1e-30), 1e3) ** 6)
+    where = np.interp(np.arange(len(residual)), middles, np.arange(len(middles)))
     share = (where % 1).astype(np.float32)[:, None]
     return common[where.astype(int)] * (1 - share) + common[np.ceil(where).astype(int)] * share
 
@@ -107,9 +107,9 @@ def remove_background(
         Over how many traces of a line its own direct wave is measured.
     """
     if width is not None:
-        return data.copy(data=data.values - sideways_mean(data, data.values, width))
-    shared = one_for_each_sample(background, data, "The background")
-    rest = data.values - shared
+        return data.copy(data=data.values - lateral_mean(data, data.values, width))
+    shared = check_curve(background, data, "The background")
+    residual = data.values - shared
     if kind_of(data) == "line":
-        rest -= _own_direct_wave(rest, shared, traces)
-    return data.copy(data=rest)
+        residual -= _residual_direct_wave(residual, shared, traces)
+    return data.copy(data=residual)

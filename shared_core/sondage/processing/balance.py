@@ -18,26 +18,26 @@ _PERIODS = 8  # a feature must last half as long as this, along half a line, to 
 
 
 def line_levels(values: FloatArray) -> FloatArray:
-    """A line's usual and its strongest envelope at each time, as two rows."""
+    """A line's median and maximum envelope at each time, as two rows."""
     envelope = envelope_of(values[:: len(values) // 256 + 1])
     return np.stack([known_median(envelope), np.fmax.reduce(envelope)])
 
 
-def _step_between(
-    level: FloatArray, turned: BoolArray, blocks: Sequence[int], period: float
+def _polarity_offset(
+    level: FloatArray, inverted: BoolArray, blocks: Sequence[int], period: float
 ) -> FloatArray:
     """By how much lines exceed their neighbours that were recorded with the other polarity.
 
-    A clipped direct wave leaves a different wake in each, and the ground knows nothing of it.
+    A clipped direct wave rings differently in each polarity, whatever the ground.
     """
-    border = np.flatnonzero((turned[1:] != turned[:-1]) & (np.diff(blocks) == 0))
-    rises = np.diff(level, axis=0)[border] * np.where(turned[border], -1, 1)[:, None]
+    border = np.flatnonzero((inverted[1:] != inverted[:-1]) & (np.diff(blocks) == 0))
+    rises = np.diff(level, axis=0)[border] * np.where(inverted[border], -1, 1)[:, None]
     step = ndimage.gaussian_filter1d(np.nan_to_num(known_median(rises)), period / 3, mode="nearest")
-    return np.maximum(np.where(turned[:, None], step, -step), 0)
+    return np.maximum(np.where(inverted[:, None], step, -step), 0)
 
 
 def balancing_factors(
-    levels: FloatArray, blocks: Sequence[int], period: float, turned: Sequence[bool] | None = None
+    levels: FloatArray, blocks: Sequence[int], period: float, inverted: Sequence[bool] | None = None
 ) -> FloatArray:
     """Factors (line, time) that bring lines to one level.
 
@@ -49,25 +49,29 @@ def balancing_factors(
         The block that each line belongs to.
     period
         The dominant period, in samples.
-    turned
-        Which lines were recorded upside down.
+    inverted
+        Which lines were recorded with reversed polarity.
     """
-    # Where all is quiet but for a few echoes, the usual level is their tails and means nothing.
+    # Where all is quiet but for a few echoes, the median level is their tails and means nothing.
     floor = 0.01 * np.nan_to_num(known_median(levels[:, 1])).max() + 1e-30
     level = np.log(np.maximum(levels[:, 0], floor))
     excess = level - known_median(level)
     overall = np.nan_to_num(known_median(excess, axis=1))[:, None]
 
-    lasting = np.nan_to_num(excess - overall)
-    wake = _step_between(lasting, np.array(turned or [False] * len(level)), blocks, period)
-    lasting -= wake
+    residual = np.nan_to_num(excess - overall)
+    ringing_offset = _polarity_offset(
+        residual, np.array(inverted or [False] * len(level)), blocks, period
+    )
+    residual -= ringing_offset
     # What differs from the neighbours for a long time, such as noise or ringing, would be a stripe.
-    window = nearest_odd(min(_PERIODS * period, lasting.shape[1]))
-    stripe = np.zeros_like(lasting)
+    window = nearest_odd(min(_PERIODS * period, residual.shape[1]))
+    stripe = np.zeros_like(residual)
     for block in set(blocks):
         rows = np.flatnonzero(np.equal(blocks, block))
         if len(rows) >= _NEIGHBOURS:
-            around = ndimage.median_filter(lasting[rows], (_NEIGHBOURS, 1), mode="mirror")
-            stripe[rows] = ndimage.median_filter(lasting[rows] - around, (1, window), mode="mirror")
+            around = ndimage.median_filter(residual[rows], (_NEIGHBOURS, 1), mode="mirror")
+            stripe[rows] = ndimage.median_filter(
+                residual[rows] - around, (1, window), mode="mirror"
+            )
     stripe = ndimage.gaussian_filter1d(np.clip(stripe, -1.4, 1.4), period, mode="nearest")
-    return np.exp(-overall - wake - stripe).astype(np.float32)
+    return np.exp(-overall - ringing_offset - stripe).astype(np.float32)

@@ -18,13 +18,13 @@ from sondage.steps.parameters import (
 from sondage.waveforms import filtered, running_mean
 
 
-def _centred(values: FloatArray) -> FloatArray:
+def _subtract_mean(values: FloatArray) -> FloatArray:
     known = np.isfinite(values)
     total = np.sum(values, axis=-1, where=known, keepdims=True, dtype=np.float64)
     return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
 
 
-def _ending_at_zero(values: FloatArray) -> FloatArray:
+def _subtract_late_level(values: FloatArray) -> FloatArray:
     """Traces less their late level: a step at the end would ring, and the gain would lift that."""
     late = values[..., -max(values.shape[-1] // 4, 1) :]
     return values - np.nan_to_num(known_median(late, axis=-1))[..., None]
@@ -33,7 +33,7 @@ def _ending_at_zero(values: FloatArray) -> FloatArray:
 @step(reach=0)
 def remove_dc(data: Traces) -> Traces:
     """Subtract each trace's mean, the constant offset that the electronics add."""
-    return data.copy(data=_centred(data.values))
+    return data.copy(data=_subtract_mean(data.values))
 
 
 @step(reach=0)
@@ -48,11 +48,11 @@ def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
         Length of the running mean.
     """
     samples = max(window_samples(data, window), 3)
-    values = _centred(data.values)
+    values = _subtract_mean(data.values)
     return data.copy(data=values - running_mean(running_mean(values, samples), samples))
 
 
-def _below(frequency: FloatArray, corner: float, order: int) -> FloatArray:
+def _butterworth_response(frequency: FloatArray, corner: float, order: int) -> FloatArray:
     """The response of a Butterworth low-pass run forward and back: one half at the corner."""
     with np.errstate(over="ignore"):
         return 1 / (1 + (frequency / corner) ** (2 * order))
@@ -89,8 +89,10 @@ def bandpass(
             f"bandpass: low is {low:g} MHz, but these data end at {low / start / 2:.0f} MHz."
         )
     values = filtered(
-        _ending_at_zero(data.values),
-        lambda f: _below(f, end, order) * (1 - _below(f, start, order)),
+        _subtract_late_level(data.values),
+        lambda f: (
+            _butterworth_response(f, end, order) * (1 - _butterworth_response(f, start, order))
+        ),
         pad=min(int(1.5 * order / start), 2 * data.shape[-1]),
     )
     return data.copy(data=values)
@@ -110,9 +112,9 @@ def lowpass(
         Steepness. High orders ring.
     """
     end = _cycles_per_sample(data, high)
-    centred = _centred(data.values)  # or an offset would make a step at both ends
+    centred = _subtract_mean(data.values)  # or an offset would make a step at both ends
     pad = min(int(order / end), 2 * data.shape[-1])
-    smooth = filtered(centred, lambda f: _below(f, end, order), pad=pad)
+    smooth = filtered(centred, lambda f: _butterworth_response(f, end, order), pad=pad)
     return data.copy(data=smooth + (data.values - centred))
 
 

@@ -1,4 +1,4 @@
-"""Gains, which make up for the fading of the signal with time."""
+"""Gains, which make up for spreading and attenuation."""
 
 from typing import Annotated
 
@@ -8,16 +8,16 @@ from annotated_types import Ge, Le
 from scipy import ndimage
 
 from sondage.model import FloatArray, times, window_samples
-from sondage.processing.background import one_for_each_sample, sideways_mean, sideways_reach
+from sondage.processing.background import check_curve, lateral_mean, lateral_reach
 from sondage.steps import step
 from sondage.steps.measures import known_median, sample_traces
 from sondage.steps.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
 from sondage.waveforms import envelope_of, running_mean
 
-_MOST_GAIN = 3000.0
+_MAX_GAIN = 3000.0
 
 
-def _divided(values: FloatArray, level: FloatArray) -> FloatArray:
+def _divide_by_level(values: FloatArray, level: FloatArray) -> FloatArray:
     """Values over their level, and zero where all is silent."""
     return values / np.where(level > 0, level, np.float32(np.inf))
 
@@ -28,10 +28,10 @@ def _gain_curve(data: xr.DataArray, window: float) -> FloatArray:
         return np.ones(data.shape[-1])
     # The median ignores what is buried here and there, so the gain does not dim it.
     level = np.nan_to_num(known_median(envelope))
-    level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MOST_GAIN + 1e-30)
+    level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MAX_GAIN + 1e-30)
     samples = window_samples(data, window)
     smooth = ndimage.gaussian_filter1d(np.log(level), samples / 4, mode="nearest")
-    # A gain that never falls cannot dig a dark band round a floor, or lift the quiet top.
+    # A monotonic gain leaves no shadow round a strong reflector, and does not lift early noise.
     return np.exp(-np.maximum.accumulate(smooth[::-1])[::-1])
 
 
@@ -53,7 +53,7 @@ def gain(
     curve
         The factor for each sample.
     """
-    return data.copy(data=data.values * one_for_each_sample(curve, data, "The gain curve"))
+    return data.copy(data=data.values * check_curve(curve, data, "The gain curve"))
 
 
 @step(reach=0)
@@ -100,10 +100,10 @@ def agc(data: Traces, *, window: Nanoseconds = periods(5)) -> Traces:
         Length of the running window.
     """
     power = running_mean(data.values**2, window_samples(data, window))
-    return data.copy(data=_divided(data.values, np.sqrt(np.maximum(power, 0))))
+    return data.copy(data=_divide_by_level(data.values, np.sqrt(np.maximum(power, 0))))
 
 
-@step(reach=sideways_reach)
+@step(reach=lateral_reach)
 def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metres = 5.0) -> Traces:
     """Divide by the envelope smoothed in time and over the ground (Böniger 2010).
 
@@ -118,4 +118,4 @@ def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metr
         Smoothing over the ground.
     """
     level = running_mean(envelope_of(data.values), window_samples(data, window))
-    return data.copy(data=_divided(data.values, sideways_mean(data, level, width)))
+    return data.copy(data=_divide_by_level(data.values, lateral_mean(data, level, width)))

@@ -11,8 +11,8 @@ from sondage.steps.parameters import Count, Line, Metres, Nanoseconds, Traces, m
 from sondage.waveforms import filtered, sampled_at
 
 
-def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
-    """New traces, each a weighted mean of the old ones. Positions and clocks are mixed alike."""
+def _combine_traces(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
+    """New traces, each a weighted mean of the old ones. Coordinates are averaged alike."""
 
     def mean(values: FloatArray) -> FloatArray:
         share = weights @ np.isfinite(values).astype(values.dtype)
@@ -29,7 +29,7 @@ def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
     )
 
 
-def _groups(member: IndexArray) -> sparse.csr_array:
+def _group_mean_weights(member: IndexArray) -> sparse.csr_array:
     """Weights that average the traces of each group."""
     count = np.bincount(member)
     return sparse.csr_array((1 / count[member], (member, np.arange(len(member)))))
@@ -44,7 +44,7 @@ def stack(data: Line, *, traces: Count = 2) -> Line:
     traces
         How many go into one.
     """
-    return _mixed(data, _groups(np.arange(data.shape[0]) // traces))
+    return _combine_traces(data, _group_mean_weights(np.arange(data.shape[0]) // traces))
 
 
 def distances(line: xr.DataArray) -> FloatArray:
@@ -61,7 +61,7 @@ def distances(line: xr.DataArray) -> FloatArray:
     return distance
 
 
-def _usual_step(data: xr.DataArray) -> float:
+def _typical_trace_spacing(data: xr.DataArray) -> float:
     steps = np.abs(np.diff(distances(data)))
     if not np.any(steps > 0):
         raise InputError("The antenna never moved on this line, so it cannot be evenly spaced.")
@@ -69,7 +69,9 @@ def _usual_step(data: xr.DataArray) -> float:
 
 
 @step(reach="whole")
-def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual step")) -> Line:
+def resample(
+    data: Line, *, spacing: Metres = measured(_typical_trace_spacing, "the usual step")
+) -> Line:
     """Space the traces evenly along the line.
 
     Traces that crowd together are averaged, and the rest interpolated. A stretch with no traces
@@ -80,13 +82,13 @@ def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual s
     spacing
         Distance between the new traces.
     """
-    longest = 10 * max(spacing, _usual_step(data))
+    longest = 10 * max(spacing, _typical_trace_spacing(data))
     distance = distances(data)
     placed = np.isfinite(distance)
     line, distance = data.assign_coords(distance=("trace", distance))[placed], distance[placed]
     first = distance.min()
     _, member = np.unique(np.floor((distance - first) / spacing + 0.5 + 1e-6), return_inverse=True)
-    groups = _groups(member)
+    groups = _group_mean_weights(member)
     at = groups @ distance
     even = first + np.arange(int((distance.max() - first) / spacing + 1e-3) + 1) * spacing
     where = np.interp(even, at, np.arange(len(at))).round(6)
@@ -95,7 +97,7 @@ def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual s
     blend = sparse.csr_array(
         (np.r_[1 - share, share], (np.r_[rows, rows], np.r_[left, right])), (len(even), len(at))
     )
-    result = _mixed(line, blend @ groups).assign_coords(distance=("trace", even))
+    result = _combine_traces(line, blend @ groups).assign_coords(distance=("trace", even))
     result.values[at[right] - at[left] > longest] = np.nan
     return result
 

@@ -1,4 +1,4 @@
-"""Traces that the instrument garbled. Migration would spread each into a ring."""
+"""Trace editing: noise bursts, each of which migration would spread into a smile."""
 
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from sondage.steps.measures import known_median
 from sondage.steps.parameters import Line, Nanoseconds, periods
 
 _NEIGHBOURS = 7
-_QUIETEST = 1e-6  # of the strongest power: below it there are only the tails of echoes
+_POWER_FLOOR = 1e-6  # of the strongest power: below it there are only the tails of echoes
 
 
 @step(reach="whole")
@@ -35,15 +35,17 @@ def drop_wild_traces(
     if len(live) < _NEIGHBOURS:
         return data.copy()
     rows = data.values[live]
-    rest = np.nan_to_num(rows - known_median(rows[:: len(rows) // 128 + 1])).astype(np.float64)
-    starts = np.arange(0, rest.shape[1], window_samples(data, window))
-    power = np.add.reduceat(rest**2, starts, axis=1)
+    residual = np.nan_to_num(rows - known_median(rows[:: len(rows) // 128 + 1])).astype(np.float64)
+    starts = np.arange(0, residual.shape[1], window_samples(data, window))
+    power = np.add.reduceat(residual**2, starts, axis=1)
     # An echo moves in time from trace to trace, so the neighbours count a piece earlier and later.
     around = ndimage.median_filter(
         ndimage.maximum_filter1d(power, 3), (_NEIGHBOURS, 1), mode="mirror"
     )
-    usual = np.maximum(np.maximum(around, np.median(around, axis=0)), _QUIETEST * around.max())
-    wild = live[np.any(power > factor**2 * usual, axis=1) & (around.max() > 0)]
+    expected = np.maximum(
+        np.maximum(around, np.median(around, axis=0)), _POWER_FLOOR * around.max()
+    )
+    wild = live[np.any(power > factor**2 * expected, axis=1) & (around.max() > 0)]
     values = data.values.copy()
     values[wild] = np.nan
     return data.copy(data=values).assign_attrs(wild=len(wild))

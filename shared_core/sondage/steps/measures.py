@@ -14,19 +14,19 @@ _SAMPLE_TRACES = 2048
 _BLOCK, _BLOCKS = 128, 8  # the side of a stored chunk, and how many of them make a sample
 
 
-def _usable(values: FloatArray) -> FloatArray:
+def _live_traces(values: FloatArray) -> FloatArray:
     rows = values.reshape(-1, values.shape[-1])
     return np.asarray(rows[np.any(np.isfinite(rows) & (rows != 0), axis=1)])
 
 
-def _from_blocks(cube: xr.DataArray, count: int) -> FloatArray:
+def _sample_from_blocks(cube: xr.DataArray, count: int) -> FloatArray:
     """Traces from a few blocks of a large cube, which spares reading the rest."""
     corners = list(itertools.product(*(range(0, side, _BLOCK) for side in cube.shape[:2])))
     stride, found = max(int(_BLOCK / (count / _BLOCKS) ** 0.5), 1), []
     # Steps of the golden ratio spread out evenly, however early they are cut off.
     for index in np.argsort(np.arange(len(corners)) * 0.6180339887 % 1):
         values = values_in(cube, tuple(slice(start, start + _BLOCK) for start in corners[index]))
-        found.append(_usable(values[::stride, ::stride]))
+        found.append(_live_traces(values[::stride, ::stride]))
         if sum(map(len, found)) >= count:
             break
     return np.concatenate(found)
@@ -40,12 +40,12 @@ def sample_traces(data: xr.DataArray, count: int = _SAMPLE_TRACES) -> FloatArray
     data = conformed(data)
     sides = data.shape[:-1]
     large = len(sides) == 2 and np.prod(sides) > 2 * _BLOCKS * _BLOCK**2
-    if large and len(rows := _from_blocks(data, count)) >= count // 8:
+    if large and len(rows := _sample_from_blocks(data, count)) >= count // 8:
         return rows
     stride = max(int((np.prod(sides) / count) ** (1 / len(sides))), 1)
     while True:
         picked = data.variable[tuple(slice(min(stride, side) // 2, None, stride) for side in sides)]
-        rows = _usable(picked.values)
+        rows = _live_traces(picked.values)
         if stride == 1 or len(rows) >= count // 8:
             return rows
         stride //= 2

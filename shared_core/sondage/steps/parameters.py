@@ -72,19 +72,21 @@ def measured(measure: Callable[..., Any], description: str) -> Any:
     return Measured(measure, description)
 
 
-def _rounded(value: float) -> float:
+def _round_to_four_digits(value: float) -> float:
     return float(f"{value:.4g}")
 
 
 def periods(count: float) -> Any:
     """A default of so many dominant periods, in nanoseconds."""
     return measured(
-        lambda data: _rounded(count * dominant_period(data)), f"{count:g} × dominant period"
+        lambda data: _round_to_four_digits(count * dominant_period(data)),
+        f"{count:g} × dominant period",
     )
 
 
 def times_dominant_frequency(factor: float) -> Any:
     """A default that is a multiple of the dominant frequency, in MHz."""
     return measured(
-        lambda data: _rounded(factor * dominant_frequency(data)), f"{factor:g} × dominant frequency"
+        lambda data: _round_to_four_digits(factor * dominant_frequency(data)),
+        f"{factor:g} × dominant frequency",
     )

@@ -30,10 +30,12 @@ _PACKAGES = ("processing", "imaging", "attributes", "maps", "spectral")
 _catalogue: dict[str, "Step"] = {}
 
 
-def _marks(annotation: Any, kind: type) -> list[Any]:
-    """The marks of one class anywhere in an annotation, as in `Metres | None`."""
+def _annotations_of_type(annotation: Any, kind: type) -> list[Any]:
+    """The `Annotated` metadata of one class anywhere in a type, as in `Metres | None`."""
     found = [mark for mark in getattr(annotation, "__metadata__", ()) if isinstance(mark, kind)]
-    return found or [mark for part in typing.get_args(annotation) for mark in _marks(part, kind)]
+    return found or [
+        mark for part in typing.get_args(annotation) for mark in _annotations_of_type(part, kind)
+    ]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Parameter:
     @property
     def unit(self) -> str:
         """The unit's symbol, or nothing."""
-        return next((mark.symbol for mark in _marks(self.annotation, Unit)), "")
+        return next((mark.symbol for mark in _annotations_of_type(self.annotation, Unit)), "")
 
     @property
     def terms(self) -> str:
@@ -134,12 +136,12 @@ class Step:
 
     def __call__(self, *inputs: xr.DataArray, **given: Any) -> xr.DataArray:
         """Check, measure, apply in tiles, and record."""
-        inputs = self._checked_inputs(inputs)
+        inputs = self._check_inputs(inputs)
         first = inputs[0]
         settings = self.settings_for(first, given)
         reach = self.reach.of(first, settings) if isinstance(self.reach, Measured) else self.reach
         result = tiling.apply(
-            functools.partial(self._bare, settings),
+            functools.partial(self._call_function, settings),
             inputs,
             reach,
             label=self.name.replace("_", " ").capitalize(),
@@ -149,10 +151,10 @@ class Step:
         result.encoding = {}
         return self.look.on(result).rename(self.name) if self.look else result
 
-    def _bare(self, settings: dict[str, Any], *inputs: xr.DataArray) -> xr.DataArray:
+    def _call_function(self, settings: dict[str, Any], *inputs: xr.DataArray) -> xr.DataArray:
         return self.function(*inputs, **settings)
 
-    def _checked_inputs(self, inputs: tuple[xr.DataArray, ...]) -> tuple[xr.DataArray, ...]:
+    def _check_inputs(self, inputs: tuple[xr.DataArray, ...]) -> tuple[xr.DataArray, ...]:
         if len(inputs) != len(self.inputs):
             raise InputError(
                 f"{self.name} takes {len(self.inputs)} input ({', '.join(self.inputs)}) but got "
@@ -193,7 +195,7 @@ def step(
         False if data in memory are best left whole, because the function uses all cores itself.
     """
 
-    def enter(function: F) -> F:
+    def register(function: F) -> F:
         signature = inspect.signature(function)
         hints = typing.get_type_hints(function, include_extras=True)
         docstring = inspect.getdoc(function) or ""
@@ -208,13 +210,13 @@ def step(
                     )
                 parameters[name] = Parameter(name, hints[name], argument.default, helps[name])
             else:
-                inputs[name] = _marks(hints[name], Kinds)[0].names
+                inputs[name] = _annotations_of_type(hints[name], Kinds)[0].names
         entry = _catalogue[function.__name__] = Step(
             name=function.__name__,
             function=cast(Callable[..., xr.DataArray], function),
             summary=summary_of(docstring),
             inputs=inputs,
-            gives=_marks(hints["return"], Kinds)[0].names,
+            gives=_annotations_of_type(hints["return"], Kinds)[0].names,
             parameters=parameters,
             reach=Measured(reach, "from its settings") if callable(reach) else reach,
             split=split,
@@ -228,7 +230,7 @@ def step(
 
         return cast(F, call)
 
-    return enter
+    return register
 
 
 def catalogue() -> Mapping[str, Step]:

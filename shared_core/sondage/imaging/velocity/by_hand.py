@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sondage.model import LIGHT_SPEED, FloatArray
 
-_SLOWEST = 0.02  # m/ns: slower than water
+_MIN_VELOCITY = 0.02  # m/ns: slower than water
 
 
 def arrivals(away: ArrayLike, apex_time: float, velocity: float, separation: float) -> FloatArray:
@@ -27,13 +27,13 @@ def depths(time: ArrayLike, velocity: float, separation: float) -> FloatArray:
 def velocity_through(away: float, time: float, apex_time: float, separation: float) -> float:
     """The velocity whose hyperbola passes through a point, or the nearest that is possible."""
 
-    def late(velocity: float) -> float:
+    def residual(velocity: float) -> float:
         return float(arrivals(away, apex_time, velocity, separation)) - time
 
     # Any slower, and no echo could have crossed between the antennas by the time of the apex.
-    slowest = min(max(_SLOWEST, separation / apex_time), LIGHT_SPEED)
-    if late(slowest) <= 0:
+    slowest = min(max(_MIN_VELOCITY, separation / apex_time), LIGHT_SPEED)
+    if residual(slowest) <= 0:
         return slowest
-    if late(LIGHT_SPEED) >= 0 or math.isclose(slowest, LIGHT_SPEED):
+    if residual(LIGHT_SPEED) >= 0 or math.isclose(slowest, LIGHT_SPEED):
         return LIGHT_SPEED
-    return float(scipy.optimize.brentq(late, slowest, LIGHT_SPEED))
+    return float(scipy.optimize.brentq(residual, slowest, LIGHT_SPEED))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from sondage.imaging.velocity.diffractions import Candidate
-from sondage.imaging.velocity.phasors import PER_PERIOD, followed
+from sondage.imaging.velocity.hyperbola_scan import Candidate
+from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, pick_event
 from sondage.model import ComplexArray, FloatArray
 
-_LEAST_SEMBLANCE = 0.35
+_MIN_SEMBLANCE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Antennas:
     across: float = 0.0
 
 
-def fitted(
+def fit_hyperbola(
     places: FloatArray,
     heights: FloatArray,
     picks: FloatArray,
@@ -84,7 +84,7 @@ def fitted(
     )
 
 
-def traced(
+def track_hyperbola(
     traces: ComplexArray,
     axis: FloatArray,
     step: float,
@@ -94,23 +94,23 @@ def traced(
 ) -> Hyperbola | None:
     """Follow a candidate through analytic traces, and fit it. None if it does not hold together."""
     places = np.arange(len(traces)) * step
-    near = (np.abs(places - found.distance) <= found.reach) & np.isfinite(heights)
+    near = (np.abs(places - found.distance) <= found.aperture) & np.isfinite(heights)
     near[near] = traces[near].any(axis=-1)
     if near.sum() < 6:
         return None
     traces, places, heights = traces[near], places[near], heights[near]
     curve = np.hypot(found.time, 2 * (places - found.distance) / found.velocity)
     guess = found.distance, found.time, found.velocity
-    drop = curve.max() - found.time
+    moveout = curve.max() - found.time
     for _ in range(4):
-        picks, weights, semblance = followed(traces, axis, curve)
-        fit = fitted(places, heights, picks, weights, antennas, guess) if semblance else None
+        picks, weights, semblance = pick_event(traces, axis, curve)
+        fit = fit_hyperbola(places, heights, picks, weights, antennas, guess) if semblance else None
         if fit is None:
             return None
         curve, guess = fit.curve, (places[np.argmin(fit.curve)], fit.time, fit.velocity)
     assert fit is not None
-    period = PER_PERIOD * (axis[1] - axis[0])
-    if semblance < _LEAST_SEMBLANCE or min(curve[0], curve[-1]) < fit.time + drop / 3:
+    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
+    if semblance < _MIN_SEMBLANCE or min(curve[0], curve[-1]) < fit.time + moveout / 3:
         return None
     # Neighbouring picks share their errors. The apex's time is good to about a tenth of a period,
     # and enters the velocity by its square root.

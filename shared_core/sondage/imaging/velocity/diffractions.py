@@ -1,215 +1,157 @@
-"""Finding diffractions in a section, by how well a stack along each trial hyperbola focuses.
+"""The diffractions of a line or a cube that score higher than chance, each with its own fit."""
 
-The same search along hyperbolas turned upside down, which no buried object makes, tells how high
-noise and layers can score by chance.
-"""
-
-import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import xarray as xr
 
-from sondage.compute.kernels import kernel
-from sondage.imaging.velocity.phasors import PER_PERIOD
-from sondage.model import ComplexArray, FloatArray, IndexArray
+from sondage.compute.parallel import map_in_threads
+from sondage.errors import InputError
+from sondage.imaging.velocity.curves import Antennas, Hyperbola, track_hyperbola
+from sondage.imaging.velocity.hyperbola_scan import Candidate, HyperbolaScan, strike_slope
+from sondage.imaging.velocity.patches import Patch, read_patch, search_windows, sort_ascending
+from sondage.imaging.velocity.phasors import (
+    SAMPLES_PER_PERIOD,
+    normalise_amplitudes,
+    suppress_layers,
+)
+from sondage.model import ComplexArray, conformed, times
+from sondage.steps.measures import dominant_period
 
-# Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.
-_TRIALS = np.geomspace(0.033, 0.26, 32)
-_DROPS = (1.2, 3.0)  # periods by which the flanks fall: a short hyperbola and a long one
-_LEAST_DROP = 0.13  # of the apex's time: rays out to 28°, which a swell in a layer lacks
-_APEX_STEP = PER_PERIOD // 2
-_FEWEST_TRACES = 7
-_LEAST_COHERENCE = 0.3
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A hyperbola along which the traces agree. `reach` is half its width, in metres."""
-
-    distance: float
-    time: float
-    velocity: float
-    reach: float
-    score: float
+_SECTIONS = 56  # of a cube, each way
+_MAX_FITS = 120  # each way
+_MIN_NOISE_SCORE = 1.7  # the least score that noise is taken to reach
+_MAX_STRIKE_SLOPE = 1.3
 
 
-class Search:
-    """The trial hyperbolas for sections with one trace spacing and one time axis."""
+@dataclass(frozen=True, eq=False)
+class Diffraction:
+    """A diffraction in one section, fitted with the antennas along the section and across it.
 
-    def __init__(self, step: float, axis: FloatArray) -> None:
-        self._step, self._axis = step, axis
-        interval = axis[1] - axis[0]
-        period = PER_PERIOD * interval
-        self._apexes = axis[::_APEX_STEP]
-        short, long = np.multiply(_DROPS, period)
-        least = _LEAST_DROP * self._apexes
-        shapes = []
-        for drop in (np.where(short > least, short, np.inf), np.maximum(long, least)):
-            rows = np.flatnonzero((self._apexes >= 0.8 * drop) & (self._apexes + drop < axis[-1]))
-            shapes.append((rows, drop[rows]))
-        trials = []
-        for velocity in _TRIALS:
-            wavelength = velocity * period
-            # On a coarse grid the apex must be tried between the traces too.
-            shifts = min(math.ceil(step / (wavelength / 6)), 6)
-            for rows, drop in shapes:
-                reach = velocity / 2 * np.sqrt(drop * (2 * self._apexes[rows] + drop))
-                # Traces closer than this see the same clutter, and are not fresh evidence.
-                looks = np.sqrt(2 * reach / max(step, wavelength / 6))
-                for shift in (np.arange(shifts) + 0.5) / shifts - 0.5:
-                    columns = rows, velocity / 2 * interval / step, reach / step, shift, looks
-                    table = np.column_stack(np.broadcast_arrays(*columns))
-                    trials.append(table[2 * reach / step >= _FEWEST_TRACES])
-        self._trials = np.concatenate(trials)
-
-    def candidates(self, phasors: ComplexArray, *, upside_down: bool = False) -> list[Candidate]:
-        """The local bests in a section (trace, time) of levelled analytic traces, best first."""
-        if not len(self._trials):  # the traces lie too far apart for any hyperbola
-            return []
-        parts = (np.ascontiguousarray(part.T, np.float32) for part in (phasors.real, phasors.imag))
-        interval = self._axis[1] - self._axis[0]
-        scores = np.zeros((len(self._apexes), len(phasors)), np.float32)
-        best = np.zeros(scores.shape, np.int32)
-        _scan(*parts, self._trials, self._axis[0] / interval, upside_down, scores, best)
-        width = 2 * math.ceil(0.05 * PER_PERIOD * interval / self._step) + 1
-        peaks = (scores > 0) & (scores == ndimage.maximum_filter(scores, (5, max(width, 5))))
-        # The fastest trials only catch what is flatter still, such as a swell in a layer.
-        peaks &= self._trials[best, 1] < _TRIALS[-3] / 2 * interval / self._step * 0.999
-        found = []
-        for row, trace in zip(*np.nonzero(peaks), strict=True):
-            _, pace, reach, shift, _ = self._trials[best[row, trace]]
-            found.append(
-                Candidate(
-                    distance=(trace + shift) * self._step,
-                    time=self._apexes[row],
-                    velocity=float(2 * pace * self._step / interval),
-                    reach=reach * self._step,
-                    score=float(scores[row, trace]),
-                )
-            )
-        return sorted(found, key=lambda candidate: -candidate.score)
-
-
-@kernel(fastmath=True)
-def _scan(
-    real: FloatArray,
-    imaginary: FloatArray,
-    trials: FloatArray,
-    start: float,
-    upside_down: bool,
-    scores: FloatArray,
-    best: IndexArray,
-) -> None:
-    samples, traces = real.shape
-    sums = np.empty((6, traces), np.float32)
-    counts = np.empty(3, np.float32)
-    weakest = np.empty(traces, np.float32)
-    for trial in range(len(trials)):
-        row, pace, reach, shift, looks = trials[trial]
-        if reach > traces / 2:
-            continue
-        apex = start + row * _APEX_STEP
-        end = math.hypot(apex, reach / pace)
-        sums[:] = 0
-        counts[:] = 0
-        for offset in range(math.ceil(shift - reach), math.floor(shift + reach) + 1):
-            away = offset - shift
-            time = math.sqrt(apex**2 + (away / pace) ** 2)
-            sample = int((apex + end - time if upside_down else time) - start + 0.5)
-            part = _part(away, reach)
-            counts[part] += 1
-            low, high = max(-offset, 0), min(traces - offset, traces)
-            for plane, total in ((real, sums[2 * part]), (imaginary, sums[2 * part + 1])):
-                source = plane[min(sample, samples - 1)]
-                for i in range(high - low):
-                    total[np.uint64(low + i)] += source[np.uint64(low + offset + i)]
-        # A layer can touch the apex or one flank, so the weakest of the three parts counts.
-        left, middle, right = np.float32(1) / counts
-        for i in range(traces):
-            x, y = sums[0, i] + sums[2, i] + sums[4, i], sums[1, i] + sums[3, i] + sums[5, i]
-            weakest[i] = min(
-                (sums[0, i] * x + sums[1, i] * y) * left,
-                (sums[2, i] * x + sums[3, i] * y) * middle,
-                (sums[4, i] * x + sums[5, i] * y) * right,
-            ) / np.sqrt(x * x + y * y + np.float32(1e-12))
-        for i in range(traces):
-            if weakest[i] > _LEAST_COHERENCE and weakest[i] * looks > scores[int(row), i]:
-                scores[int(row), i] = weakest[i] * looks
-                best[int(row), i] = trial
-
-
-def strike_slope(
-    traces: ComplexArray, row: int, cell: tuple[float, float], axis: FloatArray, found: Candidate
-) -> float | None:
-    """Metres by which a hyperbola's apex moves along the section, for each metre across it.
-
-    That is the tangent of the angle off square for a wall or a pipe, and None for a small object.
-    `traces` are (section, trace, time), and `cell` is the step between sections and traces.
+    `score_ratio` is its score over the third highest of the inverted hyperbolas of about its
+    velocity, which score only by chance. `peak_ratio` is its score over their highest.
+    `width_bias` is the share by which the width of a wall or a pipe may have raised its velocity;
+    it is 0 for a small object.
     """
-    period = PER_PERIOD * (axis[1] - axis[0])
-    span = max(0.75, 1.5 * found.velocity * period, found.reach)
-    others = np.unique(
-        np.rint(np.outer([-1, 1], np.linspace(span / 2, span, 5)) / cell[0]).astype(int)
+
+    direction: str
+    place: tuple[float, float]
+    score_ratio: float
+    peak_ratio: float
+    width_bias: float
+    along: Hyperbola
+    across: Hyperbola
+
+
+@dataclass(frozen=True, eq=False)
+class _Section:
+    patch: Patch
+    row: int
+    traces: ComplexArray
+    candidates: list[Candidate]
+    null_candidates: list[Candidate]
+
+
+def check_separation(separation: float) -> float:
+    """The antenna separation, unless it is negative or not finite."""
+    if not 0 <= separation < math.inf:
+        raise InputError(f"The antenna separation cannot be {separation}: give metres, 0 or more.")
+    return float(separation)
+
+
+def find_diffractions(data: xr.DataArray, separation: float) -> list[Diffraction]:
+    """The clearest diffractions in a few patches. A line counts as running along x."""
+    separation = check_separation(separation)
+    data = conformed(data)
+    if times(data)[-1] <= max(times(data)[0], 0):
+        raise InputError("The data end before time zero. Check the time zero that was removed.")
+    data = sort_ascending(data)
+    filled = search_windows(data, 0)
+    if not filled:
+        return []
+    period = dominant_period(data[filled[0]])
+    patches = map_in_threads(
+        lambda window: read_patch(data, window, period),
+        search_windows(data, period),
+        "Reading patches",
     )
-    others = others[(others != 0) & (row + others >= 0) & (row + others < len(traces))]
-    if len(others) < 2:
+    diffractions = _find_in_patches(patches, "x", separation)
+    if data.ndim == 3:
+        diffractions += _find_in_patches([patch.transposed() for patch in patches], "y", separation)
+    return diffractions
+
+
+def shift_hyperbola(fit: Hyperbola, origin: float) -> Hyperbola:
+    """A fit made in a patch, in the distances of the whole survey."""
+    return replace(fit, distance=fit.distance + origin, places=fit.places + origin)
+
+
+def _find_in_patches(patches: list[Patch], direction: str, separation: float) -> list[Diffraction]:
+    if not patches or len(patches[0].axis) < 2 * SAMPLES_PER_PERIOD:
+        return []
+    search = HyperbolaScan(patches[0].cell[1], patches[0].axis)
+
+    def scan(job: tuple[Patch, int]) -> _Section:
+        patch, row = job
+        traces = suppress_layers(patch.traces[row])
+        phasors = normalise_amplitudes(traces, across=True)
+        found = (search.candidates(phasors, inverted=way) for way in (False, True))
+        return _Section(patch, row, traces, *found)
+
+    jobs = [
+        (patch, row)
+        for patch in patches
+        for row in patch.strongest_sections(_SECTIONS // len(patches))
+    ]
+    sections = map_in_threads(scan, jobs, "Focusing diffractions")
+    null_scores = np.array(
+        [(c.velocity, c.score) for s in sections for c in s.null_candidates]
+    ).reshape(-1, 2)
+    highest = {}
+    for velocity in {c.velocity for section in sections for c in section.candidates}:
+        # Wider curves score higher by chance, so each is held against those of about its velocity.
+        alike = null_scores[
+            (null_scores[:, 0] > velocity / 1.4) & (null_scores[:, 0] < 1.2 * velocity), 1
+        ]
+        highest[velocity] = np.sort(np.append(alike, [_MIN_NOISE_SCORE] * 3))[[-3, -1]]
+    found = [(c.score / highest[c.velocity], c, s) for s in sections for c in s.candidates]
+    found = sorted((entry for entry in found if entry[0][0] > 1), key=lambda entry: -entry[0][0])
+    fits = (
+        _fit_diffraction(s, c, direction, separation, *ratios) for ratios, c, s in found[:_MAX_FITS]
+    )
+    return [diffraction for diffraction in fits if diffraction is not None]
+
+
+def _fit_diffraction(
+    section: _Section,
+    found: Candidate,
+    direction: str,
+    separation: float,
+    score_ratio: float,
+    peak_ratio: float,
+) -> Diffraction | None:
+    patch, row = section.patch, section.row
+    where = section.traces, patch.axis, patch.cell[1], patch.heights[row], found
+    along = track_hyperbola(*where, Antennas(along=separation))
+    crossed = along is not None and separation > 0 and len(patch.traces) > 1
+    across = track_hyperbola(*where, Antennas(across=separation)) if crossed else along
+    slope = strike_slope(patch.traces, row, patch.cell, patch.axis, found)
+    if along is None or across is None or abs(slope or 0) > _MAX_STRIKE_SLOPE:
         return None
-    slopes = np.tan(np.radians(np.arange(-66, 67, 1.5)))
-    stack = functools.partial(
-        _focus_at,
-        traces,
-        found.time / (axis[1] - axis[0]),
-        axis[0] / (axis[1] - axis[0]),
-        found.velocity / 2 * (axis[1] - axis[0]) / cell[1],
-        found.reach / cell[1],
-    )
-    own = stack(row, np.array([found.distance / cell[1]]))[0]
-    each = [stack(row + k, (found.distance + slopes * k * cell[0]) / cell[1]) for k in others]
-    # Between two survey lines an oblique hyperbola is blurred, so the better sections count.
-    sides = (np.sort(np.array(each)[side], axis=0) for side in (others < 0, others > 0))
-    along = np.mean([side[len(side) // 2 :].mean(axis=0) for side in sides if len(side)], axis=0)
-    along = ndimage.gaussian_filter1d(along, 0.7)
-    at = int(np.argmax(along))
-    return float(slopes[at]) if along[at] > max(0.5 * own, _LEAST_COHERENCE) else None
+    fits = [shift_hyperbola(fit, patch.corner[1]) for fit in (along, across)]
+    width_bias = 0.0
+    if slope is not None:
+        # The bias is largest near the surface, where the width is large against the depth.
+        width_bias = 0.02 + 0.2 * SAMPLES_PER_PERIOD * (patch.axis[1] - patch.axis[0]) / along.time
+        fits = [_correct_for_strike(fit, slope) for fit in fits]
+    place = patch.corner[0] + row * patch.cell[0], fits[0].distance
+    place = place[::-1] if direction == "y" else place
+    return Diffraction(direction, place, score_ratio, peak_ratio, width_bias, *fits)
 
 
-@kernel(fastmath=True)
-def _focus_at(
-    traces: ComplexArray,
-    apex: float,
-    start: float,
-    pace: float,
-    reach: float,
-    row: int,
-    places: FloatArray,
-) -> FloatArray:
-    focus = np.zeros(len(places))
-    sums, counts = np.zeros(3, np.complex128), np.zeros(3)
-    for i, place in enumerate(places):
-        low, high = max(math.ceil(place - reach), 0), min(int(place + reach) + 1, traces.shape[1])
-        for lag in (-_APEX_STEP, 0, _APEX_STEP):
-            sums[:], counts[:] = 0, 0
-            for trace in range(low, high):
-                sample = int(
-                    math.sqrt((apex + lag) ** 2 + ((trace - place) / pace) ** 2) - start + 0.5
-                )
-                if 0 <= sample < traces.shape[2]:
-                    value, part = traces[row, trace, sample], _part(trace - place, reach)
-                    sums[part] += value * (1 / np.sqrt(value.real**2 + value.imag**2 + 1e-30))
-                    counts[part] += 1
-            total = (sums[0] + sums[1] + sums[2]).conjugate()
-            weakest = 1.0
-            for part in range(3):
-                weakest = min(
-                    weakest, (sums[part] * total).real / (abs(total) * counts[part] + 1e-9)
-                )
-            focus[i] = max(focus[i], weakest)
-    return focus
-
-
-@kernel()
-def _part(away: float, reach: float) -> int:
-    """0 on the left flank, 1 about the apex, 2 on the right flank."""
-    return 0 if away < -0.4 * reach else 2 if away > 0.4 * reach else 1
+def _correct_for_strike(fit: Hyperbola, slope: float) -> Hyperbola:
+    """The fit with the velocity that a crossing at right angles would show."""
+    cosine = 1 / math.hypot(1, slope)
+    error = math.hypot(fit.uncertainty, 0.05 * slope * fit.velocity)
+    return replace(fit, velocity=fit.velocity * cosine, uncertainty=error * cosine)

@@ -1,4 +1,4 @@
-"""The two straight lines of a gather: the waves that go from antenna to antenna."""
+"""The air wave and the ground wave: the two events of a gather with linear moveout."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from sondage.imaging.velocity.estimate import FASTEST, SLOWEST
-from sondage.imaging.velocity.phasors import PER_PERIOD, followed, read_at
+from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
+from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, interpolate_at, pick_event
 from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
 
-_SIGNIFICANT = 2.6  # stack over the root of the number of traces; noise stays below it
-_WIDEST_START = 2.0  # metres between the antennas at the first trace, when that is not known
+_MIN_STACK = 2.6  # stack over the root of the number of traces; noise stays below it
+_MAX_FIRST_OFFSET = 2.0  # metres between the antennas at the first trace, when that is not known
 
 
 @dataclass(frozen=True)
@@ -30,82 +30,93 @@ class DirectWave:
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """A gather's analytic traces, plain and levelled, and the metres moved since the first."""
+    """A gather's analytic traces, plain and normalised, and their offsets from the first."""
 
     traces: ComplexArray
     phasors: ComplexArray
     axis: FloatArray
-    moved: FloatArray
+    relative_offsets: FloatArray
 
     @property
     def period(self) -> float:
         """The dominant period."""
-        return float(PER_PERIOD * (self.axis[1] - self.axis[0]))
+        return float(SAMPLES_PER_PERIOD * (self.axis[1] - self.axis[0]))
 
     def slownesses(self, low: float, high: float) -> FloatArray:
         """Trial ns/m, an eighth of a period apart at the last trace."""
-        count = math.ceil((high - low) * self.moved[-1] / self.period * 8)
+        count = math.ceil((high - low) * self.relative_offsets[-1] / self.period * 8)
         return np.linspace(low, high, min(max(count, 16), 1200))
 
 
-def air_wave(
+def find_air_wave(
     spread: Spread, known: DirectWave | None = None, ground: DirectWave | None = None
 ) -> DirectWave | None:
-    """The earliest straight event, of any speed. A `known` one is refitted clear of `ground`."""
+    """The earliest linear event, of any speed. A `known` one is refitted clear of `ground`."""
     if known is not None:
-        return ground and _fitted(spread, known.time, 1 / known.velocity, ground)
+        return ground and _fit_direct_wave(spread, known.time, 1 / known.velocity, ground)
     # From well over twice the speed of light to well under a third, which covers feet for metres.
     slowness = spread.slownesses(0, 4 / LIGHT_SPEED)
-    kept = slice(None, None, len(spread.moved) // 128 + 1)
-    phasors, moved = spread.phasors[kept], spread.moved[kept, None]
+    kept = slice(None, None, len(spread.relative_offsets) // 128 + 1)
+    phasors, relative_offsets = spread.phasors[kept], spread.relative_offsets[kept, None]
     # The first arrival cannot come after the strongest part of the first traces.
     strongest = spread.axis[np.argmax(np.abs(spread.traces[:3]).sum(axis=0))]
     starts = spread.axis[spread.axis <= strongest + spread.period]
     stack = np.array(
-        [np.abs(read_at(phasors, spread.axis, starts + p * moved).sum(axis=0)) for p in slowness]
-    ) / math.sqrt(len(moved))
-    peaks = stack == ndimage.maximum_filter(stack, (17, PER_PERIOD + 1))
-    rows, columns = np.nonzero(peaks & (stack > max(0.5 * stack.max(), _least(len(moved)))))
+        [
+            np.abs(interpolate_at(phasors, spread.axis, starts + p * relative_offsets).sum(axis=0))
+            for p in slowness
+        ]
+    ) / math.sqrt(len(relative_offsets))
+    peaks = stack == ndimage.maximum_filter(stack, (17, SAMPLES_PER_PERIOD + 1))
+    rows, columns = np.nonzero(
+        peaks & (stack > max(0.5 * stack.max(), _stack_threshold(len(relative_offsets))))
+    )
     if not len(rows):
         return None
-    halfway = starts[columns] + slowness[rows] * moved[-1] / 2
+    halfway = starts[columns] + slowness[rows] * relative_offsets[-1] / 2
     best = np.argmax(stack[rows, columns] * (halfway < halfway.min() + spread.period))
     if slowness[rows[best]] < 0.25 / LIGHT_SPEED:
         return None
-    return _fitted(spread, starts[columns[best]], slowness[rows[best]], None)
+    return _fit_direct_wave(spread, starts[columns[best]], slowness[rows[best]], None)
 
 
-def ground_wave(spread: Spread, air: DirectWave, first_offset: float | None) -> DirectWave | None:
-    """The strongest straight event that meets the air wave at about zero offset."""
+def find_ground_wave(
+    spread: Spread, air: DirectWave, first_offset: float | None
+) -> DirectWave | None:
+    """The strongest linear event that meets the air wave at about zero offset."""
     period, scale = spread.period, air.velocity / LIGHT_SPEED
-    kept = slice(None, None, len(spread.moved) // 128 + 1)
-    moved = spread.moved[kept, None]
-    later = spread.axis > air.time + spread.moved[:, None] / air.velocity + 0.4 * period
+    kept = slice(None, None, len(spread.relative_offsets) // 128 + 1)
+    relative_offsets = spread.relative_offsets[kept, None]
+    later = spread.axis > air.time + spread.relative_offsets[:, None] / air.velocity + 0.4 * period
     phasors = (spread.phasors * later)[kept]
-    best, start, slowness, reach = 0.0, 0.0, 0.0, 0.0
-    for trial in spread.slownesses(1 / (FASTEST * scale), 1 / (SLOWEST * scale)):
+    best, start, slowness, max_offset = 0.0, 0.0, 0.0, 0.0
+    for trial in spread.slownesses(1 / (MAX_VELOCITY * scale), 1 / (MIN_VELOCITY * scale)):
         lag = trial - 1 / air.velocity
         if first_offset is None:
-            starts = air.time + np.arange(-period / 2, _WIDEST_START * lag + period, period / 8)
+            starts = air.time + np.arange(-period / 2, _MAX_FIRST_OFFSET * lag + period, period / 8)
         else:
             starts = air.time + first_offset * lag + np.arange(-4, 5) * period / 8
-        score = _straightness(read_at(phasors, spread.axis, starts + trial * moved))
-        score *= moved * lag > period
+        score = _linear_coherence(
+            interpolate_at(phasors, spread.axis, starts + trial * relative_offsets)
+        )
+        score *= relative_offsets * lag > period
         last, column = np.unravel_index(np.argmax(score), score.shape)
         if score[last, column] > best:
-            best, start, slowness, reach = (
+            best, start, slowness, max_offset = (
                 score[last, column],
                 starts[column],
                 trial,
-                moved[last, 0],
+                relative_offsets[last, 0],
             )
-    if best < _least(len(moved)):
+    if best < _stack_threshold(len(relative_offsets)):
         return None
-    wave = _fitted(replace(spread, traces=spread.traces * later), start, slowness, air, reach)
+    wave = _fit_direct_wave(
+        replace(spread, traces=spread.traces * later), start, slowness, air, max_offset
+    )
     return wave if wave and abs(wave.velocity * slowness - 1) < 0.2 else None
 
 
-def _straightness(read: ComplexArray) -> FloatArray:
+def _linear_coherence(read: ComplexArray) -> FloatArray:
     """How well phasors (trace, trial) agree up to each trace, since a wave may die out early.
 
     The near, middle and far traces must all agree: a reflection is straight too, but only far out.
@@ -118,30 +129,38 @@ def _straightness(read: ComplexArray) -> FloatArray:
     return weakest * np.sqrt(count[1:]) * (weakest > 0.4)
 
 
-def _least(traces: int) -> float:
-    return min(_SIGNIFICANT, 0.55 * math.sqrt(traces))
+def _stack_threshold(traces: int) -> float:
+    return min(_MIN_STACK, 0.55 * math.sqrt(traces))
 
 
-def _fitted(
-    spread: Spread, start: float, slowness: float, other: DirectWave | None, reach: float = math.inf
+def _fit_direct_wave(
+    spread: Spread,
+    start: float,
+    slowness: float,
+    other: DirectWave | None,
+    max_offset: float = math.inf,
 ) -> DirectWave | None:
-    used = spread.moved <= reach
+    used = spread.relative_offsets <= max_offset
     if other is not None:
         # Where the two waves overlap, each pulls the other's phase.
-        gap = np.abs(start - other.time + spread.moved * (slowness - 1 / other.velocity))
+        gap = np.abs(start - other.time + spread.relative_offsets * (slowness - 1 / other.velocity))
         apart = used & (gap > spread.period)
         used = apart if apart.sum() >= max(5, used.sum() / 2) else used
     # A wavelet cut off by the start of the record has a false phase.
-    whole = used & (start + slowness * spread.moved > spread.axis[0] + spread.period / 2)
+    whole = used & (start + slowness * spread.relative_offsets > spread.axis[0] + spread.period / 2)
     used = whole if whole.sum() >= max(5, used.sum() / 2) else used
-    moved = spread.moved[used]
+    relative_offsets = spread.relative_offsets[used]
     for _ in range(4):
-        picks, weights, _ = followed(spread.traces[used], spread.axis, start + slowness * moved)
-        if len(np.unique(moved[weights > 0])) < 4:
+        picks, weights, _ = pick_event(
+            spread.traces[used], spread.axis, start + slowness * relative_offsets
+        )
+        if len(np.unique(relative_offsets[weights > 0])) < 4:
             return None
-        (slowness, start), covariance = np.polyfit(moved, picks, 1, w=np.sqrt(weights), cov=True)
+        (slowness, start), covariance = np.polyfit(
+            relative_offsets, picks, 1, w=np.sqrt(weights), cov=True
+        )
     if slowness <= 0:
         return None
     # The wavelet changes on its way, by something like a twentieth of a period.
-    error = math.hypot(math.sqrt(covariance[0, 0]), spread.period / 20 / np.ptp(moved))
+    error = math.hypot(math.sqrt(covariance[0, 0]), spread.period / 20 / np.ptp(relative_offsets))
     return DirectWave(float(1 / slowness), float(error / slowness**2), float(start))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sondage.model import LIGHT_SPEED
 
-SLOWEST, FASTEST = 0.03, 0.2  # m/ns: a little beyond water and ice
+MIN_VELOCITY, MAX_VELOCITY = 0.03, 0.2  # m/ns: a little beyond water and ice
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,27 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.errors import InputError, assume, warn
-from sondage.imaging.velocity.direct_waves import DirectWave, Spread, air_wave, ground_wave
-from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
-from sondage.imaging.velocity.phasors import PER_PERIOD, analytic, followed, levelled, read_at
+from sondage.imaging.velocity.direct_waves import (
+    DirectWave,
+    Spread,
+    find_air_wave,
+    find_ground_wave,
+)
+from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY, VelocityEstimate
+from sondage.imaging.velocity.phasors import (
+    SAMPLES_PER_PERIOD,
+    analytic_traces,
+    interpolate_at,
+    normalise_amplitudes,
+    pick_event,
+)
 from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray, conformed, kind_of, times
 from sondage.processing import dewow
 from sondage.steps.measures import dominant_period
 
-_FEWEST_TRACES = 6
-_WIDEST = 1.2  # offset over the vertical two-way path: rays up to 50° from the vertical
-_LEAST_SEMBLANCE = 0.45
+_MIN_TRACES = 6
+_MAX_OFFSET_RATIO = 1.2  # offset over the vertical two-way path: rays up to 50° from the vertical
+_MIN_SEMBLANCE = 0.45
 
 
 @dataclass(frozen=True)
@@ -71,16 +82,16 @@ def velocity_from_gather(
         Metres between the antennas where they were closest. By default, what the file says if the
         direct waves agree with it, and else where those two waves meet.
     """
-    line = _ordered(gather)
+    line = _sort_by_offset(gather)
     source = line.attrs.get("source", "")
     name = source or "The gather"
     if first_offset is not None and not 0 <= first_offset < math.inf:
         raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
     recorded = line["distance"].values * (2.0 if half_step else 1.0)
     cleaned = dewow(line)
-    spread, pulse = _spread(cleaned, recorded)
+    spread, pulse = _prepare_spread(cleaned, recorded)
     traces, axis, period = spread.traces, spread.axis, spread.period
-    air = air_wave(spread)
+    air = find_air_wave(spread)
     if air is None:
         raise InputError(
             f"{name} shows no air wave that arrives later as the antennas move apart. "
@@ -88,10 +99,10 @@ def velocity_from_gather(
         )
     stated = recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
     expected = stated if first_offset is None else first_offset
-    ground = ground_wave(spread, air, expected)
+    ground = find_ground_wave(spread, air, expected)
     if ground is None and first_offset is None and stated is not None:
-        ground = ground_wave(spread, air, None)
-    air = air_wave(spread, air, ground) or air
+        ground = find_ground_wave(spread, air, None)
+    air = find_air_wave(spread, air, ground) or air
     scale = air.velocity / LIGHT_SPEED
     if abs(scale - 1) > 0.08:
         warn(
@@ -101,19 +112,19 @@ def velocity_from_gather(
             subject=source,
             remedy=_remedy_for_scale(scale, half_step),
         )
-    doubt = 0.0
+    offset_error = 0.0
     if first_offset is None:
-        first_offset, doubt = _first_offset(air, ground, stated, pulse, source)
+        first_offset, offset_error = _first_offset(air, ground, stated, pulse, source)
     zero = air.time - first_offset / air.velocity
-    offsets = first_offset + spread.moved
+    offsets = first_offset + spread.relative_offsets
 
-    direct = [wave.time + spread.moved / wave.velocity for wave in (air, ground) if wave]
+    direct = [wave.time + spread.relative_offsets / wave.velocity for wave in (air, ground) if wave]
     clear = axis > np.max(direct, axis=0)[:, None] + 0.6 * period
-    spectrum, evidence = _semblance(spread.phasors * clear, axis - zero, offsets, scale)
-    reflections = _reflections(traces * clear, axis - zero, offsets, spectrum, evidence)
+    spectrum, fold = _velocity_spectrum(spread.phasors * clear, axis - zero, offsets, scale)
+    reflections = _fit_reflections(traces * clear, axis - zero, offsets, spectrum, fold)
     if reflections:
-        method, (velocity, uncertainty) = "reflections", _pooled(reflections)
-        uncertainty = math.hypot(uncertainty, velocity * doubt / 2 / reflections[-1].widest)
+        method, (velocity, uncertainty) = "reflections", _pool_velocities(reflections)
+        uncertainty = math.hypot(uncertainty, velocity * offset_error / 2 / reflections[-1].widest)
     elif ground:
         method, velocity, uncertainty = "ground wave", ground.velocity, ground.uncertainty
     else:
@@ -128,7 +139,7 @@ def velocity_from_gather(
         )
     return GatherVelocity(
         velocity=velocity,
-        # The air wave's miss shows how far the tape and the clock can be trusted.
+        # The air wave's error shows how far the tape and the clock can be trusted.
         uncertainty=math.hypot(uncertainty, velocity * (1 / scale - 1)),
         method=method,
         air_wave=air.after(zero),
@@ -141,29 +152,29 @@ def velocity_from_gather(
     )
 
 
-def _spread(cleaned: xr.DataArray, recorded: FloatArray) -> tuple[Spread, float]:
+def _prepare_spread(cleaned: xr.DataArray, recorded: FloatArray) -> tuple[Spread, float]:
     """The traces made ready for stacking, and the period of the pulse in them."""
     pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
     # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
     period = np.clip(1000 / (cleaned.attrs.get("frequency") or 1), pulse / 2, pulse)
-    traces, axis = analytic(cleaned.values, times(cleaned), period)
-    moved = np.abs(recorded - recorded[0])
-    return Spread(traces, levelled(traces, across=False), axis, moved), pulse
+    traces, axis = analytic_traces(cleaned.values, times(cleaned), period)
+    relative_offsets = np.abs(recorded - recorded[0])
+    return Spread(traces, normalise_amplitudes(traces, across=False), axis, relative_offsets), pulse
 
 
 def looks_like_gather(line: xr.DataArray) -> bool:
     """Whether the first arrival comes later along the line, at something like light's speed."""
     try:
-        line = _ordered(line[:: len(line) // 256 + 1])
+        line = _sort_by_offset(line[:: len(line) // 256 + 1])
     except InputError:
         return False
-    spread, _ = _spread(dewow(line), line["distance"].values)
-    air = air_wave(spread)
+    spread, _ = _prepare_spread(dewow(line), line["distance"].values)
+    air = find_air_wave(spread)
     # On a short line, a drift of time zero could pass for an air wave.
-    return air is not None and bool(spread.moved[-1] / air.velocity > spread.period)
+    return air is not None and bool(spread.relative_offsets[-1] / air.velocity > spread.period)
 
 
-def _ordered(line: xr.DataArray) -> xr.DataArray:
+def _sort_by_offset(line: xr.DataArray) -> xr.DataArray:
     """The live traces, beginning with the antennas closest together."""
     if kind_of(line) != "line":
         raise InputError(f"A gather is one line, but this is a {kind_of(line)}.")
@@ -173,8 +184,8 @@ def _ordered(line: xr.DataArray) -> xr.DataArray:
     line = conformed(line).compute()
     known = np.nan_to_num(line.values)
     line = line[(np.ptp(known, axis=1) > 0) & np.isfinite(line["distance"].values)]
-    if len(np.unique(line["distance"])) < _FEWEST_TRACES:
-        raise InputError(f"{name} needs traces at {_FEWEST_TRACES} or more separations.")
+    if len(np.unique(line["distance"])) < _MIN_TRACES:
+        raise InputError(f"{name} needs traces at {_MIN_TRACES} or more separations.")
     line = line.sortby("distance")
     # Some gathers are walked inward. The signal is strongest with the antennas close.
     strength = line.std("time").values
@@ -205,87 +216,93 @@ def _first_offset(
             )
         return stated or 0.0, 0.0
     lag = 1 / ground.velocity - 1 / air.velocity
-    met = max((ground.time - air.time) / lag, 0.0)
+    from_intercepts = max((ground.time - air.time) / lag, 0.0)
     # The two waves differ in shape, so they cannot tell it to better than half a period.
-    if stated is not None and abs(met - stated) * lag < period / 2:
-        return stated, abs(met - stated)
+    if stated is not None and abs(from_intercepts - stated) * lag < period / 2:
+        return stated, abs(from_intercepts - stated)
     if stated is not None:
         warn(
             f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
-            f"{met:.2f} m, which was used.",
+            f"{from_intercepts:.2f} m, which was used.",
             subject=source,
             remedy="Give --first-offset if you measured it.",
         )
-    return met, 0.0
+    return from_intercepts, 0.0
 
 
-def _semblance(
+def _velocity_spectrum(
     phasors: ComplexArray, axis: FloatArray, offsets: FloatArray, scale: float
 ) -> tuple[xr.DataArray, FloatArray]:
-    """The velocity spectrum, and how many traces stand behind each of its values."""
+    """The velocity spectrum, and the fold of each of its values."""
     kept = slice(None, None, len(offsets) // 100 + 1)
     phasors, offsets = phasors[kept], offsets[kept, None]
     apexes = axis[axis > 0][::2]
-    trials = np.geomspace(SLOWEST, FASTEST, 160) * scale
-    period = PER_PERIOD * (axis[1] - axis[0])
+    trials = np.geomspace(MIN_VELOCITY, MAX_VELOCITY, 160) * scale
+    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
     values, counts = np.zeros((2, len(apexes), len(trials)))
     for column, velocity in enumerate(trials):
         when = np.hypot(apexes, offsets / velocity)
-        read = read_at(phasors, axis, when) * (offsets <= _WIDEST * velocity * apexes)
+        read = interpolate_at(phasors, axis, when) * (
+            offsets <= _MAX_OFFSET_RATIO * velocity * apexes
+        )
         count = np.count_nonzero(read, axis=0)
         stack = ndimage.uniform_filter1d(np.abs(read.sum(axis=0)) ** 2, 3)
         energy = ndimage.uniform_filter1d(
             count * np.sum(np.abs(read) ** 2 + 0.05, axis=0, where=read != 0), 3
         )
         # A curve that is nearly flat over its traces says nothing about velocity.
-        drop = when.max(axis=0, where=read != 0, initial=0) - when.min(
+        moveout = when.max(axis=0, where=read != 0, initial=0) - when.min(
             axis=0, where=read != 0, initial=np.inf
         )
-        counts[:, column] = count * ((count >= _FEWEST_TRACES) & (drop > period / 2))
+        counts[:, column] = count * ((count >= _MIN_TRACES) & (moveout > period / 2))
         values[:, column] = stack / np.maximum(energy, 1e-6) * (counts[:, column] > 0)
     coords = {"time": apexes, "velocity": trials}
     return xr.DataArray(values, coords, tuple(coords), "semblance"), counts
 
 
-def _reflections(
+def _fit_reflections(
     traces: ComplexArray,
     axis: FloatArray,
     offsets: FloatArray,
     spectrum: xr.DataArray,
     counts: FloatArray,
 ) -> list[Reflection]:
-    period = PER_PERIOD * (axis[1] - axis[0])
+    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
     evidence = spectrum.values * np.sqrt(counts)
-    peaks = evidence == ndimage.maximum_filter(evidence, (PER_PERIOD - 1, len(spectrum.velocity)))
-    peaks &= (spectrum.values > _LEAST_SEMBLANCE) & (counts * spectrum.values > 7)
+    peaks = evidence == ndimage.maximum_filter(
+        evidence, (SAMPLES_PER_PERIOD - 1, len(spectrum.velocity))
+    )
+    peaks &= (spectrum.values > _MIN_SEMBLANCE) & (counts * spectrum.values > 7)
     found: list[Reflection] = []
     for row, column in zip(*np.nonzero(peaks), strict=True):
         time, velocity = float(spectrum.time[row]), float(spectrum.velocity[column])
-        near = offsets <= _WIDEST * velocity * time
+        near = offsets <= _MAX_OFFSET_RATIO * velocity * time
         square = offsets[near] ** 2
         for _ in range(3):
             curve = np.sqrt(time**2 + square / velocity**2)
-            picks, weights, semblance = followed(traces[near], axis, curve)
-            if np.count_nonzero(weights) < _FEWEST_TRACES:
+            picks, weights, semblance = pick_event(traces[near], axis, curve)
+            if np.count_nonzero(weights) < _MIN_TRACES:
                 break
-            (slope, apex), spread = np.polyfit(
+            (slope, apex), covariance = np.polyfit(
                 square, picks**2, 1, w=np.sqrt(weights) / curve, cov=True
             )
             if min(slope, apex) <= 0:
                 break
             time, velocity = math.sqrt(apex), slope**-0.5
         else:
-            relative = math.hypot(math.sqrt(spread[0, 0]) / slope, period / 10 / (2 * time), 0.01)
+            relative = math.hypot(
+                math.sqrt(covariance[0, 0]) / slope, period / 10 / (2 * time), 0.01
+            )
             in_range = spectrum.velocity[0] < velocity < spectrum.velocity[-1]
             is_new = not found or time > found[-1].time + period / 2
             stayed = abs(time - spectrum.time[row]) < 0.6 * period
-            if in_range and stayed and is_new and semblance > _LEAST_SEMBLANCE:
+            if in_range and stayed and is_new and semblance > _MIN_SEMBLANCE:
                 measures = time, velocity, velocity * relative, semblance, offsets[near][-1]
                 found.append(Reflection(*map(float, measures)))
     return found
 
 
-def _pooled(reflections: list[Reflection]) -> tuple[float, float]:
+def _pool_velocities(reflections: list[Reflection]) -> tuple[float, float]:
     """One velocity for all depths. Its uncertainty includes how much the reflectors differ."""
     velocity, error, semblance = np.array(
         [(r.velocity, r.uncertainty, r.semblance) for r in reflections]

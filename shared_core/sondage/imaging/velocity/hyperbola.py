@@ -8,13 +8,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sondage.errors import InputError, warn
-from sondage.imaging.velocity.curves import Antennas, Hyperbola, fitted, traced
-from sondage.imaging.velocity.diffractions import Search
-from sondage.imaging.velocity.estimate import FASTEST, SLOWEST, VelocityEstimate
-from sondage.imaging.velocity.focusing import ONE_SECTION, STRIKING_IN_LINE, judged
-from sondage.imaging.velocity.patches import ascending, merged, patch_of
-from sondage.imaging.velocity.phasors import levelled
-from sondage.imaging.velocity.sightings import checked_separation, placed, sighted
+from sondage.imaging.velocity.curves import Antennas, Hyperbola, fit_hyperbola, track_hyperbola
+from sondage.imaging.velocity.diffractions import (
+    check_separation,
+    find_diffractions,
+    shift_hyperbola,
+)
+from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY, VelocityEstimate
+from sondage.imaging.velocity.focusing import (
+    MIN_PEAK_RATIO_IN_LINE,
+    SINGLE_LINE_ERROR,
+    combine_diffractions,
+)
+from sondage.imaging.velocity.hyperbola_scan import HyperbolaScan
+from sondage.imaging.velocity.patches import read_patch, sort_ascending, stacking_factors
+from sondage.imaging.velocity.phasors import normalise_amplitudes
 from sondage.model import LIGHT_SPEED, conformed, kind_of, times
 from sondage.steps.measures import dominant_period
 
@@ -47,30 +55,30 @@ def velocity_from_hyperbola(
     """
     if kind_of(line) != "line":
         raise InputError(f"Hyperbolas are fitted in a line, but this is a {kind_of(line)}.")
-    line = ascending(conformed(line))
+    line = sort_ascending(conformed(line))
     name = line.attrs.get("source", "The line")
     separation = line.attrs.get("separation", 0.0) if separation is None else separation
     if near is not None:
-        fit = _nearest(line, *near, Antennas(checked_separation(separation)), name)
-        return _from_one(fit, "hyperbola", line)
-    sightings = sighted(line, separation)
-    verdict = judged(sightings, "x", in_line=True)
-    if not verdict.estimate.reliable:
-        clearest = max(sightings, key=lambda sighting: sighting.margin, default=None)
-        if clearest is not None and clearest.margin > STRIKING_IN_LINE:
+        fit = _fit_near_apex(line, *near, Antennas(check_separation(separation)), name)
+        return _estimate_from_fit(fit, "hyperbola", line)
+    diffractions = find_diffractions(line, separation)
+    consensus = combine_diffractions(diffractions, "x", in_line=True)
+    if not consensus.estimate.reliable:
+        clearest = max(diffractions, key=lambda diffraction: diffraction.peak_ratio, default=None)
+        if clearest is not None and clearest.peak_ratio > MIN_PEAK_RATIO_IN_LINE:
             warn(
                 f"{name}: only the clearest hyperbola was used.",
                 subject=line.attrs.get("source", ""),
                 remedy="Check it on the plot.",
             )
-            return _from_one(clearest.along, "hyperbola", line)
+            return _estimate_from_fit(clearest.along, "hyperbola", line)
         raise InputError(
-            f"{name} gives no velocity. {verdict.estimate.reason} "
+            f"{name} gives no velocity. {consensus.estimate.reason} "
             "If you can see a hyperbola in `sondage plot`, give its apex: --near DISTANCE TIME."
         )
-    estimate = verdict.estimate
+    estimate = consensus.estimate
     fits: list[Hyperbola] = []
-    for fit in verdict.agreeing:  # overlapping windows find some twice
+    for fit in consensus.agreeing:  # overlapping windows find some twice
         if all(
             math.hypot(fit.distance - f.distance, fit.depth - f.depth) > f.depth / 10 for f in fits
         ):
@@ -97,34 +105,36 @@ def velocity_from_picks(
         raise InputError("A hyperbola needs four or more points, each with a distance and a time.")
     if not (np.isfinite(places + picks).all() and picks.min() > 0):
         raise InputError("Every point needs a distance, and a time after time zero.")
-    antennas = Antennas(checked_separation(separation))
+    antennas = Antennas(check_separation(separation))
     order = np.argsort(places)
     places, picks = places[order], picks[order]
-    bend, tilt, level = np.polyfit(places - places.mean(), picks**2, 2)
+    quadratic, linear, constant = np.polyfit(places - places.mean(), picks**2, 2)
     fit = None
-    if bend > 4 / LIGHT_SPEED**2 and level > tilt**2 / (4 * bend):
-        apex = places.mean() - tilt / (2 * bend)
-        guess = apex, math.sqrt(level - tilt**2 / (4 * bend)), 2 / math.sqrt(bend)
-        fit = fitted(places, np.zeros_like(places), picks, np.ones_like(places), antennas, guess)
+    if quadratic > 4 / LIGHT_SPEED**2 and constant > linear**2 / (4 * quadratic):
+        apex = places.mean() - linear / (2 * quadratic)
+        guess = apex, math.sqrt(constant - linear**2 / (4 * quadratic)), 2 / math.sqrt(quadratic)
+        fit = fit_hyperbola(
+            places, np.zeros_like(places), picks, np.ones_like(places), antennas, guess
+        )
     if fit is None:
         raise InputError(
             "The points do not lie on a buried object's hyperbola. Pick its apex and both flanks."
         )
-    return _from_one(fit, "picks", None)
+    return _estimate_from_fit(fit, "picks", None)
 
 
-def _from_one(fit: Hyperbola, method: str, line: xr.DataArray | None) -> HyperbolaVelocity:
-    if not SLOWEST < fit.velocity < FASTEST:
+def _estimate_from_fit(fit: Hyperbola, method: str, line: xr.DataArray | None) -> HyperbolaVelocity:
+    if not MIN_VELOCITY < fit.velocity < MAX_VELOCITY:
         warn(
             f"The hyperbola gives {fit.velocity:.3f} m/ns, which no soil has. It may be an echo "
             "through the air, or a wall or pipe crossed obliquely; or the distances are wrong.",
             subject="" if line is None else line.attrs.get("source", ""),
         )
-    uncertainty = math.hypot(fit.uncertainty, ONE_SECTION * fit.velocity)
+    uncertainty = math.hypot(fit.uncertainty, SINGLE_LINE_ERROR * fit.velocity)
     return HyperbolaVelocity(fit.velocity, uncertainty, method, (fit,), line)
 
 
-def _nearest(
+def _fit_near_apex(
     line: xr.DataArray, distance: float, time: float, antennas: Antennas, name: str
 ) -> Hyperbola:
     places, axis = line["distance"].values, times(line)
@@ -134,16 +144,23 @@ def _nearest(
             f"{places[0]:g} to {places[-1]:g} m and ends at {axis[-1]:g} ns."
         )
     period = dominant_period(line)
-    middle, around = int(np.searchsorted(places, distance)), _AROUND * merged(line, period)[0]
+    middle, around = (
+        int(np.searchsorted(places, distance)),
+        _AROUND * stacking_factors(line, period)[0],
+    )
     window = (slice(max(middle - around, 0), middle + around),)
-    patch = patch_of(line, window, period, end=time + 6 * period)
+    patch = read_patch(line, window, period, end=time + 6 * period)
     step, origin = patch.cell[1], patch.corner[1]
-    for found in Search(step, patch.axis).candidates(levelled(patch.traces, across=True)[0]):
-        beside = abs(origin + found.distance - distance) < max(found.reach / 2, 2 * step)
+    for found in HyperbolaScan(step, patch.axis).candidates(
+        normalise_amplitudes(patch.traces, across=True)[0]
+    ):
+        beside = abs(origin + found.distance - distance) < max(found.aperture / 2, 2 * step)
         if beside and abs(found.time - time) < 1.25 * period:
-            fit = traced(patch.traces[0], patch.axis, step, patch.heights[0], found, antennas)
+            fit = track_hyperbola(
+                patch.traces[0], patch.axis, step, patch.heights[0], found, antennas
+            )
             if fit is not None:
-                return placed(fit, origin)
+                return shift_hyperbola(fit, origin)
     raise InputError(
         f"{name} has no hyperbola with two clear flanks near {distance:g} m and {time:g} ns. "
         "Check that the time counts from time zero, or pick points along it."

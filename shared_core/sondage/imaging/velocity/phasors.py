@@ -1,4 +1,4 @@
-"""Traces made ready for stacking: analytic, evenly strong, and sampled by their own period."""
+"""Traces made ready for stacking: analytic, normalised, and resampled to the dominant period."""
 
 import numpy as np
 import scipy.fft
@@ -6,16 +6,16 @@ from scipy import ndimage
 
 from sondage.model import ComplexArray, FloatArray
 
-PER_PERIOD = 8
+SAMPLES_PER_PERIOD = 8
 
 
-def analytic(
+def analytic_traces(
     values: FloatArray, time: FloatArray, period: float
 ) -> tuple[ComplexArray, FloatArray]:
     """The analytic traces within the antenna's band, and their new times. Gaps are silent."""
     interval = time[1] - time[0]
     length = scipy.fft.next_fast_len(len(time) + int(3 * period / interval), real=True)
-    count = scipy.fft.next_fast_len(round(length * interval / period * PER_PERIOD))
+    count = scipy.fft.next_fast_len(round(length * interval / period * SAMPLES_PER_PERIOD))
     cycles = scipy.fft.rfftfreq(length, interval)[: count // 2] * period
     band = np.interp(cycles, [0.1, 0.4, 2, 3], [0, 1, 1, 0]).astype(np.float32)
     known = np.where(np.isfinite(values), values, np.float32(0))
@@ -25,27 +25,27 @@ def analytic(
     return traces[..., :kept], axis[:kept]
 
 
-def levelled(traces: ComplexArray, *, across: bool) -> ComplexArray:
+def normalise_amplitudes(traces: ComplexArray, *, across: bool) -> ComplexArray:
     """Analytic traces with every clear event near modulus 1, and quiet stretches left quiet.
 
     What counts as clear is set by the neighbouring times, of all traces if `across`.
     """
     power = traces.real**2 + traces.imag**2
     level = power.mean(axis=tuple(range(power.ndim - 1))) if across else power
-    level = ndimage.uniform_filter1d(level, 4 * PER_PERIOD + 1)
+    level = ndimage.uniform_filter1d(level, 4 * SAMPLES_PER_PERIOD + 1)
     floor = 1e-4 * level.max(axis=-1, keepdims=True) + 1e-30
     return traces / np.sqrt(power + 0.5 * np.maximum(level, floor))
 
 
-def without_layers(traces: ComplexArray) -> ComplexArray:
-    """A section (trace, time) of analytic traces, with long straight events turned down.
+def suppress_layers(traces: ComplexArray) -> ComplexArray:
+    """A section (trace, time) of analytic traces, with planar events suppressed in f-k.
 
     A layer has one dip, so at each frequency it is a spike in wavenumber. A diffraction has all
     dips. Cutting the spikes down to their surroundings changes no phase, and so no time.
     """
     shape = [scipy.fft.next_fast_len(side + side // 4) for side in traces.shape]
     spectrum = scipy.fft.fft2(traces, shape)
-    band = spectrum[:, : shape[1] * 3 // PER_PERIOD]
+    band = spectrum[:, : shape[1] * 3 // SAMPLES_PER_PERIOD]
     size = np.sqrt(ndimage.uniform_filter1d(np.abs(band) ** 2, 5, axis=1)) + 1e-30
     around = np.exp(ndimage.uniform_filter1d(np.log(size), shape[0] // 8 | 1, axis=0, mode="wrap"))
     band *= np.minimum(1.5 * around / size, 1)
@@ -53,7 +53,7 @@ def without_layers(traces: ComplexArray) -> ComplexArray:
     return cleaned * traces.any(axis=1, keepdims=True)
 
 
-def read_at(traces: ComplexArray, axis: FloatArray, when: FloatArray) -> ComplexArray:
+def interpolate_at(traces: ComplexArray, axis: FloatArray, when: FloatArray) -> ComplexArray:
     """Analytic traces (trace, time) at the times `when` (trace, any); silent off the record."""
     place = (when - axis[0]) / (axis[1] - axis[0])
     inside = (place >= 0) & (place < len(axis) - 1)
@@ -72,7 +72,7 @@ def envelope_peak(strength: FloatArray) -> float:
     return at + float((left - right) / (2 * (left - 2 * top + right)))
 
 
-def followed(
+def pick_event(
     traces: ComplexArray, axis: FloatArray, curve: FloatArray
 ) -> tuple[FloatArray, FloatArray, float]:
     """An event's arrival in each trace near `curve`, a weight for each, and its semblance.
@@ -81,19 +81,19 @@ def followed(
     peak of the stack's envelope, as time zero does, so the wavelet's shape does not matter.
     """
     step = axis[1] - axis[0]
-    lags = np.arange(-PER_PERIOD * 3 // 4, PER_PERIOD * 3 // 4 + 1)
-    window = read_at(traces, axis, curve[:, None] + lags * step)
+    lags = np.arange(-SAMPLES_PER_PERIOD * 3 // 4, SAMPLES_PER_PERIOD * 3 // 4 + 1)
+    window = interpolate_at(traces, axis, curve[:, None] + lags * step)
     taper = np.cos(np.pi * lags / (2 * lags[-1] + 2)) ** 2
     energy = np.abs(window) ** 2 @ taper
     if not energy.any():
         return curve, energy, 0.0
-    # Strong traces, and those crossed by a stronger event, must not outvote the rest.
+    # Strong traces, and those crossed by a stronger event, must not dominate the pilot.
     scale = np.sqrt(energy + 0.3 * np.median(energy[energy > 0]))
     window /= scale[:, None]
     pilot = window.mean(axis=0)
     match = window @ (pilot.conj() * taper)
-    turn = np.angle(np.sum(pilot[1:] * pilot[:-1].conj() * taper[1:]))
-    delay = -np.angle(match) / max(turn, np.pi / PER_PERIOD)
+    phase_step = np.angle(np.sum(pilot[1:] * pilot[:-1].conj() * taper[1:]))
+    delay = -np.angle(match) / max(phase_step, np.pi / SAMPLES_PER_PERIOD)
     centre = lags[0] + envelope_peak(np.abs(pilot))
     weight = np.abs(match) * np.cos(np.angle(match) / 2) ** 4
     semblance = np.abs(pilot) ** 2 @ taper * len(window) / np.sum(energy / scale**2)
