@@ -55,6 +55,22 @@ def watch(
 
     The work stops at its next report, by raising `sondage.Cancelled`. `tell` gets a sentence
     if the work is held up, as when code is compiled.
+
+    Returns
+    -------
+    A context manager. It watches the work that is started inside its block.
+
+    Examples
+    --------
+    >>> updates = []
+    >>> with sondage.progress.watch(updates.append):
+    ...     _ = sondage.processing.remove_dc(examples.sine())
+    >>> updates[-1]
+    Update(label='Remove dc', fraction=1.0, level=0)
+
+    References
+    ----------
+    This is Sondage's own. See docs/python.md.
     """
     with _watched_by(_Watcher(show, cancel, tell=tell)):
         yield

@@ -56,7 +56,22 @@ def _quadrature(data: xr.DataArray, window: float | None) -> FloatArray:
 
 @step(reach=0, look=Look("Envelope", "amplitude", "gray_r"))
 def envelope(data: Traces) -> Traces:
-    """Strength of the reflections, whatever their phase: what depth slices usually show."""
+    """Strength of the reflections, whatever their phase: what depth slices usually show.
+
+    Returns
+    -------
+    The instantaneous amplitude, in the units of the signal, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(amplitude=2.0)
+    >>> round(float(sondage.attributes.envelope(line).median()), 1)
+    2.0
+
+    References
+    ----------
+    Taner, Koehler and Sheriff (1979), Complex seismic trace analysis.
+    """
     return data.copy(data=envelope_of(data.values))
 
 
@@ -68,6 +83,20 @@ def phase(data: Traces, *, window: Nanoseconds | None = None) -> Traces:
     ----------
     window
         Length of a truncated Hilbert operator. By default the transform is the full one.
+
+    Returns
+    -------
+    The phase, in degrees from −180 to 180, on the same grid. It grows with time.
+
+    Examples
+    --------
+    >>> phase = sondage.attributes.phase(examples.sine(frequency=250.0), window=8.0)
+    >>> round(float(phase[0].sel(time=21.0))), round(float(phase[0].sel(time=22.0)))  # peak, zero
+    (0, 90)
+
+    References
+    ----------
+    Taner, Koehler and Sheriff (1979), Complex seismic trace analysis.
     """
     return data.copy(data=np.degrees(np.arctan2(_quadrature(data, window), data.values)))
 
@@ -81,17 +110,64 @@ def cosine_phase(data: Traces, *, window: Nanoseconds | None = None) -> Traces:
     window
         Length of a truncated Hilbert operator, a period or two, which keeps the direct wave from
         leaking into weak events. By default the transform is the full one.
+
+    Returns
+    -------
+    The cosine of the instantaneous phase, from −1 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({15.0: 1.0, 35.0: -0.01})
+    >>> cosine = sondage.attributes.cosine_phase(line, window=8.0)
+    >>> [round(float(cosine[0].sel(time=time)), 2) for time in (15.0, 35.0)]
+    [1.0, -1.0]
+
+    References
+    ----------
+    Taner, Koehler and Sheriff (1979), Complex seismic trace analysis.
+    Dossi, Forte and Pipan (2015), on automated picking, for the truncated operator.
     """
     return data.copy(data=ratio(data.values, np.hypot(data.values, _quadrature(data, window))))
 
 
 @step(reach=0, look=Look("First derivative", "amplitude/ns", "gray_r", centred=True))
 def first_derivative(data: Traces) -> Traces:
-    """Rate of change of the signal with time: sharpens thin layers and their breaks."""
+    """Rate of change of the signal with time: sharpens thin layers and their breaks.
+
+    Returns
+    -------
+    The derivative, in amplitude per nanosecond, on the same grid.
+
+    Examples
+    --------
+    >>> slope = sondage.attributes.first_derivative(examples.sine(frequency=250.0))
+    >>> round(float(slope[0].sel(time=20.0)), 2)  # 2π × 0.25 cycles a nanosecond
+    1.57
+
+    References
+    ----------
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
+    """
     return data.copy(data=derivative(data.values) / sample_interval(data))
 
 
 @step(reach=0, look=Look("Envelope derivative", "amplitude/ns", "RdBu_r", centred=True))
 def envelope_derivative(data: Traces) -> Traces:
-    """Rate of change of the envelope with time: positive at the onset of a sharp interface."""
+    """Rate of change of the envelope with time: positive at the onset of a sharp interface.
+
+    Returns
+    -------
+    The derivative of the envelope, in amplitude per nanosecond, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine()
+    >>> growing = line * 0.1 * line.time
+    >>> round(float(sondage.attributes.envelope_derivative(growing).median()), 1)
+    0.1
+
+    References
+    ----------
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
+    """
     return data.copy(data=derivative(envelope_of(data.values)) / sample_interval(data))

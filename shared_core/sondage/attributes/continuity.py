@@ -60,6 +60,22 @@ def coherency(
         The largest shift that is tried, so the steepest dip that still counts as continuous.
     distance
         Between the traces that are compared. One cell by default, which is the sharpest.
+
+    Returns
+    -------
+    The correlation coefficient, from −1 to 1, on the same grid. It is 1 where the waveforms have
+    one shape.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0})
+    >>> line[20:] *= 3
+    >>> round(float(sondage.attributes.coherency(line).sel(time=20.0).min()), 2)
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 3.4.2.
     """
     volume, interval = as_volume(data.values), sample_interval(data)
     half = min(window_samples(data, window) // 2, volume.shape[-1])
@@ -203,6 +219,23 @@ def similarity(
         From a trace to its neighbours. One cell by default, which is the sharpest.
     frequency
         Centre of the band in which the dip is measured.
+
+    Returns
+    -------
+    1 − ‖u − w‖/(‖u‖ + ‖w‖) for the windows u and w of opposite neighbours, on the same grid. It
+    runs from 0 to 1, where they are equal.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0})
+    >>> line[20:] *= 3
+    >>> alike = sondage.attributes.similarity(line).sel(time=20.0)
+    >>> round(float(alike[5]), 2), round(float(alike[20]), 2)  # at the step, 1 − 2 / 4
+    (1.0, 0.5)
+
+    References
+    ----------
+    Böniger (2010), section 3.4.3.
     """
     volume = as_volume(envelope_of(data.values) if on == "envelope" else data.values)
     cells = cells_within(data, distance)

@@ -191,6 +191,21 @@ def dip(
         How far to each side it is averaged. Two cells by default.
     frequency
         Centre of the band in which the dip is measured.
+
+    Returns
+    -------
+    The size of the dip, in nanoseconds per metre, on the same grid. It is never negative.
+
+    Examples
+    --------
+    >>> time, distance = np.arange(200) * 0.25, np.arange(20)[:, None] * 0.05
+    >>> line = examples.line(np.sin(2 * np.pi * (time - 5.0 * distance) / 4))
+    >>> round(float(sondage.attributes.dip(line).median()), 1)
+    5.0
+
+    References
+    ----------
+    This form of the structure tensor is Sondage's own. See docs/attributes.md.
     """
     return data.copy(data=np.hypot(*_time_gradient(data, window, distance, frequency)))
 
@@ -209,6 +224,22 @@ def azimuth(
     ----------
     window, distance, frequency
         As for the dip.
+
+    Returns
+    -------
+    The azimuth, in degrees from 0 to 360, on the same grid. It means nothing where the dip is near
+    zero.
+
+    Examples
+    --------
+    >>> delay = examples.map_of(lambda x, y: 5.0 * x, side=1.0, cell=0.1)  # later to the east
+    >>> cube = np.sin(2 * np.pi * (examples.sine().time - delay) / 4)
+    >>> round(float(sondage.attributes.azimuth(cube).median()))
+    90
+
+    References
+    ----------
+    This form of the structure tensor is Sondage's own. See docs/attributes.md.
     """
     along_y, along_x = _time_gradient(data, window, distance, frequency)
     return data.copy(
@@ -232,6 +263,21 @@ def steered_median(
         How far to each side traces are taken. One cell by default.
     window, frequency
         As for the dip.
+
+    Returns
+    -------
+    The filtered signal, in its own units, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0})
+    >>> line[10] *= 9
+    >>> round(float(sondage.attributes.steered_median(line).max()), 2)
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 3.3.
     """
     cells = cells_within(data, distance)
     volume = as_volume(data.values)

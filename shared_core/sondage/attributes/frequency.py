@@ -86,6 +86,20 @@ def instantaneous_frequency(
         to the local mean frequency instead of spiking.
     span
         Length of the window for those local means.
+
+    Returns
+    -------
+    The frequency, in MHz, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=400.0)
+    >>> round(float(sondage.attributes.instantaneous_frequency(line).median()), -1)
+    400.0
+
+    References
+    ----------
+    Taner, Koehler and Sheriff (1979), Complex seismic trace analysis.
     """
     weighting = _PowerWeighting.for_data(data, window, span, damping)
     return data.copy(data=weighting.frequency(_analytic(data)))
@@ -105,6 +119,22 @@ def bandwidth(
     ----------
     window, damping, span
         As for the instantaneous frequency.
+
+    Returns
+    -------
+    The instantaneous bandwidth, in MHz, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> pulse = line * np.exp(-0.5 * ((line.time - 25) / 5) ** 2)
+    >>> width = sondage.attributes.bandwidth(pulse)
+    >>> round(float(width[0].sel(time=30.0)))  # one σ from the peak: 1000 / (2π × 5 ns)
+    32
+
+    References
+    ----------
+    Barnes (1993), Instantaneous spectral bandwidth and dominant frequency.
     """
     weighting = _PowerWeighting.for_data(data, window, span, damping)
     return data.copy(data=weighting.bandwidth(_analytic(data)))
@@ -132,6 +162,24 @@ def quality_factor(
         The largest value. Q has no bound on the crest of the envelope, where the bandwidth is 0.
     definition
         "akinsunmade" gives f/|a′| instead, which is Q/(πa) and so depends on the gain.
+
+    Returns
+    -------
+    Q, from 0 to `ceiling`, on the same grid. It has no unit, but with "akinsunmade" it is in
+    1/amplitude. It describes the waveform, and does not measure the Q of the soil.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> decaying = line * np.exp(-np.pi * 0.25 * abs(line.time - 25) / 4)  # exp(−πft/Q), Q = 4
+    >>> quality = sondage.attributes.quality_factor(decaying)
+    >>> round(float(quality[0].sel(time=32.0)))
+    4
+
+    References
+    ----------
+    Barnes (1993), Instantaneous spectral bandwidth and dominant frequency.
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
     """
     weighting, analytic = _PowerWeighting.for_data(data, window, span, damping), _analytic(data)
     frequency = np.maximum(weighting.frequency(analytic), 0)
@@ -143,7 +191,23 @@ def quality_factor(
 
 @step(reach=0, look=Look("Event frequency", "MHz", "viridis"))
 def event_frequency(data: Traces) -> Traces:
-    """Inverse of the time from peak to peak and from trough to trough: how close events lie."""
+    """Inverse of the time from peak to peak and from trough to trough: how close events lie.
+
+    Returns
+    -------
+    The frequency, in MHz, on the same grid. It is 0 where a trace has neither two peaks nor two
+    troughs.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> round(float(sondage.attributes.event_frequency(line).median()))
+    250
+
+    References
+    ----------
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
+    """
     rows = as_rows(data.values)
     result = np.empty_like(rows)
     _event_rates(rows, result)

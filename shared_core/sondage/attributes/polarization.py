@@ -80,6 +80,20 @@ def fusion(first: Traces, second: Traces, *, window: Nanoseconds = periods(1)) -
     ----------
     window
         Length of the window for the energy.
+
+    Returns
+    -------
+    The fused signal, in the units of the two, on their grid.
+
+    Examples
+    --------
+    >>> weak, strong = examples.sine(amplitude=1.0), examples.sine(amplitude=3.0)
+    >>> round(float(sondage.attributes.fusion(weak, strong).max()), 1)  # (1 × 1 + 9 × 3) / 10
+    2.8
+
+    References
+    ----------
+    Böniger (2010), section 5.4.3.
     """
     both = np.stack([first.values, second.values])
     energies = np.nan_to_num(running_mean(normalised(both) ** 2, window_samples(first, window)))
@@ -102,6 +116,20 @@ def polarization_angle(
     ----------
     window
         Length of the window for the covariance.
+
+    Returns
+    -------
+    The angle, in degrees from −45 to 45, on the same grid. Equal echoes give 0.
+
+    Examples
+    --------
+    >>> first, second = examples.sine(amplitude=np.tan(np.radians(60))), examples.sine()
+    >>> round(float(sondage.attributes.polarization_angle(first, second).median()))  # 60 − 45
+    15
+
+    References
+    ----------
+    Böniger (2010), section 5.5.
     """
     _, difference, cross = _covariance(first, second, window)
     return first.copy(data=np.degrees(np.arctan2(difference, np.abs(cross))) / 2)
@@ -117,6 +145,20 @@ def linearity(first: Traces, second: Traces, *, window: Nanoseconds = periods(2.
     ----------
     window
         Length of the window for the covariance.
+
+    Returns
+    -------
+    The linearity, from 0 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> first, second = examples.sine(amplitude=3.0), examples.sine()
+    >>> round(float(sondage.attributes.linearity(first, second).median()), 2)
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.5.
     """
     total, difference, cross = _covariance(first, second, window)
     eigenvalue_gap = np.hypot(difference, cross)
@@ -140,6 +182,22 @@ def combined_symmetry(
         How many wavelengths the filters have, and the shortest.
     smoothing
         Length of a running mean in time.
+
+    Returns
+    -------
+    The symmetry, from 0 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(((x - 1) / 0.4) ** 2)), side=8.0)
+    >>> pipe = ridge * examples.beds({4.0: 1.0})[0, :32]  # along y, at x = 1 m and 4 ns
+    >>> symmetry = sondage.attributes.combined_symmetry(0 * pipe, pipe)
+    >>> float(symmetry.sel(y=0, time=4.0).idxmax())
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.4.
     """
     samples = window_samples(first, smoothing)
 
@@ -178,6 +236,21 @@ def feature_angle(
         Of the first survey's dipoles, clockwise from north.
     width
         Standard deviation of the area over which the direction is found.
+
+    Returns
+    -------
+    45° less the angle between the feature and the dipoles, in degrees, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(x**2)))  # runs north
+    >>> angle = sondage.attributes.feature_angle(ridge, dipole_azimuth=30.0)
+    >>> round(float(angle.sel(x=0, y=0)))  # 45 − 30
+    15
+
+    References
+    ----------
+    Böniger (2010), chapter 5.
     """
     values, sizes = normalised(data.values), horizontal_spacing(data)
     slopes = []
@@ -227,6 +300,22 @@ def depolarization(
         Length of the window for the polarisation angle.
     scales, wavelength
         How many wavelengths the filters for the symmetry have, and the shortest.
+
+    Returns
+    -------
+    The ratio of the two angles, from −1 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(((x - 1) / 0.4) ** 2)), side=8.0)
+    >>> pipe = ridge * examples.beds({4.0: 1.0})[0, :32]  # along y, at x = 1 m and 4 ns
+    >>> ratio = sondage.attributes.depolarization(pipe, 0 * pipe, dipole_azimuth=0.0)
+    >>> round(float(ratio.sel(x=1, y=0, time=4.0)), 1)  # only dipoles along it see it
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.6.
     """
     check_pair(first, second)
     symmetry = combined_symmetry(first, second, scales=scales, wavelength=wavelength)

@@ -17,6 +17,20 @@ def energy(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
     ----------
     window
         Length of the window.
+
+    Returns
+    -------
+    The energy, in squared amplitude, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(amplitude=2.0)
+    >>> round(float(sondage.attributes.energy(line, window=8.0).median()), 1)  # 2² / 2
+    2.0
+
+    References
+    ----------
+    Böniger (2010), section 3.4.1.
     """
     return data.copy(data=running_mean(data.values**2, window_samples(data, window)))
 
@@ -29,6 +43,21 @@ def pseudo_relief(data: Traces, *, window: Nanoseconds = periods(0.5)) -> Traces
     ----------
     window
         Length of the window for the RMS amplitude.
+
+    Returns
+    -------
+    The relief, in the units of the signal, on the same grid. It is negative above a reflection and
+    positive below it.
+
+    Examples
+    --------
+    >>> relief = sondage.attributes.pseudo_relief(examples.beds({25.0: 1.0}))
+    >>> np.sign(relief[0].sel(time=[23.0, 27.0])).values.tolist()
+    [-1.0, 1.0]
+
+    References
+    ----------
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
     """
     rms = np.sqrt(running_mean(data.values**2, window_samples(data, window)))
     # A constant has no Hilbert transform, but cut off at the trace's ends it would flare there.

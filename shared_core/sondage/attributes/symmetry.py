@@ -44,6 +44,21 @@ def high_boost(data: Slices, *, keep: Annotated[float, Ge(0)] = 1.0) -> Slices:
     ----------
     keep
         Weight of the slice itself. With 0 only the sharp features are left.
+
+    Returns
+    -------
+    `keep` × the slice less its Laplacian, in the units of the data, on the same grid. The Laplacian
+    counts lengths in the longer side of a cell.
+
+    Examples
+    --------
+    >>> spike = examples.map_of(lambda x, y: 1.0 * (np.hypot(x, y) == 0))
+    >>> float(sondage.attributes.high_boost(spike).sel(x=0, y=0))  # 1, and 1 for each neighbour
+    5.0
+
+    References
+    ----------
+    Böniger (2010), section 5.4.
     """
     return data.copy(data=_high_boost(data.values, horizontal_spacing(data), keep))
 
@@ -124,6 +139,21 @@ def phase_symmetry(
         Find features that are higher than their surroundings, lower, or both.
     sharpen
         Apply the high-boost filter first, to hold back broad geology.
+
+    Returns
+    -------
+    The symmetry, from 0 to 1, on the same grid. It is highest along the middle of a feature.
+
+    Examples
+    --------
+    >>> wall = examples.map_of(lambda x, y: 0.001 * np.exp(-(((x - 3) / 0.4) ** 2)))
+    >>> float(sondage.attributes.phase_symmetry(wall).sel(y=0).idxmax())
+    3.0
+
+    References
+    ----------
+    Kovesi (1997), Symmetry and asymmetry from local phase.
+    Böniger (2010), section 5.4.1.
     """
     sizes = tuple(abs(size) for size in horizontal_spacing(data))
     if wavelength < 1.999 * min(sizes):

@@ -200,6 +200,22 @@ def grid(
     max_distance
         Cells farther than this from any reading are blank, in metres. By default a little more
         than the usual space between lines.
+
+    Returns
+    -------
+    A map (y, x), or for a line a cube (y, x, time), in the units of the values. The centres of the
+    cells lie on multiples of `cell`, and blank cells are NaN.
+
+    Examples
+    --------
+    >>> x, y = np.array([0.0, 2.0, 0.0, 2.0]), np.array([0.0, 0.0, 2.0, 2.0])
+    >>> plane = sondage.gridding.grid(x, y, 3 * x + y, cell=0.5)
+    >>> round(float(plane.sel(x=1.5, y=0.5)), 3)
+    5.0
+
+    References
+    ----------
+    Sibson (1981), A brief description of natural neighbor interpolation.
     """
     x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
     labelled = values if isinstance(values, xr.DataArray) else xr.DataArray(np.asarray(values))

@@ -21,6 +21,20 @@ def to_depth(
     ----------
     velocity
         Speed of the wave in the ground.
+
+    Returns
+    -------
+    The same samples against `depth`, in metres, with the coordinate `velocity`.
+
+    Examples
+    --------
+    >>> section = sondage.imaging.to_depth(examples.beds({20.0: 1.0}), velocity=0.1)
+    >>> float(section[0].idxmax())  # 20 ns × 0.1 m/ns / 2
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/velocity.md.
     """
     result = with_axis(data, data.values.copy(), "depth", times(data) * velocity / 2)
     return result.assign_coords(velocity=velocity)
@@ -44,6 +58,21 @@ def flatten(
     ----------
     max_depth
         Depth of the last sample.
+
+    Returns
+    -------
+    The traces against `depth`, in metres below the ground, at the same vertical step.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0}, traces=2).assign_coords(z=("trace", [50.0, 50.5]))
+    >>> in_elevation = sondage.processing.static_correction(line, velocity=0.1)
+    >>> sondage.imaging.flatten(in_elevation).idxmax("depth").values.round(2).tolist()
+    [1.0, 1.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     step = -spacing(data, "elevation")
     count = int(max_depth / step + 1e-3) + 1

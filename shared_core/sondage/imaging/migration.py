@@ -48,6 +48,22 @@ def stolt(data: Traces, *, velocity: Velocity) -> Traces:
     ----------
     velocity
         Speed of the waves in the ground.
+
+    Returns
+    -------
+    The migrated signal, on the same grid, in nanoseconds of vertical two-way time.
+
+    Examples
+    --------
+    >>> line = examples.diffraction(depth=1.0, velocity=0.1)
+    >>> image = sondage.attributes.envelope(sondage.imaging.stolt(line, velocity=0.1))
+    >>> peak = image[image.argmax(...)]
+    >>> round(float(peak.distance), 1), round(float(peak.time))
+    (2.0, 20)
+
+    References
+    ----------
+    Stolt (1978), Migration by Fourier transform.
     """
     values, cell, reach = as_cube(data, velocity)
     padded = [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]

@@ -81,6 +81,24 @@ def depth_slices(
         Depth or elevation at which to stop.
     smoothing
         Standard deviation of a blur over each slice. 0.4 line spacings hides the lines.
+
+    Returns
+    -------
+    A cube with one sample for each slice, in the attribute's units. Its `depth` or `elevation` is
+    the middle of the slice, in metres. A cell is NaN where under half of the slice has data.
+
+    Examples
+    --------
+    >>> cube = sondage.attributes.envelope(examples.cube(depth=1.1, velocity=0.1))
+    >>> in_depth = sondage.imaging.to_depth(cube, velocity=0.1)
+    >>> slices = sondage.imaging.depth_slices(in_depth, thickness=0.2)
+    >>> brightest = slices[slices.argmax(...)]
+    >>> float(brightest.top), float(brightest.bottom)
+    (1.0, 1.2)
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     sign = 1 if reference == "surface" else -1
     count = int((sign * (bottom - top) - thickness / 2) // interval) + 1

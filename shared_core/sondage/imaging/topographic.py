@@ -87,6 +87,24 @@ def topographic_migration(
         Elevation down to which the image goes.
     frequency
         Dominant frequency. Up to 2.8 times this is migrated.
+
+    Returns
+    -------
+    The migrated signal against `elevation`, in metres from `top` downward, with the coordinate
+    `velocity`.
+
+    Examples
+    --------
+    >>> line = examples.diffraction(depth=1.0).assign_coords(z=("trace", np.full(81, 50.0)))
+    >>> image = abs(sondage.imaging.topographic_migration(line, velocity=0.1))
+    >>> peak = image[image.argmax(...)]
+    >>> round(float(peak.distance), 1), round(float(peak.elevation), 1)
+    (2.0, 49.0)
+
+    References
+    ----------
+    Lehmann and Green (2000), on topographic migration.
+    Stolt (1978), Migration by Fourier transform.
     """
     values, cell, reach = as_cube(data, velocity)
     interval = spacing(data, "time")

@@ -134,6 +134,21 @@ def time_zero(
         Distance between the antennas, which the direct wave crosses at the speed of light.
     at
         The recorded time that becomes zero.
+
+    Returns
+    -------
+    The traces from time zero on, at the same sample interval. Their `time` starts at 0 ns.
+
+    Examples
+    --------
+    >>> line = examples.beds({10.0: 5.0, 30.0: 1.0})  # the direct wave, and an echo 20 ns later
+    >>> shifted = sondage.processing.time_zero(line)
+    >>> float(shifted[0].sel(time=slice(10, None)).idxmax())
+    20.0
+
+    References
+    ----------
+    The choice of the envelope's peak is Sondage's own. See docs/processing.md.
     """
     time, interval = times(data), sample_interval(data)
     count = int((time[-1] - at) / interval + 1e-6) + 1
@@ -227,6 +242,22 @@ def correct_drift(
         The dominant period.
     reference
         The trace to line up with.
+
+    Returns
+    -------
+    The aligned line, on the same grid. Samples that were shifted in from beyond the record are NaN.
+    With no common first arrival the line is unchanged.
+
+    Examples
+    --------
+    >>> line = examples.beds({10.0: 1.0})
+    >>> line[35:] = examples.beds({11.0: 1.0})[35:]
+    >>> np.unique(sondage.processing.correct_drift(line).idxmax("time")).tolist()
+    [10.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     if not reference:
         return data.copy()

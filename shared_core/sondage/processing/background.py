@@ -105,6 +105,22 @@ def remove_background(
         The trace to subtract.
     traces
         Over how many traces of a line its own direct wave is measured.
+
+    Returns
+    -------
+    The traces less the background, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({5.0: 9.0})
+    >>> line[20] += examples.beds({30.0: 1.0})[20]
+    >>> round(float(sondage.processing.remove_background(line).max()), 2)
+    1.0
+
+    References
+    ----------
+    Subtracting a common trace is common practice. The correction for each line is Sondage's own.
+    See docs/processing.md.
     """
     if width is not None:
         return data.copy(data=data.values - lateral_mean(data, data.values, width))

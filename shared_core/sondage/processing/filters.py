@@ -32,7 +32,22 @@ def _subtract_late_level(values: FloatArray) -> FloatArray:
 
 @step(reach=0)
 def remove_dc(data: Traces) -> Traces:
-    """Subtract each trace's mean, the constant offset that the electronics add."""
+    """Subtract each trace's mean, the constant offset that the electronics add.
+
+    Returns
+    -------
+    The traces with a mean of zero, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=200.0) + 7.0
+    >>> round(float(sondage.processing.remove_dc(line).max()), 2)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
+    """
     return data.copy(data=_subtract_mean(data.values))
 
 
@@ -46,6 +61,21 @@ def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
     ----------
     window
         Length of the running mean.
+
+    Returns
+    -------
+    The traces without their lowest frequencies, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({25.0: 1.0})
+    >>> line = line + 0.2 * line.time  # 5 at the time of the bed
+    >>> round(float(sondage.processing.dewow(line, window=8.0)[0].sel(time=25.0)), 1)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     samples = max(window_samples(data, window), 3)
     values = _subtract_mean(data.values)
@@ -80,6 +110,21 @@ def bandpass(
         Upper corner.
     order
         Steepness. High orders ring.
+
+    Returns
+    -------
+    The filtered traces, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> passed = sondage.processing.bandpass(line, low=250.0, high=1500.0)
+    >>> round(float(passed[0].sel(time=25.0)), 1)  # a peak, halved at the corner
+    0.5
+
+    References
+    ----------
+    Butterworth (1930), On the theory of filter amplifiers.
     """
     start, end = _cycles_per_sample(data, low), _cycles_per_sample(data, high)
     if low >= high:
@@ -110,6 +155,20 @@ def lowpass(
         The corner, at which amplitude is halved.
     order
         Steepness. High orders ring.
+
+    Returns
+    -------
+    The filtered traces, in the same units and on the same grid. They keep their mean.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> round(float(sondage.processing.lowpass(line, high=250.0)[0].sel(time=25.0)), 2)  # a peak
+    0.5
+
+    References
+    ----------
+    Butterworth (1930), On the theory of filter amplifiers.
     """
     end = _cycles_per_sample(data, high)
     centred = _subtract_mean(data.values)  # or an offset would make a step at both ends
@@ -136,6 +195,20 @@ def mute(
         Everything later than this is silenced.
     taper
         Length of the fade, which lies in the part that is kept.
+
+    Returns
+    -------
+    The traces on the same grid, with zeros in the muted part.
+
+    Examples
+    --------
+    >>> muted = sondage.processing.mute(examples.beds({5.0: 9.0, 30.0: 1.0}), before=15.0)
+    >>> round(float(muted.max()), 2)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     if before is None and after is None:
         raise InputError("mute needs a time: give before, after or both.")

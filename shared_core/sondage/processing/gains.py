@@ -52,6 +52,21 @@ def gain(
         Length over which the measured curve is smoothed.
     curve
         The factor for each sample.
+
+    Returns
+    -------
+    The traces times the curve, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine()
+    >>> levelled = sondage.processing.gain(line * np.exp(-line.time / 20))
+    >>> [round(float(levelled[0].sel(time=time)), 1) for time in (17.0, 33.0)]  # two peaks
+    [1.0, 1.0]
+
+    References
+    ----------
+    The measured curve is Sondage's own. See docs/processing.md.
     """
     return data.copy(data=data.values * check_curve(curve, data, "The gain curve"))
 
@@ -64,6 +79,20 @@ def power_gain(data: Traces, *, power: Annotated[float, Ge(0), Le(5)] = 1.0) -> 
     ----------
     power
         1 suits layers, and 2 small objects.
+
+    Returns
+    -------
+    The gained traces, on the same grid. What comes before time zero is multiplied as at 0 ns.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0})
+    >>> round(float(sondage.processing.power_gain(line, power=2.0)[0].sel(time=20.0)))  # 20²
+    400
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     return data.copy(data=data.values * (np.maximum(times(data), 0) ** power).astype(np.float32))
 
@@ -83,6 +112,20 @@ def exponential_gain(
         How fast the gain grows.
     limit
         The most that is applied.
+
+    Returns
+    -------
+    The gained traces, on the same grid.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.exponential_gain(examples.beds({20.0: 1.0}), rate=1.0)
+    >>> round(float(gained[0].sel(time=20.0)))  # 20 dB
+    10
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     decibels = np.clip(rate * times(data), 0, limit)
     return data.copy(data=data.values * (10 ** (decibels / 20)).astype(np.float32))
@@ -98,6 +141,20 @@ def agc(data: Traces, *, window: Nanoseconds = periods(5)) -> Traces:
     ----------
     window
         Length of the running window.
+
+    Returns
+    -------
+    The traces in multiples of their local RMS amplitude, on the same grid. Silence stays 0.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.agc(examples.sine(amplitude=50.0), window=20.0)
+    >>> round(float(gained[0].sel(time=25.0)), 1)  # a sine's peak is √2 × its RMS
+    1.4
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     power = running_mean(data.values**2, window_samples(data, window))
     return data.copy(data=_divide_by_level(data.values, np.sqrt(np.maximum(power, 0))))
@@ -116,6 +173,20 @@ def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metr
         Smoothing in time.
     width
         Smoothing over the ground.
+
+    Returns
+    -------
+    The traces in multiples of the smoothed envelope, on the same grid. Silence stays 0.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.envelope_gain(examples.sine(amplitude=50.0))
+    >>> round(float(gained[0].sel(time=25.0)), 1)  # a peak
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 4.4.2.
     """
     level = running_mean(envelope_of(data.values), window_samples(data, window))
     return data.copy(data=_divide_by_level(data.values, lateral_mean(data, level, width)))

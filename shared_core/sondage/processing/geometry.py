@@ -52,6 +52,21 @@ def correct_moveout(
         Speed of the wave in the ground.
     separation
         Distance between the antennas.
+
+    Returns
+    -------
+    The traces in zero-offset time, on the same grid, with the attribute `separation` set to 0.
+
+    Examples
+    --------
+    >>> line = examples.beds({25.0: 1.0})
+    >>> moved = sondage.processing.correct_moveout(line, velocity=0.1, separation=1.5)
+    >>> float(moved[0].idxmax())  # √(25² − 15²)
+    20.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     if separation == 0:
         return data.copy()
@@ -83,6 +98,22 @@ def static_correction(
         Elevation of the first sample.
     lowest
         The axis runs one record's depth below this.
+
+    Returns
+    -------
+    The traces against `elevation`, in metres from `highest` downward, with the coordinate
+    `velocity`. They are NaN above the ground and below the record.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0}, traces=2).assign_coords(z=("trace", [50.0, 50.5]))
+    >>> hung = sondage.processing.static_correction(line, velocity=0.1)
+    >>> hung.idxmax("elevation").values.round(2).tolist()  # 1 m below the ground
+    [49.0, 49.5]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     down = vertical(data)
     if down == "elevation":

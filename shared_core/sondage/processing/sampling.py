@@ -43,6 +43,20 @@ def stack(data: Line, *, traces: Count = 2) -> Line:
     ----------
     traces
         How many go into one.
+
+    Returns
+    -------
+    A line with one trace for each run, at the run's mean position. The last run may be shorter.
+
+    Examples
+    --------
+    >>> line = examples.line(np.array([[1.0, 1.0], [3.0, 3.0], [10.0, 10.0], [20.0, 20.0]]))
+    >>> sondage.processing.stack(line, traces=2).values[:, 0].tolist()
+    [2.0, 15.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     return _combine_traces(data, _group_mean_weights(np.arange(data.shape[0]) // traces))
 
@@ -81,6 +95,20 @@ def resample(
     ----------
     spacing
         Distance between the new traces.
+
+    Returns
+    -------
+    A line whose `distance`, in metres, rises evenly from the least that it had.
+
+    Examples
+    --------
+    >>> line = examples.line(np.array([[0.0, 0.0], [4.0, 4.0]]), step=1.0)
+    >>> sondage.processing.resample(line, spacing=0.25).values[:, 0].tolist()
+    [0.0, 1.0, 2.0, 3.0, 4.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     longest = 10 * max(spacing, _typical_trace_spacing(data))
     distance = distances(data)
@@ -110,6 +138,20 @@ def resample_time(data: Traces, *, interval: Nanoseconds = periods(1 / 12)) -> T
     ----------
     interval
         Time between the new samples.
+
+    Returns
+    -------
+    The traces on a new `time` axis, in nanoseconds, which starts where the old one did.
+
+    Examples
+    --------
+    >>> coarse = sondage.processing.resample_time(examples.beds({20.0: 1.0}), interval=0.5)
+    >>> coarse.sizes["time"], float(coarse[0].idxmax())
+    (100, 20.0)
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     time, ratio = times(data), interval / sample_interval(data)
     count = int((len(time) - 1) / ratio + 1e-6) + 1

@@ -30,6 +30,22 @@ def drop_wild_traces(
         How many times the amplitude of its neighbours a trace may have.
     window
         Length of the pieces that are compared.
+
+    Returns
+    -------
+    The line on the same grid, with NaN in the traces that were blanked.
+
+    Examples
+    --------
+    >>> line = examples.line(np.random.default_rng(0).normal(size=(40, 200)))
+    >>> line[7] *= 50
+    >>> cleaned = sondage.processing.drop_wild_traces(line)
+    >>> np.flatnonzero(cleaned.isnull().all("time")).tolist()
+    [7]
+
+    References
+    ----------
+    The method is Sondage's own. See docs/processing.md.
     """
     live = np.flatnonzero(np.isfinite(data.values).any(axis=1))
     if len(live) < _NEIGHBOURS:

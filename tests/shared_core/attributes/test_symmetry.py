@@ -64,9 +64,9 @@ def test_wavelengths_are_in_metres_whatever_the_cells_shape():
 
 def test_each_slice_of_a_cube_is_treated_as_a_map_with_one_filter_bank():
     values = ndimage.gaussian_filter(noise((30, 34, 5), 1), (2, 2, 0)) * np.geomspace(1, 1e-4, 5)
-    symmetry._bank.cache_clear()
+    symmetry._log_gabor_bank.cache_clear()
     result = attributes.phase_symmetry(cube(values).chunk(x=10)).values
-    assert symmetry._bank.cache_info().misses == 1
+    assert symmetry._log_gabor_bank.cache_info().misses == 1
     for level in (0, 4):
         assert_allclose(result[..., level], attributes.phase_symmetry(plan(values[..., level])))
 

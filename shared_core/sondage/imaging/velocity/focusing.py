@@ -69,6 +69,21 @@ def velocity_from_focusing(
     along
         The axis of a cube along which the lines were walked. It matters only with a separation.
         By default, the one with which the diffractions agree better.
+
+    Returns
+    -------
+    A `FocusingVelocity`, in m/ns. Unless it is `reliable`, its velocity is NaN and `reason` says
+    why.
+
+    Examples
+    --------
+    >>> found = sondage.imaging.velocity_from_focusing(examples.diffraction(velocity=0.08))
+    >>> found.reliable, round(found.velocity, 2)
+    (True, 0.08)
+
+    References
+    ----------
+    The method is Sondage's own. See docs/velocity.md.
     """
     if along not in ("x", "y", None):
         raise InputError(f"`along` cannot be {along!r}: give 'x' or 'y', or leave it out.")

@@ -81,6 +81,25 @@ def velocity_from_gather(
     first_offset
         Metres between the antennas where they were closest. By default, what the file says if the
         direct waves agree with it, and else where those two waves meet.
+
+    Returns
+    -------
+    A `GatherVelocity`: the velocity and its uncertainty in m/ns, each wave that was found, and the
+    velocity spectrum.
+
+    Examples
+    --------
+    >>> from sondage.simulate.radar import ricker
+    >>> time, offset = np.arange(400) * 0.25 - 10, np.arange(0.5, 5.0, 0.1)[:, None]
+    >>> air, ground = (ricker(time - offset / velocity, 250.0) for velocity in (0.3, 0.08))
+    >>> gather = examples.line(air + ground, step=0.1)
+    >>> round(sondage.imaging.velocity_from_gather(gather).velocity, 3)
+    0.08
+
+    References
+    ----------
+    Taner and Koehler (1969), Velocity spectra.
+    Neidell and Taner (1971), Semblance and other coherency measures for multichannel data.
     """
     line = _sort_by_offset(gather)
     source = line.attrs.get("source", "")

@@ -52,6 +52,23 @@ def velocity_from_hyperbola(
         Roughly where the apex is: (distance in m, time in ns).
     separation
         Metres between the antennas, which lie one behind the other. By default, the file's.
+
+    Returns
+    -------
+    A `HyperbolaVelocity`: the velocity and its uncertainty in m/ns, and each fitted hyperbola with
+    its distance and depth in metres.
+
+    Examples
+    --------
+    >>> line = examples.diffraction(depth=1.0, velocity=0.08)
+    >>> found = sondage.imaging.velocity_from_hyperbola(line, near=(2.0, 25.0))
+    >>> round(found.velocity, 2), round(found.hyperbolas[0].depth, 1)
+    (0.08, 1.0)
+
+    References
+    ----------
+    Fitting a diffraction's hyperbola is common practice. The search for it is Sondage's own. See
+    docs/velocity.md.
     """
     if kind_of(line) != "line":
         raise InputError(f"Hyperbolas are fitted in a line, but this is a {kind_of(line)}.")
@@ -99,6 +116,23 @@ def velocity_from_picks(
         Four or more points, in metres along the line and ns after time zero.
     separation
         Metres between the antennas, which lie one behind the other.
+
+    Returns
+    -------
+    A `HyperbolaVelocity`: the velocity and its uncertainty in m/ns, and the one fitted hyperbola.
+    Its `line` is None.
+
+    Examples
+    --------
+    >>> distance = np.array([1.0, 1.5, 2.0, 2.5, 3.0])
+    >>> time = 2 * np.hypot(distance - 2.0, 0.75) / 0.08
+    >>> found = sondage.imaging.velocity_from_picks(distance, time)
+    >>> round(found.velocity, 3), round(found.hyperbolas[0].depth, 2)
+    (0.08, 0.75)
+
+    References
+    ----------
+    Common practice, with no single source. See docs/velocity.md.
     """
     places, picks = np.asarray(distance, np.float64), np.asarray(time, np.float64)
     if places.ndim != 1 or places.shape != picks.shape or len(np.unique(places)) < 4:
