@@ -10,30 +10,30 @@ from annotated_types import Gt
 from sondage.attributes.complex_trace import derivative
 from sondage.attributes.scaling import normalised, ratio
 from sondage.compute.kernels import kernel
-from sondage.model import Floats, sample_interval, window_samples
+from sondage.model import ComplexArray, FloatArray, sample_interval, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import Fraction, Nanoseconds, Traces, periods
 from sondage.steps.styles import Look
 from sondage.waveforms import as_rows, envelope_of, quadrature, running_mean
 
 
-def _analytic(data: xr.DataArray) -> Floats:
+def _analytic(data: xr.DataArray) -> ComplexArray:
     signal = normalised(data.values)
     return signal + np.complex64(1j) * quadrature(signal)
 
 
-def _phase_rate(analytic: Floats) -> Floats:
-    """Radians a sample, from the turn to the samples on either side, so with no unwrapping."""
+def _phase_rate(analytic: ComplexArray) -> FloatArray:
+    """Radians a sample, from the phase differences to both neighbours, with no unwrapping."""
     known = np.nan_to_num(analytic)
-    turn = known[..., 1:] * known[..., :-1].conj()
+    product = known[..., 1:] * known[..., :-1].conj()
     both = np.zeros_like(known)
-    both[..., 1:] += turn
-    both[..., :-1] += turn
+    both[..., 1:] += product
+    both[..., :-1] += product
     return np.angle(both)
 
 
 @dataclass(frozen=True)
-class _Averaging:
+class _PowerWeighting:
     """Averages rates with the weight a², in windows of so many samples."""
 
     window: int
@@ -42,27 +42,29 @@ class _Averaging:
     interval: float
 
     @classmethod
-    def on(cls, data: xr.DataArray, window: float | None, span: float, damping: float) -> Self:
+    def for_data(
+        cls, data: xr.DataArray, window: float | None, span: float, damping: float
+    ) -> Self:
         samples = 1 if window is None else window_samples(data, window)
         return cls(samples, window_samples(data, span), damping, sample_interval(data))
 
-    def frequency(self, analytic: Floats) -> Floats:
+    def frequency(self, analytic: ComplexArray) -> FloatArray:
         power = np.abs(analytic) ** 2
         return self._megahertz(power * _phase_rate(analytic), power)
 
-    def bandwidth(self, analytic: Floats) -> Floats:
+    def bandwidth(self, analytic: ComplexArray) -> FloatArray:
         amplitude = np.abs(analytic)
         return self._megahertz(amplitude * np.abs(derivative(amplitude)), amplitude**2)
 
-    def _megahertz(self, weighted_rate: Floats, power: Floats) -> Floats:
+    def _megahertz(self, weighted_rate: FloatArray, power: FloatArray) -> FloatArray:
         # Where the power dips, the result leans to the mean of its neighbourhood. A constant
         # added to the divisor alone would drag it to zero, most of all late in the trace.
-        above, below = (
+        numerator, denominator = (
             (running_mean(part, self.window) if self.window > 1 else part)
             + self.damping * running_mean(part, self.span)
             for part in (weighted_rate, power)
         )
-        return ratio(above, below) * (1000 / (2 * np.pi * self.interval))
+        return ratio(numerator, denominator) * (1000 / (2 * np.pi * self.interval))
 
 
 @step(reach=0, look=Look("Instantaneous frequency", "MHz", "viridis"))
@@ -84,8 +86,23 @@ def instantaneous_frequency(
         to the local mean frequency instead of spiking.
     span
         Length of the window for those local means.
+
+    Returns
+    -------
+    The frequency, in MHz, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=400.0)
+    >>> round(float(sondage.attributes.instantaneous_frequency(line).median()), -1)
+    400.0
+
+    References
+    ----------
+    Taner, Koehler and Sheriff (1979), Complex seismic trace analysis.
     """
-    return data.copy(data=_Averaging.on(data, window, span, damping).frequency(_analytic(data)))
+    weighting = _PowerWeighting.for_data(data, window, span, damping)
+    return data.copy(data=weighting.frequency(_analytic(data)))
 
 
 @step(reach=0, look=Look("Bandwidth", "MHz", "viridis"))
@@ -102,8 +119,25 @@ def bandwidth(
     ----------
     window, damping, span
         As for the instantaneous frequency.
+
+    Returns
+    -------
+    The instantaneous bandwidth, in MHz, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> pulse = line * np.exp(-0.5 * ((line.time - 25) / 5) ** 2)
+    >>> width = sondage.attributes.bandwidth(pulse)
+    >>> round(float(width[0].sel(time=30.0)))  # one σ from the peak: 1000 / (2π × 5 ns)
+    32
+
+    References
+    ----------
+    Barnes (1993), Instantaneous spectral bandwidth and dominant frequency.
     """
-    return data.copy(data=_Averaging.on(data, window, span, damping).bandwidth(_analytic(data)))
+    weighting = _PowerWeighting.for_data(data, window, span, damping)
+    return data.copy(data=weighting.bandwidth(_analytic(data)))
 
 
 @step(reach=0, look=Look("Quality factor", "", "cividis"))
@@ -128,10 +162,28 @@ def quality_factor(
         The largest value. Q has no bound on the crest of the envelope, where the bandwidth is 0.
     definition
         "akinsunmade" gives f/|a′| instead, which is Q/(πa) and so depends on the gain.
+
+    Returns
+    -------
+    Q, from 0 to `ceiling`, on the same grid. It has no unit, but with "akinsunmade" it is in
+    1/amplitude. It describes the waveform, and does not measure the Q of the soil.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> decaying = line * np.exp(-np.pi * 0.25 * abs(line.time - 25) / 4)  # exp(−πft/Q), Q = 4
+    >>> quality = sondage.attributes.quality_factor(decaying)
+    >>> round(float(quality[0].sel(time=32.0)))
+    4
+
+    References
+    ----------
+    Barnes (1993), Instantaneous spectral bandwidth and dominant frequency.
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
     """
-    averaging, analytic = _Averaging.on(data, window, span, damping), _analytic(data)
-    frequency = np.maximum(averaging.frequency(analytic), 0)
-    quality = ratio(frequency, np.maximum(2 * averaging.bandwidth(analytic), frequency / ceiling))
+    weighting, analytic = _PowerWeighting.for_data(data, window, span, damping), _analytic(data)
+    frequency = np.maximum(weighting.frequency(analytic), 0)
+    quality = ratio(frequency, np.maximum(2 * weighting.bandwidth(analytic), frequency / ceiling))
     if definition == "akinsunmade":
         quality = ratio(quality, np.pi * envelope_of(data.values))
     return data.copy(data=quality)
@@ -139,7 +191,23 @@ def quality_factor(
 
 @step(reach=0, look=Look("Event frequency", "MHz", "viridis"))
 def event_frequency(data: Traces) -> Traces:
-    """Inverse of the time from peak to peak and from trough to trough: how close events lie."""
+    """Inverse of the time from peak to peak and from trough to trough: how close events lie.
+
+    Returns
+    -------
+    The frequency, in MHz, on the same grid. It is 0 where a trace has neither two peaks nor two
+    troughs.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> round(float(sondage.attributes.event_frequency(line).median()))
+    250
+
+    References
+    ----------
+    Akinsunmade and others (2019), on complex-trace attributes of compacted farmland.
+    """
     rows = as_rows(data.values)
     result = np.empty_like(rows)
     _event_rates(rows, result)
@@ -147,7 +215,7 @@ def event_frequency(data: Traces) -> Traces:
 
 
 @kernel()
-def _event_rates(rows: Floats, result: Floats) -> None:
+def _event_rates(rows: FloatArray, result: FloatArray) -> None:
     samples = rows.shape[1]
     places = np.empty(samples)
     for row in range(len(rows)):
@@ -159,7 +227,7 @@ def _event_rates(rows: Floats, result: Floats) -> None:
             rates, series = result[row, start:stop], 0
             rates[:] = 0
             for sign in (1.0, -1.0):
-                count = _peaks(rows[row, start:stop], sign, places)
+                count = _find_peaks(rows[row, start:stop], sign, places)
                 if count < 2:
                     continue
                 series += 1
@@ -173,7 +241,7 @@ def _event_rates(rows: Floats, result: Floats) -> None:
 
 
 @kernel()
-def _peaks(trace: Floats, sign: float, places: Floats) -> int:
+def _find_peaks(trace: FloatArray, sign: float, places: FloatArray) -> int:
     """Put the fractional places of the peaks of sign × trace in `places`, and count them."""
     count, risen_to = 0, -1
     for i in range(1, len(trace)):

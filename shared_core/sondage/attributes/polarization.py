@@ -10,9 +10,9 @@ from scipy import ndimage
 from sondage.attributes.scaling import normalised, ratio
 from sondage.attributes.symmetry import phase_symmetry, three_cells
 from sondage.compute import tiling
-from sondage.errors import InputError, warn
+from sondage.errors import InputError, assume
 from sondage.frame import Frame
-from sondage.model import Floats, horizontal_spacing, window_samples
+from sondage.model import FloatArray, horizontal_spacing, window_samples
 from sondage.steps import step
 from sondage.steps.parameters import (
     Cube,
@@ -30,16 +30,23 @@ from sondage.waveforms import running_mean
 Scales = Annotated[int, Ge(1), Le(12)]
 
 _DEPOLARIZATION = Look("Depolarisation", "", "RdBu_r", (-1, 1), centred=True)
-_SPREAD = 3  # standard deviations at which the structure tensor's blur is cut off
+_TRUNCATE = 3  # standard deviations at which the structure tensor's blur is cut off
 _SCHARR = [3, 10, 3]  # Prewitt's equal weights would turn a narrow ridge by 3° toward an axis
-_LEAST_ANGLE = 1e-3  # degrees: less is rounding
+_MIN_ANGLE = 1e-3  # degrees: less is rounding
 
 
 def carried_dipole_azimuth(data: xr.DataArray) -> float:
     """The azimuth of the dipoles that a run recorded, or else that of the y axis."""
-    if "dipole_azimuth" not in data.attrs:
-        warn("ASSUMED: the dipoles of the first survey lay along y. If not, give dipole_azimuth.")
-    return float(data.attrs.get("dipole_azimuth", Frame.of(data).rotation))
+    if "dipole_azimuth" in data.attrs:
+        return float(data.attrs["dipole_azimuth"])
+    azimuth = Frame.of(data).rotation
+    assume(
+        "dipole_azimuth",
+        azimuth,
+        "The data do not say how the dipoles of the first survey lay, so they were taken to lie "
+        "along y.",
+    )
+    return azimuth
 
 
 def check_pair(first: xr.DataArray, second: xr.DataArray) -> None:
@@ -53,7 +60,7 @@ def check_pair(first: xr.DataArray, second: xr.DataArray) -> None:
             )
 
 
-def _covariance(first: xr.DataArray, second: xr.DataArray, window: float) -> tuple[Floats, ...]:
+def _covariance(first: xr.DataArray, second: xr.DataArray, window: float) -> tuple[FloatArray, ...]:
     """The sum and the difference of the two variances, and twice the covariance."""
     check_pair(first, second)
     a, b = normalised(np.stack([first.values, second.values]))
@@ -73,6 +80,20 @@ def fusion(first: Traces, second: Traces, *, window: Nanoseconds = periods(1)) -
     ----------
     window
         Length of the window for the energy.
+
+    Returns
+    -------
+    The fused signal, in the units of the two, on their grid.
+
+    Examples
+    --------
+    >>> weak, strong = examples.sine(amplitude=1.0), examples.sine(amplitude=3.0)
+    >>> round(float(sondage.attributes.fusion(weak, strong).max()), 1)  # (1 × 1 + 9 × 3) / 10
+    2.8
+
+    References
+    ----------
+    Böniger (2010), section 5.4.3.
     """
     both = np.stack([first.values, second.values])
     energies = np.nan_to_num(running_mean(normalised(both) ** 2, window_samples(first, window)))
@@ -95,9 +116,23 @@ def polarization_angle(
     ----------
     window
         Length of the window for the covariance.
+
+    Returns
+    -------
+    The angle, in degrees from −45 to 45, on the same grid. Equal echoes give 0.
+
+    Examples
+    --------
+    >>> first, second = examples.sine(amplitude=np.tan(np.radians(60))), examples.sine()
+    >>> round(float(sondage.attributes.polarization_angle(first, second).median()))  # 60 − 45
+    15
+
+    References
+    ----------
+    Böniger (2010), section 5.5.
     """
-    _, difference, shared = _covariance(first, second, window)
-    return first.copy(data=np.degrees(np.arctan2(difference, np.abs(shared))) / 2)
+    _, difference, cross = _covariance(first, second, window)
+    return first.copy(data=np.degrees(np.arctan2(difference, np.abs(cross))) / 2)
 
 
 @step(reach=0, look=Look("Linearity", "", "gray_r", (0, 1)))
@@ -110,10 +145,24 @@ def linearity(first: Traces, second: Traces, *, window: Nanoseconds = periods(2.
     ----------
     window
         Length of the window for the covariance.
+
+    Returns
+    -------
+    The linearity, from 0 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> first, second = examples.sine(amplitude=3.0), examples.sine()
+    >>> round(float(sondage.attributes.linearity(first, second).median()), 2)
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.5.
     """
-    total, difference, shared = _covariance(first, second, window)
-    apart = np.hypot(difference, shared)
-    return first.copy(data=np.clip(ratio(2 * apart, total + apart), 0, 1))
+    total, difference, cross = _covariance(first, second, window)
+    eigenvalue_gap = np.hypot(difference, cross)
+    return first.copy(data=np.clip(ratio(2 * eigenvalue_gap, total + eigenvalue_gap), 0, 1))
 
 
 @step(reach="steps", look=Look("Combined symmetry", "", "gray_r"))
@@ -133,6 +182,22 @@ def combined_symmetry(
         How many wavelengths the filters have, and the shortest.
     smoothing
         Length of a running mean in time.
+
+    Returns
+    -------
+    The symmetry, from 0 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(((x - 1) / 0.4) ** 2)), side=8.0)
+    >>> pipe = ridge * examples.beds({4.0: 1.0})[0, :32]  # along y, at x = 1 m and 4 ns
+    >>> symmetry = sondage.attributes.combined_symmetry(0 * pipe, pipe)
+    >>> float(symmetry.sel(y=0, time=4.0).idxmax())
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.4.
     """
     samples = window_samples(first, smoothing)
 
@@ -151,7 +216,7 @@ def _blur_cells(data: xr.DataArray, width: float) -> list[float]:
 
 
 def _tensor_reach(data: xr.DataArray, width: float) -> int:
-    return int(_SPREAD * max(_blur_cells(data, width)) + 0.5) + 1
+    return int(_TRUNCATE * max(_blur_cells(data, width)) + 0.5) + 1
 
 
 @step(reach=_tensor_reach, look=Look("Feature angle", "°", "RdBu_r", (-45, 45), centred=True))
@@ -171,6 +236,21 @@ def feature_angle(
         Of the first survey's dipoles, clockwise from north.
     width
         Standard deviation of the area over which the direction is found.
+
+    Returns
+    -------
+    45° less the angle between the feature and the dipoles, in degrees, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(x**2)))  # runs north
+    >>> angle = sondage.attributes.feature_angle(ridge, dipole_azimuth=30.0)
+    >>> round(float(angle.sel(x=0, y=0)))  # 45 − 30
+    15
+
+    References
+    ----------
+    Böniger (2010), chapter 5.
     """
     values, sizes = normalised(data.values), horizontal_spacing(data)
     slopes = []
@@ -181,20 +261,20 @@ def feature_angle(
         slopes.append(np.nan_to_num(ndimage.correlate1d(slope, _SCHARR, 1 - axis), copy=False))
     y, x = slopes
     cosine, sine = (
-        ndimage.gaussian_filter(part, _blur_cells(data, width), truncate=_SPREAD, axes=(0, 1))
+        ndimage.gaussian_filter(part, _blur_cells(data, width), truncate=_TRUNCATE, axes=(0, 1))
         for part in (x * x - y * y, -2 * x * y)
     )
     # These are of twice the feature's azimuth. Turn them to twice its angle with the dipoles.
-    turn = np.exp(-2j * np.radians(dipole_azimuth - Frame.of(data).rotation))
-    c, s = float(turn.real), float(turn.imag)
+    rotation_factor = np.exp(-2j * np.radians(dipole_azimuth - Frame.of(data).rotation))
+    c, s = float(rotation_factor.real), float(rotation_factor.imag)
     angle = np.degrees(np.arctan2(c * cosine - s * sine, np.abs(s * cosine + c * sine))) / 2
     return data.copy(data=np.where(np.isnan(values), values, angle))
 
 
-def depolarization_of(polarization: Floats, feature: Floats) -> Floats:
+def depolarization_of(polarization: FloatArray, feature: FloatArray) -> FloatArray:
     """The smaller of the two angles over the larger."""
     larger = np.maximum(polarization**2, feature**2)
-    return polarization * feature / np.maximum(larger, _LEAST_ANGLE**2)
+    return polarization * feature / np.maximum(larger, _MIN_ANGLE**2)
 
 
 @step(reach="steps", look=_DEPOLARIZATION)
@@ -220,6 +300,22 @@ def depolarization(
         Length of the window for the polarisation angle.
     scales, wavelength
         How many wavelengths the filters for the symmetry have, and the shortest.
+
+    Returns
+    -------
+    The ratio of the two angles, from −1 to 1, on the same grid.
+
+    Examples
+    --------
+    >>> ridge = examples.map_of(lambda x, y: np.exp(-(((x - 1) / 0.4) ** 2)), side=8.0)
+    >>> pipe = ridge * examples.beds({4.0: 1.0})[0, :32]  # along y, at x = 1 m and 4 ns
+    >>> ratio = sondage.attributes.depolarization(pipe, 0 * pipe, dipole_azimuth=0.0)
+    >>> round(float(ratio.sel(x=1, y=0, time=4.0)), 1)  # only dipoles along it see it
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 5.6.
     """
     check_pair(first, second)
     symmetry = combined_symmetry(first, second, scales=scales, wavelength=wavelength)
@@ -238,10 +334,10 @@ def _depolarization(
         feature_angle(symmetry, dipole_azimuth=dipole_azimuth),
     ]
 
-    def divided(polarization: xr.DataArray, feature: xr.DataArray) -> xr.DataArray:
+    def divide(polarization: xr.DataArray, feature: xr.DataArray) -> xr.DataArray:
         return polarization.copy(data=depolarization_of(polarization.values, feature.values))
 
-    return tiling.apply(divided, angles, 0, label="Dividing", split=True)
+    return tiling.apply(divide, angles, 0, label="Dividing", split=True)
 
 
 def symmetry_and_depolarization(

@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.imaging.wavenumber import migrated
-from sondage.model import Floats, horizontal_spacing, spacing, times
+from sondage.imaging.wavenumber import migrate_fk
+from sondage.model import FloatArray, horizontal_spacing, spacing, times
 from sondage.steps import step
 from sondage.steps.parameters import Traces, Velocity
 
-_TAIL = 4  # cells by which a sampled wavefront rings on past the true one
+_APERTURE_MARGIN = 4  # cells by which a sampled wavefront rings on past the true one
 
 
 def apertures(data: xr.DataArray, velocity: float) -> list[int]:
     """How many cells the latest echo can move sideways, along each horizontal axis."""
     radius = velocity / 2 * float(np.abs(times(data)).max())
-    return [math.ceil(radius / abs(cell)) + _TAIL for cell in horizontal_spacing(data)]
+    return [math.ceil(radius / abs(cell)) + _APERTURE_MARGIN for cell in horizontal_spacing(data)]
 
 
 def aperture(data: xr.DataArray, velocity: float) -> int:
@@ -25,7 +25,7 @@ def aperture(data: xr.DataArray, velocity: float) -> int:
     return max(apertures(data, velocity))
 
 
-def as_cube(data: xr.DataArray, velocity: float) -> tuple[Floats, list[float], list[int]]:
+def as_cube(data: xr.DataArray, velocity: float) -> tuple[FloatArray, list[float], list[int]]:
     """The values, the cell in samples of two-way time, and the apertures. A line is one row."""
     reach = apertures(data, velocity)
     interval = spacing(data, "time")
@@ -48,9 +48,25 @@ def stolt(data: Traces, *, velocity: Velocity) -> Traces:
     ----------
     velocity
         Speed of the waves in the ground.
+
+    Returns
+    -------
+    The migrated signal, on the same grid, in nanoseconds of vertical two-way time.
+
+    Examples
+    --------
+    >>> line = examples.diffraction(depth=1.0, velocity=0.1)
+    >>> image = sondage.attributes.envelope(sondage.imaging.stolt(line, velocity=0.1))
+    >>> peak = image[image.argmax(...)]
+    >>> round(float(peak.distance), 1), round(float(peak.time))
+    (2.0, 20)
+
+    References
+    ----------
+    Stolt (1978), Migration by Fourier transform.
     """
     values, cell, reach = as_cube(data, velocity)
     padded = [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]
-    image = migrated(values, cell, padded, start=times(data)[0] / spacing(data, "time"))
+    image = migrate_fk(values, cell, padded, start=times(data)[0] / spacing(data, "time"))
     np.copyto(image, np.nan, where=np.isnan(values))
     return data.copy(data=image.reshape(data.shape))

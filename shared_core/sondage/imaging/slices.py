@@ -8,7 +8,7 @@ import xarray as xr
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
 from sondage.gridding.resampling import blurred
-from sondage.model import Floats, horizontal_spacing, spacing, vertical, with_axis
+from sondage.model import FloatArray, horizontal_spacing, spacing, vertical, with_axis
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
 from sondage.steps.parameters import Cube, Distance, Level, Metres, measured
@@ -17,20 +17,20 @@ from sondage.waveforms import as_rows
 
 Reference = Literal["surface", "elevation"]
 
-_MOST_SLICES = 2000
+_MAX_SLICES = 2000
 
 
-def _own_reference(cube: xr.DataArray) -> Reference:
+def _cube_reference(cube: xr.DataArray) -> Reference:
     down = vertical(cube)
     if down == "time":
         raise InputError("This cube is in time. Give it a velocity with to_depth, then slice it.")
     return "elevation" if down == "elevation" else "surface"
 
 
-def _first_sample(cube: xr.DataArray, reference: Reference) -> Floats:
+def _first_sample(cube: xr.DataArray, reference: Reference) -> FloatArray:
     """The depth, or minus the elevation, of each trace's first sample: both grow downward."""
     first = float(cube[vertical(cube)][0])
-    if _own_reference(cube) == "surface":
+    if _cube_reference(cube) == "surface":
         return np.asarray(first if reference == "surface" else first - ground_heights(cube))
     return np.asarray(-first if reference == "elevation" else ground_heights(cube) - first)
 
@@ -57,7 +57,7 @@ def depth_slices(
     *,
     thickness: Metres = 0.1,
     interval: Metres = measured(lambda cube, thickness: thickness, "the thickness"),
-    reference: Reference = measured(_own_reference, "that of the cube"),
+    reference: Reference = measured(_cube_reference, "that of the cube"),
     top: Level = measured(_top, "the top of the cube"),
     bottom: Level = measured(_bottom, "the bottom of the cube"),
     smoothing: Distance = 0.0,
@@ -81,20 +81,38 @@ def depth_slices(
         Depth or elevation at which to stop.
     smoothing
         Standard deviation of a blur over each slice. 0.4 line spacings hides the lines.
+
+    Returns
+    -------
+    A cube with one sample for each slice, in the attribute's units. Its `depth` or `elevation` is
+    the middle of the slice, in metres. A cell is NaN where under half of the slice has data.
+
+    Examples
+    --------
+    >>> cube = sondage.attributes.envelope(examples.cube(depth=1.1, velocity=0.1))
+    >>> in_depth = sondage.imaging.to_depth(cube, velocity=0.1)
+    >>> slices = sondage.imaging.depth_slices(in_depth, thickness=0.2)
+    >>> brightest = slices[slices.argmax(...)]
+    >>> float(brightest.top), float(brightest.bottom)
+    (1.0, 1.2)
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     sign = 1 if reference == "surface" else -1
     count = int((sign * (bottom - top) - thickness / 2) // interval) + 1
-    if not 1 <= count <= _MOST_SLICES:
+    if not 1 <= count <= _MAX_SLICES:
         raise InputError(
             f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, "
-            f"would number {max(count, 0)}. Choose settings that give 1 to {_MOST_SLICES}."
+            f"would number {max(count, 0)}. Choose settings that give 1 to {_MAX_SLICES}."
         )
     tops = sign * top + np.arange(count) * interval
     step = abs(spacing(cube, vertical(cube)))
     first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
 
-    def averaged(values: Floats) -> Floats:
-        means = _means(as_rows(values), first / step, tops / step, thickness / step)
+    def averaged(values: FloatArray) -> FloatArray:
+        means = _slice_means(as_rows(values), first / step, tops / step, thickness / step)
         means = means.reshape(*cube.shape[:2], count)
         return blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
 
@@ -107,7 +125,9 @@ def depth_slices(
 
 
 @kernel()
-def _means(rows: Floats, first: Floats, tops: Floats, thickness: float) -> Floats:
+def _slice_means(
+    rows: FloatArray, first: FloatArray, tops: FloatArray, thickness: float
+) -> FloatArray:
     """All lengths are in samples. A sample counts by how much of it lies in the slice."""
     means = np.full((len(rows), len(tops)), np.nan, np.float32)
     for row in range(len(rows)):

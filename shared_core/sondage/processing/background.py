@@ -7,13 +7,13 @@ import xarray as xr
 
 from sondage.compute.tiling import Reach
 from sondage.errors import InputError
-from sondage.model import Floats, horizontal_spacing, kind_of, nearest_odd
+from sondage.model import FloatArray, horizontal_spacing, kind_of, nearest_odd
 from sondage.steps import step
 from sondage.steps.measures import known_median, sample_traces
 from sondage.steps.parameters import Count, Curve, Metres, Traces, measured
 from sondage.waveforms import envelope_of, running_mean
 
-_ALIKE = 15  # samples over which two traces are compared
+_COMPARISON_SAMPLES = 15  # the window over which two traces are compared
 
 
 def window_traces(data: xr.DataArray, width: float) -> list[int]:
@@ -21,19 +21,19 @@ def window_traces(data: xr.DataArray, width: float) -> list[int]:
     return [nearest_odd(width / abs(step)) for step in horizontal_spacing(data)]
 
 
-def sideways_reach(data: xr.DataArray, width: float | None) -> int:
+def lateral_reach(data: xr.DataArray, width: float | None) -> int:
     """How many traces a window of that width looks to each side."""
     return 0 if width is None else max(window_traces(data, width)) // 2
 
 
-def sideways_mean(data: xr.DataArray, values: Floats, width: float) -> Floats:
+def lateral_mean(data: xr.DataArray, values: FloatArray, width: float) -> FloatArray:
     """The running mean of values shaped like the data, over `width` metres on the ground."""
     for axis, count in enumerate(window_traces(data, width)):
         values = np.moveaxis(running_mean(np.moveaxis(values, axis, -1), count), -1, axis)
     return values
 
 
-def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Floats:
+def check_curve(curve: list[float], data: xr.DataArray, name: str) -> FloatArray:
     """A curve as an array, checked against the length of the traces."""
     if len(curve) != data.shape[-1]:
         raise InputError(
@@ -42,42 +42,42 @@ def one_for_each_sample(curve: list[float], data: xr.DataArray, name: str) -> Fl
     return np.array(curve, np.float32)
 
 
-def _commonest(rows: Floats) -> Floats:
-    """The median of the traces that are most alike. A wall under many would pull a plain one."""
+def _trimmed_median(rows: FloatArray) -> FloatArray:
+    """The median of the half of the traces nearest to it. A long wall would bias a plain one."""
     common = known_median(rows)
     for _ in range(3):
-        apart = running_mean(np.abs(rows - common), _ALIKE)
-        common = known_median(np.where(apart <= known_median(apart), rows, np.nan))
+        misfit = running_mean(np.abs(rows - common), _COMPARISON_SAMPLES)
+        common = known_median(np.where(misfit <= known_median(misfit), rows, np.nan))
     return common
 
 
-def run_medians(
-    rows: Floats, traces: int, median: Callable[[Floats], Floats] = known_median
-) -> tuple[Floats, Floats]:
+def median_stacks(
+    rows: FloatArray, traces: int, median: Callable[[FloatArray], FloatArray] = known_median
+) -> tuple[FloatArray, FloatArray]:
     """The middle, and the median trace, of each run of about that many traces."""
     if traces == 1:
-        return np.arange(len(rows)), rows
+        return np.arange(len(rows), dtype=np.float64), rows
     runs = np.array_split(np.arange(len(rows)), max(len(rows) // traces, 1))
     medians = [median(rows[run[:: len(run) // 128 + 1]]) for run in runs]
     return np.array([run.mean() for run in runs]), np.stack(medians)
 
 
-def _median_trace(data: xr.DataArray, width: float | None) -> Floats:
+def _median_trace(data: xr.DataArray, width: float | None) -> FloatArray:
     return np.empty(0) if width else np.nan_to_num(known_median(sample_traces(data)))
 
 
 def _reach(data: xr.DataArray, width: float | None) -> Reach:
-    return "whole" if kind_of(data) == "line" else sideways_reach(data, width)
+    return "whole" if kind_of(data) == "line" else lateral_reach(data, width)
 
 
-def _own_direct_wave(rest: Floats, background: Floats, traces: int) -> Floats:
-    """What a line has left in common, as far as a changed direct wave could account for it."""
-    middles, common = run_medians(rest, traces, _commonest)
+def _residual_direct_wave(residual: FloatArray, background: FloatArray, traces: int) -> FloatArray:
+    """A line's residual background, where a change in the direct wave could account for it."""
+    middles, common = median_stacks(residual, traces, _trimmed_median)
     common = np.nan_to_num(common)
-    possible = envelope_of(background)
-    possible = np.where(possible > 0.03 * possible.max(), 3 * possible, possible)
-    common *= 1 / (1 + np.minimum(envelope_of(common) / (possible + 1e-30), 1e3) ** 6)
-    where = np.interp(np.arange(len(rest)), middles, np.arange(len(middles)))
+    ceiling = envelope_of(background)
+    ceiling = np.where(ceiling > 0.03 * ceiling.max(), 3 * ceiling, ceiling)
+    common *= 1 / (1 + np.minimum(envelope_of(common) / (ceiling + 1e-30), 1e3) ** 6)
+    where = np.interp(np.arange(len(residual)), middles, np.arange(len(middles)))
     share = (where % 1).astype(np.float32)[:, None]
     return common[where.astype(int)] * (1 - share) + common[np.ceil(where).astype(int)] * share
 
@@ -105,11 +105,27 @@ def remove_background(
         The trace to subtract.
     traces
         Over how many traces of a line its own direct wave is measured.
+
+    Returns
+    -------
+    The traces less the background, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({5.0: 9.0})
+    >>> line[20] += examples.beds({30.0: 1.0})[20]
+    >>> round(float(sondage.processing.remove_background(line).max()), 2)
+    1.0
+
+    References
+    ----------
+    Subtracting a common trace is common practice. The correction for each line is Sondage's own.
+    See docs/processing.md.
     """
     if width is not None:
-        return data.copy(data=data.values - sideways_mean(data, data.values, width))
-    shared = one_for_each_sample(background, data, "The background")
-    rest = data.values - shared
+        return data.copy(data=data.values - lateral_mean(data, data.values, width))
+    shared = check_curve(background, data, "The background")
+    residual = data.values - shared
     if kind_of(data) == "line":
-        rest -= _own_direct_wave(rest, shared, traces)
-    return data.copy(data=rest)
+        residual -= _residual_direct_wave(residual, shared, traces)
+    return data.copy(data=residual)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, times, window_samples
+from sondage.model import FloatArray, sample_interval, times, window_samples
 from sondage.steps import step
 from sondage.steps.measures import known_median
 from sondage.steps.parameters import (
@@ -18,13 +18,13 @@ from sondage.steps.parameters import (
 from sondage.waveforms import filtered, running_mean
 
 
-def _centred(values: Floats) -> Floats:
+def _subtract_mean(values: FloatArray) -> FloatArray:
     known = np.isfinite(values)
     total = np.sum(values, axis=-1, where=known, keepdims=True, dtype=np.float64)
     return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
 
 
-def _ending_at_zero(values: Floats) -> Floats:
+def _subtract_late_level(values: FloatArray) -> FloatArray:
     """Traces less their late level: a step at the end would ring, and the gain would lift that."""
     late = values[..., -max(values.shape[-1] // 4, 1) :]
     return values - np.nan_to_num(known_median(late, axis=-1))[..., None]
@@ -32,8 +32,23 @@ def _ending_at_zero(values: Floats) -> Floats:
 
 @step(reach=0)
 def remove_dc(data: Traces) -> Traces:
-    """Subtract each trace's mean, the constant offset that the electronics add."""
-    return data.copy(data=_centred(data.values))
+    """Subtract each trace's mean, the constant offset that the electronics add.
+
+    Returns
+    -------
+    The traces with a mean of zero, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=200.0) + 7.0
+    >>> round(float(sondage.processing.remove_dc(line).max()), 2)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
+    """
+    return data.copy(data=_subtract_mean(data.values))
 
 
 @step(reach=0)
@@ -46,13 +61,28 @@ def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
     ----------
     window
         Length of the running mean.
+
+    Returns
+    -------
+    The traces without their lowest frequencies, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.beds({25.0: 1.0})
+    >>> line = line + 0.2 * line.time  # 5 at the time of the bed
+    >>> round(float(sondage.processing.dewow(line, window=8.0)[0].sel(time=25.0)), 1)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     samples = max(window_samples(data, window), 3)
-    values = _centred(data.values)
+    values = _subtract_mean(data.values)
     return data.copy(data=values - running_mean(running_mean(values, samples), samples))
 
 
-def _below(frequency: Floats, corner: float, order: int) -> Floats:
+def _butterworth_response(frequency: FloatArray, corner: float, order: int) -> FloatArray:
     """The response of a Butterworth low-pass run forward and back: one half at the corner."""
     with np.errstate(over="ignore"):
         return 1 / (1 + (frequency / corner) ** (2 * order))
@@ -80,6 +110,21 @@ def bandpass(
         Upper corner.
     order
         Steepness. High orders ring.
+
+    Returns
+    -------
+    The filtered traces, in the same units and on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> passed = sondage.processing.bandpass(line, low=250.0, high=1500.0)
+    >>> round(float(passed[0].sel(time=25.0)), 1)  # a peak, halved at the corner
+    0.5
+
+    References
+    ----------
+    Butterworth (1930), On the theory of filter amplifiers.
     """
     start, end = _cycles_per_sample(data, low), _cycles_per_sample(data, high)
     if low >= high:
@@ -89,8 +134,10 @@ def bandpass(
             f"bandpass: low is {low:g} MHz, but these data end at {low / start / 2:.0f} MHz."
         )
     values = filtered(
-        _ending_at_zero(data.values),
-        lambda f: _below(f, end, order) * (1 - _below(f, start, order)),
+        _subtract_late_level(data.values),
+        lambda f: (
+            _butterworth_response(f, end, order) * (1 - _butterworth_response(f, start, order))
+        ),
         pad=min(int(1.5 * order / start), 2 * data.shape[-1]),
     )
     return data.copy(data=values)
@@ -108,11 +155,25 @@ def lowpass(
         The corner, at which amplitude is halved.
     order
         Steepness. High orders ring.
+
+    Returns
+    -------
+    The filtered traces, in the same units and on the same grid. They keep their mean.
+
+    Examples
+    --------
+    >>> line = examples.sine(frequency=250.0)
+    >>> round(float(sondage.processing.lowpass(line, high=250.0)[0].sel(time=25.0)), 2)  # a peak
+    0.5
+
+    References
+    ----------
+    Butterworth (1930), On the theory of filter amplifiers.
     """
     end = _cycles_per_sample(data, high)
-    centred = _centred(data.values)  # or an offset would make a step at both ends
+    centred = _subtract_mean(data.values)  # or an offset would make a step at both ends
     pad = min(int(order / end), 2 * data.shape[-1])
-    smooth = filtered(centred, lambda f: _below(f, end, order), pad=pad)
+    smooth = filtered(centred, lambda f: _butterworth_response(f, end, order), pad=pad)
     return data.copy(data=smooth + (data.values - centred))
 
 
@@ -134,6 +195,20 @@ def mute(
         Everything later than this is silenced.
     taper
         Length of the fade, which lies in the part that is kept.
+
+    Returns
+    -------
+    The traces on the same grid, with zeros in the muted part.
+
+    Examples
+    --------
+    >>> muted = sondage.processing.mute(examples.beds({5.0: 9.0, 30.0: 1.0}), before=15.0)
+    >>> round(float(muted.max()), 2)
+    1.0
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     if before is None and after is None:
         raise InputError("mute needs a time: give before, after or both.")

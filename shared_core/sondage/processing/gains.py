@@ -1,4 +1,4 @@
-"""Gains, which make up for the fading of the signal with time."""
+"""Gains, which make up for spreading and attenuation."""
 
 from typing import Annotated
 
@@ -7,31 +7,31 @@ import xarray as xr
 from annotated_types import Ge, Le
 from scipy import ndimage
 
-from sondage.model import Floats, times, window_samples
-from sondage.processing.background import one_for_each_sample, sideways_mean, sideways_reach
+from sondage.model import FloatArray, times, window_samples
+from sondage.processing.background import check_curve, lateral_mean, lateral_reach
 from sondage.steps import step
 from sondage.steps.measures import known_median, sample_traces
 from sondage.steps.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
 from sondage.waveforms import envelope_of, running_mean
 
-_MOST_GAIN = 3000.0
+_MAX_GAIN = 3000.0
 
 
-def _divided(values: Floats, level: Floats) -> Floats:
+def _divide_by_level(values: FloatArray, level: FloatArray) -> FloatArray:
     """Values over their level, and zero where all is silent."""
     return values / np.where(level > 0, level, np.float32(np.inf))
 
 
-def _gain_curve(data: xr.DataArray, window: float) -> Floats:
+def _gain_curve(data: xr.DataArray, window: float) -> FloatArray:
     envelope = envelope_of(sample_traces(data))
     if not envelope.size:
         return np.ones(data.shape[-1])
     # The median ignores what is buried here and there, so the gain does not dim it.
     level = np.nan_to_num(known_median(envelope))
-    level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MOST_GAIN + 1e-30)
+    level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MAX_GAIN + 1e-30)
     samples = window_samples(data, window)
     smooth = ndimage.gaussian_filter1d(np.log(level), samples / 4, mode="nearest")
-    # A gain that never falls cannot dig a dark band round a floor, or lift the quiet top.
+    # A monotonic gain leaves no shadow round a strong reflector, and does not lift early noise.
     return np.exp(-np.maximum.accumulate(smooth[::-1])[::-1])
 
 
@@ -52,8 +52,23 @@ def gain(
         Length over which the measured curve is smoothed.
     curve
         The factor for each sample.
+
+    Returns
+    -------
+    The traces times the curve, on the same grid.
+
+    Examples
+    --------
+    >>> line = examples.sine()
+    >>> levelled = sondage.processing.gain(line * np.exp(-line.time / 20))
+    >>> [round(float(levelled[0].sel(time=time)), 1) for time in (17.0, 33.0)]  # two peaks
+    [1.0, 1.0]
+
+    References
+    ----------
+    The measured curve is Sondage's own. See docs/processing.md.
     """
-    return data.copy(data=data.values * one_for_each_sample(curve, data, "The gain curve"))
+    return data.copy(data=data.values * check_curve(curve, data, "The gain curve"))
 
 
 @step(reach=0)
@@ -64,6 +79,20 @@ def power_gain(data: Traces, *, power: Annotated[float, Ge(0), Le(5)] = 1.0) -> 
     ----------
     power
         1 suits layers, and 2 small objects.
+
+    Returns
+    -------
+    The gained traces, on the same grid. What comes before time zero is multiplied as at 0 ns.
+
+    Examples
+    --------
+    >>> line = examples.beds({20.0: 1.0})
+    >>> round(float(sondage.processing.power_gain(line, power=2.0)[0].sel(time=20.0)))  # 20²
+    400
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     return data.copy(data=data.values * (np.maximum(times(data), 0) ** power).astype(np.float32))
 
@@ -83,6 +112,20 @@ def exponential_gain(
         How fast the gain grows.
     limit
         The most that is applied.
+
+    Returns
+    -------
+    The gained traces, on the same grid.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.exponential_gain(examples.beds({20.0: 1.0}), rate=1.0)
+    >>> round(float(gained[0].sel(time=20.0)))  # 20 dB
+    10
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     decibels = np.clip(rate * times(data), 0, limit)
     return data.copy(data=data.values * (10 ** (decibels / 20)).astype(np.float32))
@@ -98,12 +141,26 @@ def agc(data: Traces, *, window: Nanoseconds = periods(5)) -> Traces:
     ----------
     window
         Length of the running window.
+
+    Returns
+    -------
+    The traces in multiples of their local RMS amplitude, on the same grid. Silence stays 0.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.agc(examples.sine(amplitude=50.0), window=20.0)
+    >>> round(float(gained[0].sel(time=25.0)), 1)  # a sine's peak is √2 × its RMS
+    1.4
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     power = running_mean(data.values**2, window_samples(data, window))
-    return data.copy(data=_divided(data.values, np.sqrt(np.maximum(power, 0))))
+    return data.copy(data=_divide_by_level(data.values, np.sqrt(np.maximum(power, 0))))
 
 
-@step(reach=sideways_reach)
+@step(reach=lateral_reach)
 def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metres = 5.0) -> Traces:
     """Divide by the envelope smoothed in time and over the ground (Böniger 2010).
 
@@ -116,6 +173,20 @@ def envelope_gain(data: Traces, *, window: Nanoseconds = periods(5), width: Metr
         Smoothing in time.
     width
         Smoothing over the ground.
+
+    Returns
+    -------
+    The traces in multiples of the smoothed envelope, on the same grid. Silence stays 0.
+
+    Examples
+    --------
+    >>> gained = sondage.processing.envelope_gain(examples.sine(amplitude=50.0))
+    >>> round(float(gained[0].sel(time=25.0)), 1)  # a peak
+    1.0
+
+    References
+    ----------
+    Böniger (2010), section 4.4.2.
     """
     level = running_mean(envelope_of(data.values), window_samples(data, window))
-    return data.copy(data=_divided(data.values, sideways_mean(data, level, width)))
+    return data.copy(data=_divide_by_level(data.values, lateral_mean(data, level, width)))

@@ -5,16 +5,16 @@ import xarray as xr
 from scipy import sparse
 
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, times, with_axis
+from sondage.model import FloatArray, IndexArray, sample_interval, times, with_axis
 from sondage.steps import step
 from sondage.steps.parameters import Count, Line, Metres, Nanoseconds, Traces, measured, periods
 from sondage.waveforms import filtered, sampled_at
 
 
-def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
-    """New traces, each a weighted mean of the old ones. Positions and clocks are mixed alike."""
+def _combine_traces(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
+    """New traces, each a weighted mean of the old ones. Coordinates are averaged alike."""
 
-    def mean(values: Floats) -> Floats:
+    def mean(values: FloatArray) -> FloatArray:
         share = weights @ np.isfinite(values).astype(values.dtype)
         return np.asarray(weights @ np.nan_to_num(values) / np.where(share > 0, share, np.nan))
 
@@ -29,7 +29,7 @@ def _mixed(line: xr.DataArray, weights: sparse.csr_array) -> xr.DataArray:
     )
 
 
-def _groups(member: Floats) -> sparse.csr_array:
+def _group_mean_weights(member: IndexArray) -> sparse.csr_array:
     """Weights that average the traces of each group."""
     count = np.bincount(member)
     return sparse.csr_array((1 / count[member], (member, np.arange(len(member)))))
@@ -43,11 +43,25 @@ def stack(data: Line, *, traces: Count = 2) -> Line:
     ----------
     traces
         How many go into one.
+
+    Returns
+    -------
+    A line with one trace for each run, at the run's mean position. The last run may be shorter.
+
+    Examples
+    --------
+    >>> line = examples.line(np.array([[1.0, 1.0], [3.0, 3.0], [10.0, 10.0], [20.0, 20.0]]))
+    >>> sondage.processing.stack(line, traces=2).values[:, 0].tolist()
+    [2.0, 15.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
-    return _mixed(data, _groups(np.arange(data.shape[0]) // traces))
+    return _combine_traces(data, _group_mean_weights(np.arange(data.shape[0]) // traces))
 
 
-def distances(line: xr.DataArray) -> Floats:
+def distances(line: xr.DataArray) -> FloatArray:
     """Metres along the line: from the wheel, or else from the positions."""
     if "distance" in line.coords:
         return np.asarray(line["distance"].values, np.float64)
@@ -61,7 +75,7 @@ def distances(line: xr.DataArray) -> Floats:
     return distance
 
 
-def _usual_step(data: xr.DataArray) -> float:
+def _typical_trace_spacing(data: xr.DataArray) -> float:
     steps = np.abs(np.diff(distances(data)))
     if not np.any(steps > 0):
         raise InputError("The antenna never moved on this line, so it cannot be evenly spaced.")
@@ -69,7 +83,9 @@ def _usual_step(data: xr.DataArray) -> float:
 
 
 @step(reach="whole")
-def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual step")) -> Line:
+def resample(
+    data: Line, *, spacing: Metres = measured(_typical_trace_spacing, "the usual step")
+) -> Line:
     """Space the traces evenly along the line.
 
     Traces that crowd together are averaged, and the rest interpolated. A stretch with no traces
@@ -79,14 +95,28 @@ def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual s
     ----------
     spacing
         Distance between the new traces.
+
+    Returns
+    -------
+    A line whose `distance`, in metres, rises evenly from the least that it had.
+
+    Examples
+    --------
+    >>> line = examples.line(np.array([[0.0, 0.0], [4.0, 4.0]]), step=1.0)
+    >>> sondage.processing.resample(line, spacing=0.25).values[:, 0].tolist()
+    [0.0, 1.0, 2.0, 3.0, 4.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
-    longest = 10 * max(spacing, _usual_step(data))
+    longest = 10 * max(spacing, _typical_trace_spacing(data))
     distance = distances(data)
     placed = np.isfinite(distance)
     line, distance = data.assign_coords(distance=("trace", distance))[placed], distance[placed]
     first = distance.min()
     _, member = np.unique(np.floor((distance - first) / spacing + 0.5 + 1e-6), return_inverse=True)
-    groups = _groups(member)
+    groups = _group_mean_weights(member)
     at = groups @ distance
     even = first + np.arange(int((distance.max() - first) / spacing + 1e-3) + 1) * spacing
     where = np.interp(even, at, np.arange(len(at))).round(6)
@@ -95,7 +125,7 @@ def resample(data: Line, *, spacing: Metres = measured(_usual_step, "the usual s
     blend = sparse.csr_array(
         (np.r_[1 - share, share], (np.r_[rows, rows], np.r_[left, right])), (len(even), len(at))
     )
-    result = _mixed(line, blend @ groups).assign_coords(distance=("trace", even))
+    result = _combine_traces(line, blend @ groups).assign_coords(distance=("trace", even))
     result.values[at[right] - at[left] > longest] = np.nan
     return result
 
@@ -108,6 +138,20 @@ def resample_time(data: Traces, *, interval: Nanoseconds = periods(1 / 12)) -> T
     ----------
     interval
         Time between the new samples.
+
+    Returns
+    -------
+    The traces on a new `time` axis, in nanoseconds, which starts where the old one did.
+
+    Examples
+    --------
+    >>> coarse = sondage.processing.resample_time(examples.beds({20.0: 1.0}), interval=0.5)
+    >>> coarse.sizes["time"], float(coarse[0].idxmax())
+    (100, 20.0)
+
+    References
+    ----------
+    Common practice, with no single source. See docs/processing.md.
     """
     time, ratio = times(data), interval / sample_interval(data)
     count = int((len(time) - 1) / ratio + 1e-6) + 1
