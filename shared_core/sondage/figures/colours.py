@@ -4,8 +4,9 @@ import functools
 
 import matplotlib
 import numpy as np
+from numpy.typing import NDArray
 
-from sondage.model import Floats
+from sondage.model import ColourArray, FloatArray
 from sondage.steps.measures import known_sample
 from sondage.steps.styles import Look
 
@@ -13,34 +14,36 @@ DEPTH_COLOURS = "plasma_r"
 POLARITY_COLOURS = {1: "#ff9500", -1: "#0066ff"}  # apart in lightness, and for every colour vision
 
 
-def _scaled(values: Floats, limits: tuple[float, float]) -> Floats:
+def _normalise(values: FloatArray, limits: tuple[float, float]) -> FloatArray:
     return np.asarray(np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1))
 
 
 @functools.cache
-def _palette(name: str) -> Floats:
+def _palette(name: str) -> NDArray[np.uint32]:
     """A colour map's 256 colours and a transparent one, each as the four bytes of a number."""
     colours = matplotlib.colormaps[name]((np.arange(256) + 0.5) / 256, bytes=True)
     return np.append(colours.view(np.uint32), np.uint32(0))
 
 
-def _looked_up(name: str, values: Floats, limits: tuple[float, float]) -> Floats:
-    index = np.minimum(_scaled(values, limits) * 256, 255)
+def _apply_colormap(name: str, values: FloatArray, limits: tuple[float, float]) -> ColourArray:
+    index = np.minimum(_normalise(values, limits) * 256, 255)
     index[np.isnan(index)] = 256
     return np.asarray(_palette(name).take(index.astype(np.uint16))[..., None].view(np.uint8))
 
 
-def coloured(values: Floats, look: Look, limits: tuple[float, float]) -> Floats:
+def coloured(values: FloatArray, look: Look, limits: tuple[float, float]) -> ColourArray:
     """The values in the look's colour map."""
-    return _looked_up(look.colormap, values, limits)
+    return _apply_colormap(look.colormap, values, limits)
 
 
-def depth_coloured(strength: Floats, depth: Floats, ends: tuple[float, float]) -> Floats:
-    """Hue for the depth between two `ends`. It fades to white where the response is ordinary."""
-    colours = _looked_up(DEPTH_COLOURS, depth, ends)
+def depth_coloured(
+    strength: FloatArray, depth: FloatArray, ends: tuple[float, float]
+) -> ColourArray:
+    """Hue for the depth between two `ends`. It fades to white where the response is weak."""
+    colours = _apply_colormap(DEPTH_COLOURS, depth, ends)
     if (known := known_sample(strength, 500_000)).size:
         weak, strong = np.percentile(known, [30, 98]).tolist()
-        share = np.nan_to_num(_scaled(strength, (weak, max(strong, weak + 1e-30))))
+        share = np.nan_to_num(_normalise(strength, (weak, max(strong, weak + 1e-30))))
         for band in range(3):
             colours[..., band] = np.rint(255 - share * (255 - colours[..., band]))
     return colours

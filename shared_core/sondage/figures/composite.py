@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sondage.figures.plan import picture_figure
-from sondage.model import Floats
+from sondage.model import ColourArray, FloatArray
 
 _CENTRES = {"red": (0.0, 0.55), "green": (-0.48, -0.28), "blue": (0.48, -0.28)}
 _RADIUS = 0.85
@@ -32,7 +32,7 @@ class Meaning:
     bright: float
 
 
-def _discs(bands: Mapping[str, Meaning]) -> Floats:
+def _mixing_discs(bands: Mapping[str, Meaning]) -> FloatArray:
     x, y = np.meshgrid(*[np.linspace(-1.45, 1.45, 600)] * 2)
     discs = [
         (np.hypot(x - east, y - north) < _RADIUS) & (band in bands)
@@ -41,17 +41,17 @@ def _discs(bands: Mapping[str, Meaning]) -> Floats:
     return np.dstack(discs).astype(float)
 
 
-def _figure(value: float, meaning: Meaning) -> str:
+def _format_limit(value: float, meaning: Meaning) -> str:
     """A limit to about a hundredth of the range."""
     digits = 1 - int(np.floor(np.log10(abs(meaning.bright - meaning.dark))))
     return f"{round(value, digits) + 0:.10g}"
 
 
-def _sentences(bands: Mapping[str, Meaning]) -> list[str]:
+def _legend_lines(bands: Mapping[str, Meaning]) -> list[str]:
     rows = [
         f"{'Opacity' if band == 'alpha' else band.capitalize()}: {meaning.name}, from "
-        f"{_figure(meaning.dark, meaning)} (none) to {_figure(meaning.bright, meaning)} "
-        f"{meaning.units}".strip()
+        f"{_format_limit(meaning.dark, meaning)} (none) to "
+        f"{_format_limit(meaning.bright, meaning)} {meaning.units}".strip()
         for band, meaning in bands.items()
     ]
     for colour, parts in _MIXES.items():
@@ -62,9 +62,11 @@ def _sentences(bands: Mapping[str, Meaning]) -> list[str]:
 
 
 def _draw_legend(axes: Axes, bands: Mapping[str, Meaning]) -> None:
-    axes.imshow(_discs(bands), origin="lower", interpolation="antialiased")
+    axes.imshow(_mixing_discs(bands), origin="lower", interpolation="antialiased")
     axes.set(xticks=[], yticks=[], anchor="N")
-    text = "\n".join(textwrap.fill(row, 42, subsequent_indent="    ") for row in _sentences(bands))
+    text = "\n".join(
+        textwrap.fill(row, 42, subsequent_indent="    ") for row in _legend_lines(bands)
+    )
     axes.set_xlabel(text, loc="left", ma="left", fontsize=9, linespacing=1.4, parse_math=False)
 
 
@@ -76,7 +78,7 @@ def legend_figure(bands: Mapping[str, Meaning]) -> Figure:
 
 
 def composite_figure(
-    colours: Floats, grid: xr.DataArray, bands: Mapping[str, Meaning], title: str
+    colours: ColourArray, grid: xr.DataArray, bands: Mapping[str, Meaning], title: str
 ) -> Figure:
     """The composite on its north-up grid, with the legend beside it."""
     figure, axes = picture_figure(colours, grid, title)

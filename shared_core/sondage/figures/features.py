@@ -1,4 +1,4 @@
-"""Plans of what was walked and of what was found, and the check of the positions."""
+"""Plans of the survey lines and of the finds, and the quality control of the positions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,25 +11,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from sondage.figures.map_frame import furnish, map_axes
-from sondage.model import Floats
+from sondage.figures.map_frame import add_scale_and_north, map_axes
+from sondage.model import FloatArray
 
 # They differ in their dashes too, for a print in black and white.
-_KINDS = {
+_PIPE_STYLES = {
     "metallic": ("#d7301f", "-"),
     "non-metallic": ("#0570b0", "--"),
     "undetermined": ("#b8860b", ":"),
 }
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MOST_PATHS, _MOST_BLOCKS = 1500, 6
+_MAX_PATHS, _MAX_BLOCKS = 1500, 6
 
 
-def _paths(shapes: Any) -> list[Floats]:
+def _paths(shapes: Any) -> list[FloatArray]:
     parts = shapely.get_parts(shapes)
-    return [shapely.get_coordinates(part) for part in parts[:: len(parts) // _MOST_PATHS + 1]]
+    return [shapely.get_coordinates(part) for part in parts[:: len(parts) // _MAX_PATHS + 1]]
 
 
-def _plan(bounds: Sequence[float], crs: str, title: str) -> tuple[Figure, Axes]:
+def _plan_axes(bounds: Sequence[float], crs: str, title: str) -> tuple[Figure, Axes]:
     west, south, east, north = bounds
     side = max(east - west, north - south, 1.0)
     across, up = (
@@ -40,7 +40,7 @@ def _plan(bounds: Sequence[float], crs: str, title: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _name(axes: Axes, text: str, place: Floats, colour: str = "black") -> None:
+def _annotate(axes: Axes, text: str, place: FloatArray, colour: str = "black") -> None:
     halo: list[Any] = [withStroke(linewidth=2.5, foreground="white")]
     how: dict[str, Any] = {"textcoords": "offset points", "size": 8, "color": colour}
     if colour != "black":  # a pipe's, which often lies among outlines
@@ -48,16 +48,16 @@ def _name(axes: Axes, text: str, place: Floats, colour: str = "black") -> None:
     axes.annotate(text, (place[0], place[1]), (3, 3), path_effects=halo, **how)
 
 
-def lines_figure(blocks: Mapping[str, Any], control: Floats, crs: str) -> Figure:
+def lines_figure(blocks: Mapping[str, Any], control: FloatArray, crs: str) -> Figure:
     """Each block's lines, with an arrow where its first one starts, and the control points."""
     bounds = shapely.total_bounds(np.concatenate(list(blocks.values())))
     size = np.ptp(np.reshape(bounds, (2, 2)), axis=0).max()
     near = np.all((control > bounds[:2] - size) & (control < bounds[2:] + size), axis=1)
     corners = np.vstack([np.reshape(bounds, (2, 2)), control[near]])
-    figure, axes = _plan([*corners.min(axis=0), *corners.max(axis=0)], crs, "Survey lines")
+    figure, axes = _plan_axes([*corners.min(axis=0), *corners.max(axis=0)], crs, "Survey lines")
     for number, (name, shapes) in enumerate(blocks.items()):
         colour, paths = _COLOURS[number % len(_COLOURS)], _paths(shapes)
-        shown = name if number < 2 * _MOST_BLOCKS else None
+        shown = name if number < 2 * _MAX_BLOCKS else None
         axes.add_collection(LineCollection(paths, colors=colour, linewidths=0.5, label=shown))
         first = shapely.LineString(paths[0])
         tip = first.interpolate(min(0.08 * size, first.length)).coords[0]
@@ -66,18 +66,18 @@ def lines_figure(blocks: Mapping[str, Any], control: Floats, crs: str) -> Figure
     if near.any():
         axes.plot(*control[near].T, "k+", markersize=10, label="Control points")
     for number in np.flatnonzero(near).tolist():
-        _name(axes, str(number + 1), control[number])
-    furnish(axes, crs)
+        _annotate(axes, str(number + 1), control[number])
+    add_scale_and_north(axes, crs)
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
     return figure
 
 
 def positions_figure(
-    lengths: Mapping[str, Floats], steps: Mapping[str, Floats], misses: Sequence[float]
+    lengths: Mapping[str, FloatArray], steps: Mapping[str, FloatArray], residuals: Sequence[float]
 ) -> Figure:
-    """The lengths of taped lines, the steps along tracks, and the control points' misses."""
-    lengths, steps = (dict(list(each.items())[:_MOST_BLOCKS]) for each in (lengths, steps))
-    count = len(lengths) + len(steps) + (len(misses) > 2)
+    """The lengths of taped lines, the steps along tracks, and the control points' residuals."""
+    lengths, steps = (dict(list(each.items())[:_MAX_BLOCKS]) for each in (lengths, steps))
+    count = len(lengths) + len(steps) + (len(residuals) > 2)
     columns = min(count, 3)
     rows = -(-count // columns)
     figure = Figure(figsize=(max(3.4 * columns, 7), 2.8 * rows), layout="constrained")
@@ -90,8 +90,8 @@ def positions_figure(
         counts, edges = np.histogram(values, 40, (0, max(1.05 * values.max(), 0.01)))
         axes.stairs(counts, edges, fill=True, color=_COLOURS[0])
         axes.set(xlabel="From one position to the next (m)", ylabel="Count", title=name)
-    if len(misses) > 2:  # two always fit, but for their distance
-        panels[-1].bar([str(n + 1) for n in range(len(misses))], misses, color=_COLOURS[1])
+    if len(residuals) > 2:  # two always fit, but for their distance
+        panels[-1].bar([str(n + 1) for n in range(len(residuals))], residuals, color=_COLOURS[1])
         panels[-1].set(xlabel="Control point", ylabel="Miss (m)", title="Fit to the map")
     return figure
 
@@ -99,15 +99,15 @@ def positions_figure(
 def finds_figure(tracks: Any, anomalies: pd.DataFrame, pipes: pd.DataFrame, crs: str) -> Figure:
     """Anomalies and pipes over the survey's lines, numbered as in their tables."""
     names = [name for name, rows in (("anomalies", anomalies), ("pipes", pipes)) if len(rows)]
-    figure, axes = _plan(shapely.total_bounds(tracks), crs, " and ".join(names).capitalize())
+    figure, axes = _plan_axes(shapely.total_bounds(tracks), crs, " and ".join(names).capitalize())
     axes.add_collection(LineCollection(_paths(tracks), colors="0.88", linewidths=0.4))
     if len(anomalies):
         rings = _paths(shapely.boundary(anomalies["geometry"].to_numpy()))
         axes.add_collection(LineCollection(rings, colors="0.2", linewidths=0.9, label="Anomalies"))
     for number, shape in enumerate(anomalies["geometry"][:100] if len(anomalies) else [], 1):
-        _name(axes, str(number), shapely.get_coordinates(shape.representative_point())[0])
+        _annotate(axes, str(number), shapely.get_coordinates(shape.representative_point())[0])
     for kind, rows in pipes.groupby("kind") if len(pipes) else []:
-        colour, dashes = _KINDS[kind]
+        colour, dashes = _PIPE_STYLES[kind]
         drawn = LineCollection(
             _paths(rows["geometry"].to_numpy()), colors=colour, linestyles=dashes
         )
@@ -115,7 +115,7 @@ def finds_figure(tracks: Any, anomalies: pd.DataFrame, pipes: pd.DataFrame, crs:
         axes.add_collection(drawn)
         for index, row in rows.iterrows():
             place = row["geometry"].interpolate(0.3, normalized=True).coords[0]
-            _name(axes, f"P{index + 1}, {row['depth']:.2f} m", np.array(place), colour)
-    furnish(axes, crs)
+            _annotate(axes, f"P{index + 1}, {row['depth']:.2f} m", np.array(place), colour)
+    add_scale_and_north(axes, crs)
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
     return figure

@@ -12,7 +12,7 @@ _AXIS = "Latency (s), positive when positions are late"
 
 def latency_figure(result: PairLatency | SurveyLatency) -> Figure:
     """The scans behind a latency, from pairs or from a survey."""
-    return _of_pairs(result) if isinstance(result, PairLatency) else _of_survey(result)
+    return _pairs_figure(result) if isinstance(result, PairLatency) else _survey_figure(result)
 
 
 def _title(latency: float, uncertainty: float) -> str:
@@ -20,7 +20,7 @@ def _title(latency: float, uncertainty: float) -> str:
     return f"Latency {latency:.4f}{error} s"
 
 
-def _of_pairs(result: PairLatency) -> Figure:
+def _pairs_figure(result: PairLatency) -> Figure:
     figure = Figure((10, 7), layout="constrained")
     *scans, summary = figure.subplots(2, 2).ravel()
     speeds = [pair.speed for pair in result.pairs]
@@ -44,7 +44,7 @@ def _of_pairs(result: PairLatency) -> Figure:
     return figure
 
 
-def _of_survey(result: SurveyLatency) -> Figure:
+def _survey_figure(result: SurveyLatency) -> Figure:
     figure = Figure((7, 4.5), layout="constrained")
     axes = figure.subplots()
     for curve, side in zip(result.agreement, ("left", "right"), strict=True):

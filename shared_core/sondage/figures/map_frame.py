@@ -24,7 +24,7 @@ def axis_names(crs: str) -> tuple[str, str, str]:
     return ("x (m)", "y (m)", "y") if crs == SITE else (f"Easting (m{code})", "Northing (m)", "N")
 
 
-def furnish(axes: Axes, crs: str) -> None:
+def add_scale_and_north(axes: Axes, crs: str) -> None:
     """Add the scale bar and the arrow to a map that has been drawn."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     length = bar_length(east - west)
@@ -37,7 +37,7 @@ def furnish(axes: Axes, crs: str) -> None:
     axes.annotate(f"▲\n{axis_names(crs)[2]}", (east, north), (-11, -5), va="top", **text)
 
 
-def label(axes: Axes, crs: str, title: str) -> None:
+def label_map(axes: Axes, crs: str, title: str) -> None:
     """Give a map its title, and its coordinates in full."""
     names = axis_names(crs)
     axes.set(xlabel=names[0], ylabel=names[1])
@@ -46,11 +46,11 @@ def label(axes: Axes, crs: str, title: str) -> None:
     axes.set_title(title, parse_math=False)
 
 
-def map_axes(shape: float, crs: str, title: str) -> tuple[Figure, Axes]:
-    """A figure for one map that is `shape` times as high as wide, with room for a legend."""
-    shape = float(np.clip(shape, 0.3, 1.6))
-    width = 8.0 if shape < 1 else 8.0 / shape
-    figure = Figure(figsize=(width + 2.4, width * shape + 1.2), layout="compressed")
+def map_axes(aspect: float, crs: str, title: str) -> tuple[Figure, Axes]:
+    """A figure for one map that is `aspect` times as high as wide, with room for a legend."""
+    aspect = float(np.clip(aspect, 0.3, 1.6))
+    width = 8.0 if aspect < 1 else 8.0 / aspect
+    figure = Figure(figsize=(width + 2.4, width * aspect + 1.2), layout="compressed")
     axes = figure.subplots()
-    label(axes, crs, title)
+    label_map(axes, crs, title)
     return figure, axes

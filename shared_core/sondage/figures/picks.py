@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sondage.figures.colours import POLARITY_COLOURS
-from sondage.figures.radargram import along_line, radargram_figure
+from sondage.figures.radargram import horizontal_axis, radargram_figure
 from sondage.picking.reflections.inspection import Inspection
 from sondage.steps.styles import Look
 
 _DASHES = {1: "solid", -1: (0, (3, 1.2))}  # so that polarity shows in grey too
 _SIGNS = {1: "positive", -1: "negative"}
-_LABELLED = 12  # events
+_MAX_LABELS = 12  # events
 
 
-def _key(polarity: int, label: str, width: float) -> Line2D:
+def _legend_handle(polarity: int, label: str, width: float) -> Line2D:
     return Line2D([], [], c=POLARITY_COLOURS[polarity], ls=_DASHES[polarity], lw=width, label=label)
 
 
@@ -28,27 +28,33 @@ def picks_figure(line: xr.DataArray, picks: pd.DataFrame, title: str) -> Figure:
     line = line.sel(time=slice(-0.05 * np.ptp(line["time"].values), None))
     low, high = Look.of(line).limits_for(line.values)
     figure = radargram_figure(line, title, (1.5 * low, 1.5 * high))  # pale, so that picks stand out
-    axes, along = figure.axes[0], along_line(line)[0]
+    axes, along = figure.axes[0], horizontal_axis(line)[0]
     points = np.c_[along[picks["trace"]], picks["time"] + picks["time_zero"] - zero]
     rows = picks.reset_index(drop=True)
     for (polarity, main), alike in rows.groupby(["polarity", "main"]):
-        courses = [points[part.index] for _, part in alike.groupby("horizon")]
+        paths = [points[part.index] for _, part in alike.groupby("horizon")]
         drawn = LineCollection(
-            courses,
+            paths,
             linewidths=1.5 if main else 0.7,
             colors=POLARITY_COLOURS[polarity],
             linestyles=[_DASHES[polarity]],
         )
         axes.add_collection(drawn, autolim=False)
     mains = rows[rows["main"]]
-    for event in mains["event"].value_counts().index[:_LABELLED]:
+    for event in mains["event"].value_counts().index[:_MAX_LABELS]:
         index = mains.index[mains["event"] == event]
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
         across, down = points[index[len(index) // 3]]
         axes.text(across, down, str(event), size=8, ha="center", va="center", bbox=box)
-    keys = [_key(sign, f"{name.capitalize()}, main phase", 1.5) for sign, name in _SIGNS.items()]
-    keys += [_key(sign, f"{name.capitalize()}, other phase", 0.7) for sign, name in _SIGNS.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    handles = [
+        _legend_handle(sign, f"{name.capitalize()}, main phase", 1.5)
+        for sign, name in _SIGNS.items()
+    ]
+    handles += [
+        _legend_handle(sign, f"{name.capitalize()}, other phase", 0.7)
+        for sign, name in _SIGNS.items()
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

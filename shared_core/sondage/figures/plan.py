@@ -10,27 +10,29 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sondage.figures.colours import DEPTH_COLOURS, coloured
-from sondage.figures.map_frame import GAP, furnish, label, map_axes
+from sondage.figures.map_frame import GAP, add_scale_and_north, label_map, map_axes
 from sondage.frame import Frame
-from sondage.model import Floats, horizontal_spacing, slice_names, vertical
+from sondage.model import ColourArray, FloatArray, horizontal_spacing, slice_names, vertical
 from sondage.steps.styles import Look
 
-_HEIGHTS = "viridis"
-_MOST_PANELS = 20
-_MOST_PIXELS, _PANEL_PIXELS = 2400, 1000
+_HEIGHT_COLOURS = "viridis"
+_MAX_PANELS = 20
+_MAX_PIXELS, _PANEL_PIXELS = 2400, 1000
 
 
-def _draw(axes: Axes, values: Floats, like: xr.DataArray, **style: Any) -> Any:
+def _draw_raster(
+    axes: Axes, values: FloatArray | ColourArray, like: xr.DataArray, **style: Any
+) -> Any:
     half_y, half_x = np.divide(horizontal_spacing(like), 2)
     x, y = like["x"].values, like["y"].values
     extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
     axes.set_facecolor(GAP)
-    while min(values.shape[:2]) > 50 and max(values.shape[:2]) > _MOST_PIXELS:
-        values = values[::2, ::2]  # drawing takes fifty times the room of a cell
+    while min(values.shape[:2]) > 50 and max(values.shape[:2]) > _MAX_PIXELS:
+        values = values[::2, ::2]  # drawing takes fifty times the memory of a cell
     return axes.imshow(values, origin="lower", extent=extent, interpolation="antialiased", **style)
 
 
-def _single(like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
+def _axes_for(like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
     return map_axes(like.shape[0] / like.shape[1], Frame.of(like).crs, title)
 
 
@@ -38,9 +40,9 @@ def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | Non
     """One north-up map."""
     look = Look.of(data)
     low, high = limits or look.limits_for(data.values)
-    figure, axes = _single(data, title)
-    image = _draw(axes, data.values, data, cmap=look.colormap, vmin=low, vmax=high)
-    furnish(axes, Frame.of(data).crs)
+    figure, axes = _axes_for(data, title)
+    image = _draw_raster(axes, data.values, data, cmap=look.colormap, vmin=low, vmax=high)
+    add_scale_and_north(axes, Frame.of(data).crs)
     figure.colorbar(image, aspect=30).set_label(look.label, parse_math=False)
     return figure
 
@@ -48,11 +50,11 @@ def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | Non
 def relief_figure(dtm: xr.DataArray, shade: xr.DataArray) -> Figure:
     """A north-up terrain model in colour, under its hill shade."""
     low, high = float(dtm.min()), float(dtm.max()) + 1e-3
-    colours = coloured(dtm.values, Look("", colormap=_HEIGHTS), (low, high))
+    colours = coloured(dtm.values, Look("", colormap=_HEIGHT_COLOURS), (low, high))
     light = np.nan_to_num(shade.values / np.nanmax(shade.values, initial=1e-9), nan=1)
     colours[..., :3] = colours[..., :3] * (0.35 + 0.65 * light[..., None])
     figure, axes = picture_figure(colours, dtm, "Terrain")
-    scale = ScalarMappable(Normalize(low, high), _HEIGHTS)
+    scale = ScalarMappable(Normalize(low, high), _HEIGHT_COLOURS)
     figure.colorbar(scale, ax=axes, aspect=30, label="Height (m)", format="{x:.6g}")
     return figure
 
@@ -60,34 +62,36 @@ def relief_figure(dtm: xr.DataArray, shade: xr.DataArray) -> Figure:
 def pair_figure(maps: dict[str, xr.DataArray], limits: tuple[float, float]) -> Figure:
     """Two north-up maps of the same ground under their titles, with one colour bar."""
     first = next(iter(maps.values()))
-    look, shape = Look.of(first), float(np.clip(first.shape[0] / first.shape[1], 0.2, 2))
-    wide = shape < 0.7
+    look, aspect = Look.of(first), float(np.clip(first.shape[0] / first.shape[1], 0.2, 2))
+    wide = aspect < 0.7
     size = (
-        (12, 2 * (9.6 * shape + 1))
+        (12, 2 * (9.6 * aspect + 1))
         if wide
-        else (11.5 / max(shape, 1) + 3.5, 5.75 * min(shape, 1) + 1.2)
+        else (11.5 / max(aspect, 1) + 3.5, 5.75 * min(aspect, 1) + 1.2)
     )
     figure = Figure(figsize=size, layout="compressed")
     panels = figure.subplots(*((2, 1) if wide else (1, 2)), sharex=True, sharey=True)
     for axes, (title, data) in zip(panels, maps.items(), strict=True):
-        image = _draw(axes, data.values, data, cmap=look.colormap, vmin=limits[0], vmax=limits[1])
-        label(axes, Frame.of(data).crs, title)
-        furnish(axes, Frame.of(data).crs)
+        image = _draw_raster(
+            axes, data.values, data, cmap=look.colormap, vmin=limits[0], vmax=limits[1]
+        )
+        label_map(axes, Frame.of(data).crs, title)
+        add_scale_and_north(axes, Frame.of(data).crs)
         axes.label_outer()
     figure.colorbar(image, ax=panels, aspect=30).set_label(look.label, parse_math=False)
     return figure
 
 
-def picture_figure(colours: Floats, like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
+def picture_figure(colours: ColourArray, like: xr.DataArray, title: str) -> tuple[Figure, Axes]:
     """RGBA colours on the cells of a north-up map, with room for a legend."""
-    figure, axes = _single(like, title)
-    _draw(axes, colours, like)
-    furnish(axes, Frame.of(like).crs)
+    figure, axes = _axes_for(like, title)
+    _draw_raster(axes, colours, like)
+    add_scale_and_north(axes, Frame.of(like).crs)
     return figure, axes
 
 
 def overlay_figure(
-    colours: Floats, like: xr.DataArray, ends: tuple[float, float], down: str
+    colours: ColourArray, like: xr.DataArray, ends: tuple[float, float], down: str
 ) -> Figure:
     """The depth-coloured overlay with its legend."""
     figure, axes = picture_figure(colours, like, f"Strongest response, coloured by {down}")
@@ -105,24 +109,24 @@ def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None
     """North-up slices side by side. Of more than twenty, the deeper ones are thinned out."""
     look, names, count = Look.of(slices), slice_names(slices), slices.sizes[vertical(slices)]
     limits = limits or look.limits_for(slices.values)
-    shown = np.arange(min(count, _MOST_PANELS))
+    shown = np.arange(min(count, _MAX_PANELS))
     shown += np.round((count - len(shown)) * (shown / max(shown[-1], 1)) ** 2.5).astype(int)
-    shape = float(np.clip(slices.shape[0] / slices.shape[1], 0.2, 3))
-    columns = int(np.clip(round(np.sqrt(len(shown) * shape)), 1, len(shown)))
+    aspect = float(np.clip(slices.shape[0] / slices.shape[1], 0.2, 3))
+    columns = int(np.clip(round(np.sqrt(len(shown) * aspect)), 1, len(shown)))
     rows = -(-len(shown) // columns)
     # Laid out by hand, in inches: a layout engine would take longer than the drawing.
-    width = min(9.5 / columns, 5.0, 6 / shape)
-    left, right, bottom, step = 1.05, 1.1, 0.95, (width + 0.08, width * shape + 0.3)
+    width = min(9.5 / columns, 5.0, 6 / aspect)
+    left, right, bottom, step = 1.05, 1.1, 0.95, (width + 0.08, width * aspect + 0.3)
     size = np.array([left + columns * step[0] + right, bottom + rows * step[1]])
     figure = Figure(figsize=tuple(size))
     stride = max(slices.shape[:2]) // _PANEL_PIXELS + 1
     for place, index in enumerate(shown):
         row, column = divmod(place, columns)
         corner = np.array([left + column * step[0], bottom + (rows - 1 - row) * step[1]])
-        axes = figure.add_axes((*corner / size, *np.array([width, width * shape]) / size))
-        _draw(axes, coloured(slices.values[::stride, ::stride, index], look, limits), slices)
+        axes = figure.add_axes((*corner / size, *np.array([width, width * aspect]) / size))
+        _draw_raster(axes, coloured(slices.values[::stride, ::stride, index], look, limits), slices)
         if column == 0 and row == rows - 1:
-            label(axes, Frame.of(slices).crs, "")
+            label_map(axes, Frame.of(slices).crs, "")
             axes.locator_params(nbins=3)
             axes.tick_params(labelsize=8)
             axes.tick_params(axis="x", rotation=30)
@@ -130,7 +134,7 @@ def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None
             axes.set(xticks=[], yticks=[])
         axes.set_title(names[index], fontsize=10, pad=3, y=1)
         if place == 0:
-            furnish(axes, Frame.of(slices).crs)
+            add_scale_and_north(axes, Frame.of(slices).crs)
     tall = min(size[1] - bottom - 0.3, 5.0)
     corner = np.array([size[0] - right + 0.1, size[1] - 0.3 - tall])
     scale = ScalarMappable(Normalize(*limits), look.colormap)

@@ -1,4 +1,4 @@
-"""A survey's plan: how wide the beam is, and what a thinning bed looks like."""
+"""Survey planning: the antenna's footprint with depth, and the wedge model's tuning curve."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from sondage import spectral
 
 
-def _beam(axes: Axes, plan: spectral.Plan) -> None:
+def _draw_footprint(axes: Axes, plan: spectral.Plan) -> None:
     depths = np.linspace(0.01, 1.25, 60) * plan.depth
     plans = [
         spectral.plan(frequency=plan.frequency, depth=depth, velocity=plan.velocity)
@@ -27,11 +27,11 @@ def _beam(axes: Axes, plan: spectral.Plan) -> None:
 def planning_figure(plan: spectral.Plan) -> Figure:
     """The beam, the wedge with two wavelets, and the strength of its echo."""
     figure = Figure(figsize=(10, 7), layout="constrained")
-    (beam, even), (tuning, odd) = figure.subplots(2, 2)
+    (beam, zero_phase), (tuning, quadrature) = figure.subplots(2, 2)
     figure.suptitle(f"{plan.frequency:g} MHz in ground of {plan.velocity:.3g} m/ns")
-    _beam(beam, plan)
+    _draw_footprint(beam, plan)
     period = 1000 / plan.frequency
-    for axes, phase in ((even, 0), (odd, 90)):
+    for axes, phase in ((zero_phase, 0), (quadrature, 90)):
         bed = spectral.wedge(frequency=plan.frequency, velocity=plan.velocity, phase=phase)
         thickness, time = bed["thickness"].values, bed["time"].values - 3 * period
         image = axes.pcolormesh(
@@ -42,10 +42,10 @@ def planning_figure(plan: spectral.Plan) -> Figure:
         axes.set(ylabel="After the bed's top (ns)", ylim=(3.3 * period, -1.3 * period))
         axes.set_title(f"A simulated bed, with a Ricker wavelet of {phase}°")
         tuning.plot(thickness, np.abs(bed.values).max(axis=1), label=f"{phase}°")
-    figure.colorbar(image, ax=[even, odd], label="Amplitude", aspect=40)
+    figure.colorbar(image, ax=[zero_phase, quadrature], label="Amplitude", aspect=40)
     tuning.set(ylabel="Peak amplitude, where one interface gives 1", title="Strength of its echo")
     tuning.legend(loc="lower right", fontsize="small")
-    for axes in (even, odd, tuning):
+    for axes in (zero_phase, quadrature, tuning):
         axes.set(xlabel="Thickness (m)", xlim=(0, plan.wavelength))
         for limit, name in ((plan.thinnest_bed, "λ/8"), (plan.resolution, "λ/4")):
             axes.axvline(limit, color="0.3", linestyle=":", linewidth=1)

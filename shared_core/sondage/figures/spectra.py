@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from sondage.figures.plan import picture_figure
-from sondage.figures.radargram import DOWN_LABELS, along_line
+from sondage.figures.radargram import VERTICAL_LABELS, horizontal_axis
 from sondage.model import kind_of
 from sondage.steps.styles import Look
 
@@ -39,13 +39,13 @@ def plane_figure(plane: xr.DataArray, title: str, trace: xr.DataArray | None = N
         first.plot(trace.values, trace[trace.dims[0]].values, "k", linewidth=0.7)
         first.set(xticks=[], xlabel="Trace")
     figure.colorbar(draw_plane(axes, plane), label=Look.of(plane).long_name, aspect=35)
-    first.set_ylabel(DOWN_LABELS[str(plane.dims[0])])
+    first.set_ylabel(VERTICAL_LABELS[str(plane.dims[0])])
     figure.suptitle(title, parse_math=False, fontsize="medium")
     return figure
 
 
 def _profile_figure(profile: xr.DataArray, title: str) -> Figure:
-    along, label = along_line(profile)
+    along, label = horizontal_axis(profile)
     if "offset" in profile.coords:
         along, label = profile["offset"].values, "Offset (m)"
     curves = {Look.of(profile).label: profile.values}
@@ -68,11 +68,11 @@ def _blend_figure(picture: xr.DataArray, title: str) -> Figure:
     title = f"{title}\n{picture.attrs.get('long_name', '')}".strip()
     if "trace" not in picture.dims:
         return picture_figure(picture.values, picture[..., 0], title)[0]
-    (along, label), down = along_line(picture), picture[picture.dims[1]].values
+    (along, label), down = horizontal_axis(picture), picture[picture.dims[1]].values
     figure = Figure(figsize=(11, 5.5), layout="constrained")
     axes = figure.subplots()
     axes.pcolormesh(along, down, picture.values.transpose(1, 0, 2), rasterized=True)
-    axes.set(xlabel=label, ylabel=DOWN_LABELS[str(picture.dims[1])], ylim=(down[-1], down[0]))
+    axes.set(xlabel=label, ylabel=VERTICAL_LABELS[str(picture.dims[1])], ylim=(down[-1], down[0]))
     axes.set_title(title, parse_math=False)
     return figure
 

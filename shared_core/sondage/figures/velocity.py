@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sondage.imaging import FocusingVelocity, GatherVelocity, HyperbolaVelocity, VelocityEstimate
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 _AIR, _GROUND, _FIT, _OTHER = "#0072B2", "#009E73", "#D55E00", "#777777"
 _LABEL = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
@@ -25,11 +25,11 @@ def velocity_figure(estimate: VelocityEstimate) -> Figure:
 
 def gather_figure(estimate: GatherVelocity) -> Figure:
     """A gather with its fitted waves, beside its velocity spectrum."""
-    figure = _titled(estimate, (11, 6))
+    figure = _titled_figure(estimate, (11, 6))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     gather, spectrum = estimate.gather, estimate.spectrum
     offsets = gather["offset"].values
-    _show(left, offsets, gather, _evened(gather.values))
+    _draw_traces(left, offsets, gather, _compress_amplitudes(gather.values))
     waves = ("Air", estimate.air_wave, _AIR), ("Ground", estimate.ground_wave, _GROUND)
     for name, wave, colour in waves:
         if wave is not None:
@@ -68,7 +68,7 @@ def gather_figure(estimate: GatherVelocity) -> Figure:
 
 def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
     """The fitted hyperbolas, over the line if there is one."""
-    figure = _titled(estimate, (10, 5.5))
+    figure = _titled_figure(estimate, (10, 5.5))
     axes = figure.subplots()
     for number, fit in enumerate(estimate.hyperbolas):
         axes.plot(fit.places, fit.curve, color=_FIT, label=None if number else "Fit")
@@ -90,7 +90,7 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
         distance, margin = estimate.line["distance"].values, np.ptp(places) / 2
         shown = (distance >= places.min() - margin) & (distance <= places.max() + margin)
         line = estimate.line[shown].sel(time=slice(None, end))
-        _show(axes, distance[shown], line, line.values)
+        _draw_traces(axes, distance[shown], line, line.values)
         end = line["time"].values[-1]
     axes.set(xlabel="Distance (m)", ylabel=_TIME, ylim=(end, 0))
     axes.legend(loc="lower right")
@@ -99,7 +99,7 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
 
 def focusing_figure(estimate: FocusingVelocity) -> Figure:
     """How well each velocity focuses the diffractions, above the velocity of each of them."""
-    figure = _titled(estimate, (7, 6))
+    figure = _titled_figure(estimate, (7, 6))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
     top.set_title(estimate.reason, fontsize="medium")
     top.plot(estimate.trials, estimate.focus / (estimate.focus.max() or 1), color=_AIR)
@@ -120,7 +120,7 @@ def focusing_figure(estimate: FocusingVelocity) -> Figure:
     return figure
 
 
-def _titled(estimate: VelocityEstimate, size: tuple[float, float]) -> Figure:
+def _titled_figure(estimate: VelocityEstimate, size: tuple[float, float]) -> Figure:
     figure = Figure(size, layout="constrained")
     if np.isnan(estimate.velocity):
         figure.suptitle(f"No velocity by {estimate.method}")
@@ -133,14 +133,14 @@ def _titled(estimate: VelocityEstimate, size: tuple[float, float]) -> Figure:
     return figure
 
 
-def _evened(values: Floats) -> Floats:
-    """Traces with the weak waves lifted beside the strong ones."""
+def _compress_amplitudes(values: FloatArray) -> FloatArray:
+    """Normalise each trace and take the signed square root, so that weak arrivals show."""
     values = np.nan_to_num(values)
     peak = np.abs(values).max(axis=1, keepdims=True)
     return np.sign(values) * np.sqrt(np.abs(values) / np.where(peak > 0, peak, 1))
 
 
-def _show(axes: Axes, places: Floats, line: xr.DataArray, values: Floats) -> None:
+def _draw_traces(axes: Axes, places: FloatArray, line: xr.DataArray, values: FloatArray) -> None:
     limit = np.percentile(np.abs(np.nan_to_num(values)), 99.5) or 1
     mesh = axes.pcolormesh(
         places,

@@ -14,22 +14,22 @@ from scipy.sparse import coo_array, csgraph
 
 from sondage.compute.parallel import map_in_threads
 from sondage.frame import SITE, Frame
-from sondage.model import Floats, horizontal_spacing, spacing, vertical
-from sondage.picking.bodies import bodies
+from sondage.model import FloatArray, horizontal_spacing, spacing, vertical
+from sondage.picking.bodies import grow_bodies
 from sondage.picking.tiles import Core, Tiles
-from sondage.picking.volumes import check_numbers, checked_cube
+from sondage.picking.volumes import check_cube, check_numbers
 from sondage.steps.measures import known_median
 
 _FIELDS = ("top", "bottom", "length", "width", "azimuth", "strength")
 _BACKGROUND_TRACES = 8192
-_KEPT_TILES, _SAMPLED_TILES = 4, 8
-_SPARE = 3  # times the limit that a tile may give, since ghosts are still to be dropped
-_FAINTEST = 0.02  # of the strongest anomaly
-_GHOST = 0.2  # of a neighbour's strength
+_CACHED_TILES, _SAMPLED_TILES = 4, 8
+_TILE_SURPLUS = 3  # × `limit` outlines from each tile, as artefacts are dropped later
+_MIN_RELATIVE_STRENGTH = 0.02  # of the strongest anomaly
+_ARTEFACT_RATIO = 0.2  # of a neighbour's strength: a weaker body is its migration artefact
 
 
 @dataclass(frozen=True)
-class _Find:
+class _Anomaly:
     """A polygon in the frame's x and y, and its first and last level."""
 
     polygon: Any
@@ -59,7 +59,7 @@ def outlines(
     threshold
         The value that a body must reach somewhere. By default it comes from `contrast`, and bodies
         are also left out if they have under 2% of the strongest one's strength, or under 20% of
-        that of a body close by, as migration leaves such ghosts.
+        that of a body close by, as migration leaves such artefacts.
     contrast
         Standard deviations of the background, at its depth, by which a body must stand out.
         An attribute that is never negative is judged by its square root.
@@ -78,8 +78,22 @@ def outlines(
     Polygons in map coordinates, strongest first. `top` and `bottom` are in the cube's depth,
     elevation or time. `length`, `width` and `azimuth` (0 to 180°) are those of the smallest
     rectangle round the outline. `strength` is the height above the background, in the cube's units.
+
+    Examples
+    --------
+    A block of 3 × 1 m:
+
+    >>> axis = np.arange(60) * 0.1
+    >>> cube = xr.DataArray(0.0, {"y": axis, "x": axis, "depth": axis / 4}, ("y", "x", "depth"))
+    >>> cube[20:30, 10:40, 20:30] = 1
+    >>> sondage.picking.outlines(cube)[["length", "width"]].round(1).values.tolist()
+    [[3.0, 1.0]]
+
+    References
+    ----------
+    The method is Sondage's own: see docs/attributes.md.
     """
-    cube = checked_cube(cube, "outlines")
+    cube = check_cube(cube, "outlines")
     check_numbers("outlines", threshold=threshold)
     check_numbers("outlines", 0, contrast=contrast, smoothing=smoothing, min_area=min_area)
     check_numbers("outlines", 1, limit=limit)
@@ -89,80 +103,88 @@ def outlines(
     tiles = Tiles(cube, smoothing, -1 if low else 1)
     spacing(cube, vertical(cube))  # refuse an uneven axis before the work
 
-    finds = _joined(_pieces(tiles, threshold, contrast, min_area, limit))
-    finds = [find for find in finds if find.polygon.area >= min_area]
-    finds.sort(key=lambda find: -find.strength)
+    anomalies = _merge_across_tiles(_outline_tiles(tiles, threshold, contrast, min_area, limit))
+    anomalies = [anomaly for anomaly in anomalies if anomaly.polygon.area >= min_area]
+    anomalies.sort(key=lambda anomaly: -anomaly.strength)
     if threshold is None:
-        finds = _without_ghosts(finds)
-    return _table(finds[:limit], tiles)
+        anomalies = _drop_migration_artefacts(anomalies)
+    return _outline_table(anomalies[:limit], tiles)
 
 
-def _pieces(
+def _outline_tiles(
     tiles: Tiles, threshold: float | None, contrast: float, min_area: float, limit: int | None
-) -> list[_Find]:
+) -> list[_Anomaly]:
     """The bodies in each tile, cut off at the edges of its core."""
     cube, cores = tiles.cube, tiles.cores()
     count = 2 * _BACKGROUND_TRACES
 
-    def sample(core: Core) -> Floats:
+    def sample_background(core: Core) -> FloatArray:
         corner, values = tiles.read(core)
-        read[core] = corner, values
+        cache[core] = corner, values
         inner = values[tuple(slice(a - c, b - c) for (a, b), c in zip(core, corner, strict=True))]
         traces = np.argwhere(~np.isnan(inner).all(axis=2))
-        if len(cores) > _KEPT_TILES:
-            del read[core]
+        if len(cores) > _CACHED_TILES:
+            del cache[core]
         return inner[tuple(traces[:: cube.shape[0] * cube.shape[1] // count + 1].T)]
 
-    read: dict[Core, tuple[list[int], Floats]] = {}
-    # Of many tiles, some that lie all over the survey are enough.
+    cache: dict[Core, tuple[list[int], FloatArray]] = {}
+    # With many tiles, a subset spread over the survey (golden-ratio order) is enough.
     order = np.argsort(np.arange(len(cores)) * 0.6180339887 % 1)
     count *= -(-len(cores) // _SAMPLED_TILES)
-    samples: list[Floats] = []
+    samples: list[FloatArray] = []
     for batch in np.array_split(order, -(-len(cores) // _SAMPLED_TILES)):
         if sum(map(len, samples)) < _BACKGROUND_TRACES / 2:
-            samples += map_in_threads(sample, [cores[i] for i in batch], "Measuring the background")
-    background, spread, bar = _levels(np.concatenate(samples), contrast)
+            samples += map_in_threads(
+                sample_background, [cores[i] for i in batch], "Measuring the background"
+            )
+    background, spread, min_excess = _background_statistics(np.concatenate(samples), contrast)
     (y0, dy), (x0, dx) = ((float(cube[dim][0]), spacing(cube, dim)) for dim in "yx")
 
-    def in_tile(number: int) -> list[_Find]:
+    def outline_tile(number: int) -> list[_Anomaly]:
         core, pieces, large = cores[number], [], 0
-        corner, values = read.pop(core) if core in read else tiles.read(core)
+        corner, values = cache.pop(core) if core in cache else tiles.read(core)
         (top, bottom), (left, right) = np.subtract(core, 0.5)
         inside = shapely.box(left, top, right, bottom)
         if threshold is None:
-            least = bar / tiles.support(values)
+            min_peak = min_excess / tiles.support(values)
         else:
-            least = (tiles.sign * threshold - background).astype(np.float32)
-        for body, plan in bodies(values - background, least, 2 * spread):
-            outline = _outline(plan, corner[0] + body.box[0].start, corner[1] + body.box[1].start)
+            min_peak = (tiles.sign * threshold - background).astype(np.float32)
+        for body, plan in grow_bodies(values - background, min_peak, 2 * spread):
+            outline = _contour_polygon(
+                plan, corner[0] + body.box[0].start, corner[1] + body.box[1].start
+            )
             for part in shapely.get_parts(outline.intersection(inside)):
                 if part.area:
                     polygon = shapely.transform(part, lambda p: p * (dx, dy) + (x0, y0))
-                    pieces.append(_Find(polygon, *body.levels(), body.strength, number))
+                    pieces.append(_Anomaly(polygon, *body.levels(), body.strength, number))
                     large += polygon.area >= min_area
-            if limit and large >= _SPARE * limit:  # the strongest come first
+            if limit and large >= _TILE_SURPLUS * limit:  # the strongest come first
                 break
         return pieces
 
-    found = map_in_threads(in_tile, range(len(cores)), "Outlining anomalies")
+    found = map_in_threads(outline_tile, range(len(cores)), "Outlining anomalies")
     return list(itertools.chain(*found))
 
 
-def _levels(traces: Floats, contrast: float) -> tuple[Floats, Floats, Floats]:
-    """For each level: the background, its spread, and how far above it an anomaly must reach."""
+def _background_statistics(
+    traces: FloatArray, contrast: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each level: the median, the robust standard deviation, and the detection threshold."""
     background = known_median(traces).astype(np.float32)
     spread = 1.4826 * known_median(np.abs(traces - background)).astype(np.float32)
-    spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # never mere rounding
+    spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # above round-off
     # A small survey has few independent cells, so by chance some levels look too quiet.
     spread = np.maximum(spread, ndimage.median_filter(spread, 15, mode="nearest"))
-    bar = contrast * spread
+    min_excess = contrast * spread
     if not np.any(traces < 0):
         # The envelope of noise has a long upper tail, but its square root is nearly normal.
-        bar = bar * (1 + bar / (4 * np.maximum(background, spread).clip(1e-37)))
-    return background, spread, bar
+        min_excess = min_excess * (
+            1 + min_excess / (4 * np.maximum(background, spread).clip(1e-37))
+        )
+    return background, spread, min_excess
 
 
-def _outline(plan: Floats, row: int, column: int) -> Any:
+def _contour_polygon(plan: FloatArray, row: int, column: int) -> Any:
     """The polygon, in columns and rows, where the plan is positive. Pinholes are filled."""
     plan = np.pad(plan, 1, constant_values=-plan.max())
     y, x = (start - 1 + np.arange(n) for start, n in zip((row, column), plan.shape, strict=True))
@@ -175,7 +197,7 @@ def _outline(plan: Floats, row: int, column: int) -> Any:
     return shapely.make_valid(max(polygons, key=lambda polygon: polygon.area))
 
 
-def _joined(pieces: list[_Find]) -> list[_Find]:
+def _merge_across_tiles(pieces: list[_Anomaly]) -> list[_Anomaly]:
     """Join the pieces that meet across the edge of a tile, at the same depth."""
     if not pieces:
         return []
@@ -185,7 +207,7 @@ def _joined(pieces: list[_Find]) -> list[_Find]:
     meet = (tile[a] != tile[b]) & (first[a] < last[b]) & (first[b] < last[a])
     meet[meet] = shapely.length(shapely.intersection(*tree.geometries[[a[meet], b[meet]]])) > 0
     links = coo_array((np.ones(meet.sum()), (a[meet], b[meet])), shape=(len(pieces),) * 2)
-    groups: dict[int, list[_Find]] = {}
+    groups: dict[int, list[_Anomaly]] = {}
     for label, piece in zip(csgraph.connected_components(links)[1], pieces, strict=True):
         groups.setdefault(label, []).append(piece)
     return [
@@ -199,25 +221,32 @@ def _joined(pieces: list[_Find]) -> list[_Find]:
     ]
 
 
-def _without_ghosts(finds: list[_Find]) -> list[_Find]:
+def _drop_migration_artefacts(anomalies: list[_Anomaly]) -> list[_Anomaly]:
     """Drop the faintest, and those lying within a metre, or its width, of a far stronger body."""
-    finds = [find for find in finds if find.strength >= _FAINTEST * finds[0].strength]
-    if not finds:
+    anomalies = [
+        anomaly
+        for anomaly in anomalies
+        if anomaly.strength >= _MIN_RELATIVE_STRENGTH * anomalies[0].strength
+    ]
+    if not anomalies:
         return []
-    halos = [find.polygon.buffer(max(_rectangle(find.polygon)[1], 1.0)) for find in finds]
-    tree = shapely.STRtree(halos)
+    buffers = [
+        anomaly.polygon.buffer(max(_minimum_rectangle(anomaly.polygon)[1], 1.0))
+        for anomaly in anomalies
+    ]
+    tree = shapely.STRtree(buffers)
     return [
-        find
-        for find in finds
+        anomaly
+        for anomaly in anomalies
         if not any(
-            find.strength < _GHOST * finds[near].strength
-            and find.polygon.intersection(halos[near]).area > find.polygon.area / 2
-            for near in tree.query(find.polygon)
+            anomaly.strength < _ARTEFACT_RATIO * anomalies[near].strength
+            and anomaly.polygon.intersection(buffers[near]).area > anomaly.polygon.area / 2
+            for near in tree.query(anomaly.polygon)
         )
     ]
 
 
-def _rectangle(polygon: Any) -> tuple[float, float, float]:
+def _minimum_rectangle(polygon: Any) -> tuple[float, float, float]:
     """Length, width and azimuth in the frame of the smallest rectangle round a polygon."""
     hull = shapely.get_coordinates(polygon.convex_hull)
     hull -= hull[0]
@@ -230,19 +259,19 @@ def _rectangle(polygon: Any) -> tuple[float, float, float]:
     return max(along[best], across[best]), min(along[best], across[best]), azimuth
 
 
-def _table(finds: list[_Find], tiles: Tiles) -> geopandas.GeoDataFrame:
+def _outline_table(anomalies: list[_Anomaly], tiles: Tiles) -> geopandas.GeoDataFrame:
     frame, axis = Frame.of(tiles.cube), tiles.cube[vertical(tiles.cube)].values
     rows, polygons = [], []
-    for find in finds:
-        samples = (np.array([find.first, find.last]) + 0.5) * tiles.merged - 0.5
+    for anomaly in anomalies:
+        samples = (np.array([anomaly.first, anomaly.last]) + 0.5) * tiles.samples_per_level - 0.5
         ends = sorted(np.interp(samples, np.arange(len(axis)), axis))
         top, bottom = ends[::-1] if vertical(tiles.cube) == "elevation" else ends
-        length, width, azimuth = _rectangle(find.polygon)
+        length, width, azimuth = _minimum_rectangle(anomaly.polygon)
         rows.append(
-            (top, bottom, length, width, round(azimuth + frame.rotation, 1) % 180, find.strength)
+            (top, bottom, length, width, round(azimuth + frame.rotation, 1) % 180, anomaly.strength)
         )
         polygons.append(
-            shapely.transform(find.polygon, lambda p: np.column_stack(frame.to_map(*p.T)))
+            shapely.transform(anomaly.polygon, lambda p: np.column_stack(frame.to_map(*p.T)))
         )
     fields = dict(zip(_FIELDS, np.array(rows, np.float64).reshape(-1, len(_FIELDS)).T, strict=True))
     return geopandas.GeoDataFrame(

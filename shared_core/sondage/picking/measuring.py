@@ -1,4 +1,4 @@
-"""What is read off a body: its outline on the map, its size, and other attributes on it."""
+"""Measurements of a body: its footprint on the map, its size, and attributes on its surface."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.frame import Frame
-from sondage.model import Floats, spacing
+from sondage.model import FloatArray, IndexArray, spacing
 from sondage.picking.meshes import Mesh
 from sondage.steps.styles import Look
 
@@ -34,7 +34,7 @@ def footprint(mesh: Mesh) -> Any:
     return shapely.transform(plan, lambda points: points + origin)
 
 
-def values_on(mesh: Mesh, cube: xr.DataArray) -> Floats:
+def values_on(mesh: Mesh, cube: xr.DataArray) -> FloatArray:
     """A cube's values at the vertices. Only the box round the body is read."""
     x, y = Frame.of(cube).from_map(*mesh.vertices[:, :2].T)
     places, box = [], []
@@ -46,17 +46,17 @@ def values_on(mesh: Mesh, cube: xr.DataArray) -> Floats:
         places.append(index - first)
         box.append(slice(first, max(int(index.max()), first) + 2))
 
-    def interpolated(values: Floats) -> Floats:
+    def interpolate(values: FloatArray) -> FloatArray:
         total, share = (
             ndimage.map_coordinates(part, places, order=1)
             for part in (np.nan_to_num(values), np.isfinite(values).astype(np.float32))
         )
         return np.asarray(total / np.where(share > 0, share, np.nan))
 
-    return Look.of(cube).averaged(interpolated, cube[tuple(box)].values)
+    return Look.of(cube).averaged(interpolate, cube[tuple(box)].values)
 
 
-def painted_bodies(labels: Floats) -> Iterator[tuple[int, Any, Sequence[float]]]:
+def painted_bodies(labels: IndexArray) -> Iterator[tuple[int, Any, Sequence[float]]]:
     """Each connected patch of one number in (level, row, column) labels.
 
     Gives the number, the outline as (column, row), and the levels of its top and bottom faces.

@@ -12,10 +12,10 @@ from skimage.measure import marching_cubes
 from sondage import progress
 from sondage.errors import InputError
 from sondage.frame import Frame
-from sondage.model import Floats, spacing, vertical
-from sondage.picking.volumes import check_numbers, checked_cube, loaded, smoothed
+from sondage.model import BoolArray, FloatArray, IndexArray, spacing, vertical
+from sondage.picking.volumes import check_cube, check_numbers, load_values, smooth_with_gaps
 
-_MOST_VOXELS = 10**8
+_MAX_VOXELS = 10**8
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Mesh:
     `volume` is in cubic metres, and `threshold` is the attribute's value on the surface.
     """
 
-    vertices: Floats
-    faces: Floats
+    vertices: FloatArray
+    faces: IndexArray
     volume: float
     threshold: float
 
@@ -62,18 +62,43 @@ def isosurfaces(
         The smallest body, in cubic metres. By default, that of 27 voxels.
     low
         Enclose the values below the threshold, as for similarity, instead of those above.
+
+    Returns
+    -------
+    A `Mesh` for each body, with vertices in map coordinates and the cube's depth or elevation, and
+    its volume in cubic metres. The list is empty if nothing crosses the threshold.
+
+    Examples
+    --------
+    A sphere of radius 0.5 m holds 0.52 m³:
+
+    >>> axis = np.linspace(0, 2, 41)
+    >>> y, x, z = (xr.DataArray(axis, [(name, axis)]) for name in ("y", "x", "depth"))
+    >>> distance = np.sqrt((y - 1) ** 2 + (x - 1) ** 2 + (z - 1) ** 2)
+    >>> (sphere,) = sondage.picking.isosurfaces(distance, threshold=0.5, smoothing=0, low=True)
+    >>> round(sphere.volume, 2)
+    0.52
+
+    References
+    ----------
+    Böniger (2010), chapter 3, for isosurfaces of radar attributes.
+
+    Lewiner and others (2003), Efficient implementation of Marching Cubes' cases with topological
+    guarantees.
     """
-    cube = checked_cube(cube, "isosurfaces")
+    cube = check_cube(cube, "isosurfaces")
     if vertical(cube) == "time":
         raise InputError("This cube is in time. Give it a velocity with to_depth, then mesh it.")
     check_numbers("isosurfaces", threshold=threshold, top=top, bottom=bottom)
     check_numbers("isosurfaces", 0, smoothing=smoothing, min_volume=min_volume)
     steps = np.array([spacing(cube, str(dim)) for dim in cube.dims])
     min_volume = 27 * abs(steps.prod()) if min_volume is None else min_volume
-    part, inside = _chosen(cube, area, top, bottom)
+    part, inside = _select_subvolume(cube, area, top, bottom)
     sign = -1 if low else 1
     sigmas = [1.0] * 3 if smoothing is None else list(smoothing / np.abs(steps))
-    values = smoothed(np.where(inside[..., None], sign * loaded(part), np.float32(np.nan)), sigmas)
+    values = smooth_with_gaps(
+        np.where(inside[..., None], sign * load_values(part), np.float32(np.nan)), sigmas
+    )
     known = values[~np.isnan(values)]
     if not known.size:
         return []
@@ -89,7 +114,7 @@ def isosurfaces(
         if np.prod([(side.stop - side.start + 1) for side in box]) * abs(steps.prod()) < min_volume:
             continue
         box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
-        points, faces = _surface(values[box], labels[box] == label)
+        points, faces = _triangulate(values[box], labels[box] == label)
         y, x, z = (origin + (points + [side.start for side in box]) * steps).T
         vertices = np.column_stack([*frame.to_map(x, y), z])
         volume = float(np.linalg.det((vertices - vertices[0])[faces]).sum() / 6)
@@ -99,9 +124,9 @@ def isosurfaces(
     return sorted(meshes, key=lambda mesh: -mesh.volume)
 
 
-def _chosen(
+def _select_subvolume(
     cube: xr.DataArray, area: Any, top: float | None, bottom: float | None
-) -> tuple[xr.DataArray, Floats]:
+) -> tuple[xr.DataArray, BoolArray]:
     """The smallest box of the cube that holds the choice, and which of its cells are chosen."""
     down = vertical(cube)
     sign = -1 if down == "elevation" else 1
@@ -131,20 +156,20 @@ def _chosen(
             )
     wanted = (np.flatnonzero(mask) for mask in (inside.any(axis=1), inside.any(axis=0), between))
     box = tuple(slice(indices[0], indices[-1] + 1) for indices in wanted)
-    if cube[box].size > _MOST_VOXELS:
+    if cube[box].size > _MAX_VOXELS:
         raise InputError(
             f"isosurfaces: {cube[box].size:,} voxels are too many to mesh at once. Choose a part "
-            f"of up to {_MOST_VOXELS:,} with area, top and bottom."
+            f"of up to {_MAX_VOXELS:,} with area, top and bottom."
         )
     return cube[box], inside[box[:2]]
 
 
-def _surface(over: Floats, own: Floats) -> tuple[Floats, Floats]:
+def _triangulate(excess: FloatArray, body: BoolArray) -> tuple[FloatArray, IndexArray]:
     """Vertices, in voxels, and faces of the zero surface round the body's own voxels."""
-    over = np.pad(over / over[own].max(), 1, constant_values=np.nan)
-    own = np.pad(own, 1)
+    excess = np.pad(excess / excess[body].max(), 1, constant_values=np.nan)
+    body = np.pad(body, 1)
     # At a gap, an edge or another body, the body's own values negated put the surface halfway.
-    mirrored = -ndimage.maximum_filter(np.where(own, over, 0), 3)
-    outside = np.minimum(np.where(over <= 0, over, mirrored), -1e-4)
-    points, faces, *_ = marching_cubes(np.where(own, np.maximum(over, 1e-4), outside), 0)
+    mirrored = -ndimage.maximum_filter(np.where(body, excess, 0), 3)
+    outside = np.minimum(np.where(excess <= 0, excess, mirrored), -1e-4)
+    points, faces, *_ = marching_cubes(np.where(body, np.maximum(excess, 1e-4), outside), 0)
     return points.astype(np.float64) - 1, faces

@@ -10,12 +10,12 @@ from scipy import ndimage
 from sondage.compute.lazy import Window, source_of, values_in
 from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError
-from sondage.model import Floats, conformed, kind_of
+from sondage.model import FloatArray, conformed, kind_of
 from sondage.steps.styles import Look
 
 
-def checked_cube(cube: xr.DataArray, job: str) -> xr.DataArray:
-    """The cube in the usual order, if it is one in which bodies have a meaning."""
+def check_cube(cube: xr.DataArray, job: str) -> xr.DataArray:
+    """Refuse anything but a cube of a non-cyclic attribute, and return it in the usual order."""
     if kind_of(cube) != "cube":
         raise InputError(f"{job} works on a cube, but this is a {kind_of(cube)}.")
     if Look.of(cube).cycle is not None:
@@ -31,17 +31,17 @@ def check_numbers(job: str, least: float = -math.inf, **numbers: float | None) -
             raise InputError(f"{job}: {name} cannot be {value}: it should be {rule}.")
 
 
-def loaded(cube: xr.DataArray, window: Window = ()) -> Floats:
+def load_values(cube: xr.DataArray, window: Window = ()) -> FloatArray:
     """The values in a window, computed with progress if they are lazy."""
     if cube.chunks and source_of(cube) is None:
         return np.asarray(compute_with_progress(cube.data[window], label="Reading")[0])
     return values_in(cube, window)
 
 
-def smoothed(values: Floats, sigmas: Sequence[float]) -> Floats:
-    """A Gaussian mean of the known values. Gaps stay, and do not darken their borders."""
+def smooth_with_gaps(values: FloatArray, sigmas: Sequence[float]) -> FloatArray:
+    """Normalised Gaussian convolution. Gaps stay gaps, and do not bias their borders."""
     known = np.isfinite(values)
-    if (known == known[..., :1]).all():  # whole traces are missing, so one slice tells the weights
+    if (known == known[..., :1]).all():  # whole traces are missing, so the weights are separable
         weight = ndimage.gaussian_filter(
             known[..., 0].astype(np.float32), sigmas[:2], mode="constant"
         )

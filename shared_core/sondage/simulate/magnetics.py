@@ -1,9 +1,11 @@
 """The magnetic field of buried dipoles, as a total-field magnetometer reads it."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-_NANOTESLA = 100.0  # μ0/4π, in nT·m³ for each A·m²
+from sondage.model import FloatArray
+
+_MU0_OVER_4PI = 100.0  # in nT·m³ for each A·m²
 
 
 def total_field(
@@ -13,7 +15,7 @@ def total_field(
     inclination: float,
     declination: float,
     magnetisation: ArrayLike | None = None,
-) -> NDArray[np.float64]:
+) -> FloatArray:
     """The total-field anomaly in nT: the dipoles' field along the Earth's.
 
     Parameters
@@ -40,10 +42,10 @@ def total_field(
         ray = sensors - source[:3]
         square = np.einsum("ij,ij->i", ray, ray)
         anomaly += (3 * (ray @ moment) * (ray @ earth) / square - moment @ earth) / square**1.5
-    return _NANOTESLA * anomaly
+    return _MU0_OVER_4PI * anomaly
 
 
-def _direction(inclination: float, declination: float) -> NDArray[np.float64]:
+def _direction(inclination: float, declination: float) -> FloatArray:
     """The unit vector (east, north, up)."""
     dip, azimuth = np.radians([inclination, declination])
     return np.array([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sondage.compute.kernels import kernel
 from sondage.compute.parallel import map_in_threads
-from sondage.model import LIGHT_SPEED, Floats
+from sondage.model import LIGHT_SPEED, FloatArray
 
 _OVERSAMPLING = 4
 
@@ -24,12 +24,12 @@ class Radar:
     time_zero: float = 8.0
 
     @property
-    def time(self) -> Floats:
+    def time(self) -> FloatArray:
         """The recorded time of each sample."""
         return np.arange(self.samples) * self.interval
 
 
-def ricker(time: ArrayLike, frequency: float) -> Floats:
+def ricker(time: ArrayLike, frequency: float) -> FloatArray:
     """A zero-phase Ricker wavelet with its peak, of height 1, at time 0."""
     square = (np.pi * frequency / 1000 * np.asarray(time, np.float64)) ** 2
     return (1 - 2 * square) * np.exp(-square)
@@ -43,7 +43,7 @@ def echoes(
     velocity: float,
     heading: ArrayLike = 0.0,
     attenuation: float = 0.0,
-) -> Floats:
+) -> FloatArray:
     """Traces (trace, time) recorded at `positions` (x, y, z) over `scatterers` (x, y, z, strength).
 
     z is height. The antennas lie one behind the other on `heading`, an azimuth in degrees. An echo
@@ -53,7 +53,7 @@ def echoes(
     places = np.array(positions, np.float64).reshape(-1, 3)
     points = np.array(scatterers, np.float64).reshape(-1, 4)
     azimuth = np.broadcast_to(np.radians(heading), len(places))
-    half = radar.separation / 2 * np.column_stack([np.sin(azimuth), np.cos(azimuth)])
+    half_offset = radar.separation / 2 * np.column_stack([np.sin(azimuth), np.cos(azimuth)])
     fine = radar.interval / _OVERSAMPLING
     # Room for the wavelet's tails on both sides, so that the circular convolution is clean.
     tail = int(2000 / radar.frequency / fine)
@@ -61,41 +61,47 @@ def echoes(
     wavelet = scipy.fft.rfft(ricker(scipy.fft.fftfreq(length, 1 / length) * fine, radar.frequency))
     traces = np.empty((len(places), radar.samples), np.float32)
 
-    def work(start: int) -> None:
+    def simulate_block(start: int) -> None:
         part = slice(start, start + 512)
         spikes = np.zeros((len(places[part]), length), np.float32)
         delay, slowness, decay = radar.time_zero / fine, 1 / velocity / fine, attenuation / 8.686
-        _spikes(
-            places[part], half[part], points, delay, slowness, decay, spikes[:, : length - tail]
+        _add_spikes(
+            places[part],
+            half_offset[part],
+            points,
+            delay,
+            slowness,
+            decay,
+            spikes[:, : length - tail],
         )
         pulses = scipy.fft.irfft(scipy.fft.rfft(spikes) * wavelet, length)
         traces[part] = pulses[:, ::_OVERSAMPLING][:, : radar.samples]
 
-    map_in_threads(work, range(0, len(places), 512), "Simulating echoes")
+    map_in_threads(simulate_block, range(0, len(places), 512), "Simulating echoes")
     return traces
 
 
 @kernel(fastmath=True)
-def _spikes(
-    places: Floats,
-    half: Floats,
-    points: Floats,
+def _add_spikes(
+    places: FloatArray,
+    half_offset: FloatArray,
+    points: FloatArray,
     delay: float,
     slowness: float,
     decay: float,
-    spikes: Floats,
+    spikes: FloatArray,
 ) -> None:
-    longest = (spikes.shape[1] - 2 - delay) / slowness
+    max_path = (spikes.shape[1] - 2 - delay) / slowness
     for trace in range(len(places)):
         x, y, z = places[trace]
-        ahead_x, ahead_y = half[trace]
+        ahead_x, ahead_y = half_offset[trace]
         for point in range(len(points)):
             east, north, below = points[point, 0] - x, points[point, 1] - y, z - points[point, 2]
-            if below <= 0 or 4 * (east**2 + north**2 + below**2) > longest**2:
+            if below <= 0 or 4 * (east**2 + north**2 + below**2) > max_path**2:
                 continue
             down = np.sqrt((east - ahead_x) ** 2 + (north - ahead_y) ** 2 + below**2)
             up = np.sqrt((east + ahead_x) ** 2 + (north + ahead_y) ** 2 + below**2)
-            if down + up < longest:
+            if down + up < max_path:
                 at = delay + (down + up) * slowness
                 height = points[point, 3] * (below**2 / (down * up)) * 2 / max(down + up, 0.2)
                 height *= np.exp(-decay * (down + up - 2))
@@ -105,7 +111,7 @@ def _spikes(
 
 def direct_waves(
     radar: Radar, *, velocity: float, air: float = 20.0, ground: float = 0.0
-) -> Floats:
+) -> FloatArray:
     """One trace with the waves that go straight from antenna to antenna, of these strengths."""
     since = radar.time - radar.time_zero
     through_air = air * ricker(since - radar.separation / LIGHT_SPEED, radar.frequency)

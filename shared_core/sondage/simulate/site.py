@@ -9,7 +9,7 @@ import shapely
 from shapely import affinity
 
 from sondage.frame import Frame
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.simulate.walks import Mound
 
 ON_THE_MAP = Frame(362100.0, 5815200.0, 20.0, "EPSG:32633")
@@ -38,7 +38,9 @@ IRON = [(13.8, 5.0), (18.0, 13.2), (27.3, 4.4)]
 _STEP = 0.1  # m between the points of a surface: under a third of the radar's wavelength
 
 
-def _points(shape: shapely.Geometry, depth: float, strength: float, step: float = _STEP) -> Floats:
+def _fill_with_points(
+    shape: shapely.Geometry, depth: float, strength: float, step: float = _STEP
+) -> FloatArray:
     west, south, east, north = shape.bounds
     x, y = np.meshgrid(np.arange(west, east, step), np.arange(south, north, step))
     x, y = x + step / 2, y + step / 2
@@ -46,29 +48,29 @@ def _points(shape: shapely.Geometry, depth: float, strength: float, step: float 
     return np.column_stack([x[inside], y[inside], np.tile([depth, strength], (inside.sum(), 1))])
 
 
-def _buried(clouds: list[Floats]) -> Floats:
-    """Clouds as one, with heights for depths."""
+def _depths_to_heights(clouds: list[FloatArray]) -> FloatArray:
+    """Join point clouds, and turn their depths below the ground into heights."""
     points = np.concatenate(clouds)
     points[:, 2] = GROUND(points[:, 0], points[:, 1]) - points[:, 2]
     return points
 
 
-def scatterers() -> Floats:
+def scatterers() -> FloatArray:
     """What the radar sees, as rows of x, y, height and strength."""
     random = np.random.default_rng(1)
 
-    def rubble(shape: shapely.Geometry, depth: float, strength: float) -> Floats:
-        points = _points(shape, depth, strength)
+    def rubble(shape: shapely.Geometry, depth: float, strength: float) -> FloatArray:
+        points = _fill_with_points(shape, depth, strength)
         points[:, 2] += random.normal(0, 0.015, len(points))
         points[:, 3] *= random.uniform(0.6, 1.4, len(points))
         return points
 
-    floor = _points(DITCH.buffer(0.7), 0.0, 0.09)
+    floor = _fill_with_points(DITCH.buffer(0.7), 0.0, 0.09)
     off_axis = shapely.distance(shapely.points(floor[:, :2]), DITCH) / 0.7
     floor[:, 2] = 0.9 - 0.2 * off_axis**2
     stones = random.uniform([0, 0, 0.25, -1], [WIDTH, LENGTH, 2.0, 1], (1500, 4))
     stones[:, 3] *= 0.6 * stones[:, 3] ** 4
-    return _buried(
+    return _depths_to_heights(
         [
             *(rubble(WALLS, depth, 0.12) for depth in (0.6, 0.78, 0.96)),
             *(rubble(grave, 1.3, -0.16) for grave in GRAVES),
@@ -81,12 +83,12 @@ def scatterers() -> Floats:
     )
 
 
-def dipoles() -> Floats:
-    """What the magnetometer sees, as rows of x, y, height and moment in A·m². Stone is not."""
-    return _buried(
+def dipoles() -> FloatArray:
+    """Magnetic sources, as rows of x, y, height and moment in A·m². The stone has none."""
+    return _depths_to_heights(
         [
-            _points(DITCH.buffer(0.5), 0.55, 0.0045, step=0.25),
-            _points(shapely.Point(HEARTH).buffer(0.6), 0.5, 0.016, step=0.25),
+            _fill_with_points(DITCH.buffer(0.5), 0.55, 0.0045, step=0.25),
+            _fill_with_points(shapely.Point(HEARTH).buffer(0.6), 0.5, 0.016, step=0.25),
             np.array([[x, y, 0.2, 0.06] for x, y in IRON]),
         ]
     )

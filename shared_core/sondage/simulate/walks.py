@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from sondage.frame import Frame
-from sondage.model import Floats
+from sondage.model import FloatArray
 
-Ground = Callable[[Floats, Floats], Floats]
+Ground = Callable[[FloatArray, FloatArray], FloatArray]
 
-_FINE = 0.01  # m between the points that describe a path
+_PATH_STEP = 0.01  # m between the points that describe a path
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Mound:
     steepest: float = 15.0
     base: float = 0.0
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
         """The height of the ground."""
         distance = np.hypot(np.subtract(x, self.centre[0]), np.subtract(y, self.centre[1]))
         top = np.tan(np.radians(self.steepest)) * self.radius * np.exp(0.5)
@@ -36,19 +36,19 @@ class Mound:
 class Walk:
     """The true path of the antenna, finely sampled. `passes` has each one's start and end time."""
 
-    clock: Floats
-    x: Floats
-    y: Floats
-    passes: Floats
+    clock: FloatArray
+    x: FloatArray
+    y: FloatArray
+    passes: FloatArray
 
-    def at(self, clock: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    def at(self, clock: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
         """x, y and heading in degrees. Before and after the walk, the antenna stands still."""
         when = np.asarray(clock, np.float64)
         heading = np.degrees(np.unwrap(np.arctan2(np.gradient(self.x), np.gradient(self.y))))
         x, y, heading = (np.interp(when, self.clock, part) for part in (self.x, self.y, heading))
         return x, y, heading % 360
 
-    def ticks(self, rate: float) -> Floats:
+    def ticks(self, rate: float) -> FloatArray:
         """Times from the start to the end, so many a second."""
         return np.arange(self.clock[0], self.clock[-1], 1 / rate)
 
@@ -75,37 +75,41 @@ def zigzag(
     """
     random = np.random.default_rng(seed)
     frame = Frame(*origin, azimuth)
-    ahead = np.linspace(0, length, round(length / _FINE) + 1)
-    arc = np.linspace(0, np.pi, max(round(np.pi * spacing / 2 / _FINE), 8))[1:-1]
+    ahead = np.linspace(0, length, round(length / _PATH_STEP) + 1)
+    arc = np.linspace(0, np.pi, max(round(np.pi * spacing / 2 / _PATH_STEP), 8))[1:-1]
     count = round(width / spacing) + 1
     parts = []
     for number in range(count):
         x, back = np.full(len(ahead), number * spacing), number % 2
         y = ahead[::-1] if back else ahead
-        parts.append([x if obstacle is None else _around(x, y, obstacle, frame), y])
+        parts.append([x if obstacle is None else _avoid_obstacle(x, y, obstacle, frame), y])
         bulge = spacing / 2 * np.sin(arc)
         parts.append([x[0] + spacing / 2 * (1 - np.cos(arc)), -bulge if back else length + bulge])
     x, y = np.concatenate(parts[:-1], axis=1)
 
-    def swell(metres: float) -> Floats:
+    def smooth_noise(metres: float) -> FloatArray:
         coarse = ndimage.gaussian_filter1d(random.normal(size=len(x) // 10 + 50), metres / 0.1)
         return np.interp(np.arange(len(x)) / 10, np.arange(len(coarse)), coarse / coarse.std())
 
-    x = x + wander * swell(1.0)
+    x = x + wander * smooth_noise(1.0)
     from_end = np.clip(np.minimum(y, length - y), 0, None)
-    pace = speed * np.exp(unevenness * swell(1.5)) * (1 - 0.6 * np.exp(-from_end / 0.4))
+    pace = speed * np.exp(unevenness * smooth_noise(1.5)) * (1 - 0.6 * np.exp(-from_end / 0.4))
     clock = start + np.append(0, np.cumsum(np.hypot(np.diff(x), np.diff(y)) / pace[1:]))
     first = np.arange(count) * (len(ahead) + len(arc))
     return Walk(clock, *frame.to_map(x, y), clock[np.column_stack([first, first + len(ahead) - 1])])
 
 
-def _around(x: Floats, y: Floats, obstacle: tuple[float, float, float], frame: Frame) -> Floats:
+def _avoid_obstacle(
+    x: FloatArray, y: FloatArray, obstacle: tuple[float, float, float], frame: Frame
+) -> FloatArray:
     """A pass pushed sideways, just clear of the obstacle, in a smooth swerve."""
     centre_x, centre_y = frame.from_map(*obstacle[:2])
     radius, off = obstacle[2], x - centre_x
     clearance = 1.05 * radius * np.exp(-(((y - centre_y) / (1.6 * radius)) ** 4))
     push = np.maximum(clearance - np.abs(off), 0)
-    return np.asarray(x + np.where(off < 0, -1, 1) * ndimage.gaussian_filter1d(push, 0.1 / _FINE))
+    return np.asarray(
+        x + np.where(off < 0, -1, 1) * ndimage.gaussian_filter1d(push, 0.1 / _PATH_STEP)
+    )
 
 
 def station_fixes(
@@ -130,7 +134,7 @@ def station_fixes(
     x, y, heading = walk.at(taken)
     east, north = np.sin(np.radians(heading)), np.cos(np.radians(heading))
 
-    def tangent(dx: Floats, dy: Floats) -> Floats:
+    def tangent(dx: FloatArray, dy: FloatArray) -> FloatArray:
         rise = (ground(x + dx / 100, y + dy / 100) - ground(x - dx / 100, y - dy / 100)) * 50
         return np.column_stack([dx, dy, rise]) / np.hypot(1, rise)[:, None]
 

@@ -1,10 +1,9 @@
 """Spectral decomposition, sharper sections, thin beds and the planning of surveys."""
 
-from sondage.spectral.beds import bed_thickness, wedge
 from sondage.spectral.decomposition import denoise, pursuit, reconstruct
 from sondage.spectral.modulation import frequency_modulation
 from sondage.spectral.offsets import offset_response
-from sondage.spectral.pinching import pinch_out, pinch_out_sweep
+from sondage.spectral.pinch_outs import pinch_out, pinch_out_sweep
 from sondage.spectral.planes import (
     dominant_frequency,
     frequency_blend,
@@ -12,6 +11,7 @@ from sondage.spectral.planes import (
     time_frequency,
 )
 from sondage.spectral.planning import Plan, plan
+from sondage.spectral.thin_beds import bed_thickness, wedge
 
 __all__ = [
     "Plan",

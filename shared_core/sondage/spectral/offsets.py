@@ -1,21 +1,21 @@
-"""How one reflection changes as the antennas of a gather move apart."""
+"""Amplitude and frequency versus offset (AVO and AVF) of one reflection in a gather."""
 
 import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
 from sondage.imaging import velocity_from_gather
-from sondage.model import Floats, sample_interval, times
+from sondage.model import FloatArray, sample_interval, times
 from sondage.steps import step
 from sondage.steps.measures import dominant_period, known_median
 from sondage.steps.parameters import Distance, Line, Nanoseconds, Profile, Time, Velocity
 from sondage.steps.styles import Look
 from sondage.waveforms import envelope_of, sampled_at
 
-_CLEAR = 3.0  # times a trace's median envelope, which noise seldom reaches
+_MIN_SIGNAL_TO_NOISE = 3.0  # over a trace's median envelope; noise seldom reaches it
 
 
-def _with_offsets(
+def _assign_offsets(
     gather: xr.DataArray, time_zero: float, first_offset: float | None, half_step: bool
 ) -> xr.DataArray:
     """The gather against `offset` and the time after time zero, with no help from direct waves."""
@@ -29,7 +29,7 @@ def _with_offsets(
     return gather.assign_coords(time=times(gather) - time_zero)
 
 
-def _peak_frequencies(values: Floats, centres: Floats, period: float) -> Floats:
+def _peak_frequencies(values: FloatArray, centres: FloatArray, period: float) -> FloatArray:
     """Where each trace's spectrum peaks in 2½ periods about a sample, in cycles a sample."""
     lags = np.arange(-round(1.25 * period), round(1.25 * period) + 1)
     # Flat in the middle: a taper over the wavelet itself would widen and move its spectrum.
@@ -52,10 +52,7 @@ def offset_response(
 ) -> Profile:
     """Amplitude and frequency of one reflection against offset, in a CMP or WARR gather.
 
-    Gives the peak of the envelope within half a period of the reflection's hyperbola. Its
-    coordinates are `offset` (m), the `angle` of incidence (°), the peak's `delay` (ns) and the
-    `frequency` (MHz) at which its spectrum peaks. The last two are blank where the reflection is
-    lost in noise. Give the gather with no gain.
+    Give the gather with no gain.
 
     Parameters
     ----------
@@ -72,12 +69,33 @@ def offset_response(
         The distances are those that each antenna of a CMP moved.
     spreading
         Make up for the longer path, so that the reflector and the ground's loss remain.
+
+    Returns
+    -------
+    For each trace, the peak of the envelope within half a period of the reflection's hyperbola. Its
+    coordinates are `offset` (m), the `angle` of incidence (°), the peak's `delay` (ns) and the
+    `frequency` (MHz) at which its spectrum peaks. The last two are blank where the reflection is
+    lost in noise.
+
+    Examples
+    --------
+    Half of a diffraction has the times of a CMP gather. Antennas 2 m apart see a reflector 1 m deep
+    at 45°, after √2 × 20 ns:
+
+    >>> gather = examples.diffraction()[40:61].assign_coords(offset=("trace", np.arange(21) / 10))
+    >>> widest = sondage.spectral.offset_response(gather, time=20, velocity=0.1)[-1]
+    >>> round(float(widest["angle"])), round(float(widest["delay"]))
+    (45, 28)
+
+    References
+    ----------
+    Francese (2012), chapter 1, on amplitude and frequency versus offset.
     """
     gather = gather.compute()
     if time_zero is not None or "offset" in gather.coords:
         if time is None or velocity is None:
             raise InputError("With its own time zero or offsets, a gather needs time and velocity.")
-        gather = _with_offsets(gather, time_zero or 0.0, first_offset, half_step)
+        gather = _assign_offsets(gather, time_zero or 0.0, first_offset, half_step)
     else:
         found = velocity_from_gather(gather, half_step=half_step, first_offset=first_offset)
         gather, echoes = found.gather, found.reflections
@@ -103,7 +121,9 @@ def offset_response(
     amplitude, lag = near.max(axis=1), lags[near.argmax(axis=1)]
     known = np.where(near[:, len(lags) // 2] < 0, np.nan, 1)
     frequency = _peak_frequencies(gather.values, centres + lag, period) * 1000 / interval
-    clear = np.where(amplitude > _CLEAR * known_median(envelope, axis=1), known, np.nan)
+    clear = np.where(
+        amplitude > _MIN_SIGNAL_TO_NOISE * known_median(envelope, axis=1), known, np.nan
+    )
     columns = {
         "angle": np.degrees(np.arctan2(np.abs(offset), velocity * time)),
         "delay": (expected + lag * interval) * clear,

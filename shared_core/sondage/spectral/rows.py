@@ -9,14 +9,14 @@ import xarray as xr
 from sondage.compute import tiling
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.model import Floats, sample_interval, vertical
+from sondage.model import FloatArray, sample_interval, vertical
 from sondage.waveforms import as_rows
 
-_BATCH = 16  # traces: a fraction of a second, so that progress shows and a cancel is heard
+_BATCH = 16  # traces: a fraction of a second, so that progress and cancelling stay responsive
 _TILE = 64
 
 
-def delays(data: xr.DataArray) -> Floats:
+def delays(data: xr.DataArray) -> FloatArray:
     """The two-way time of each sample. In elevation it counts from the top of the data."""
     down, interval = vertical(data), sample_interval(data)
     levels = np.asarray(data[down].values, np.float64)
@@ -48,7 +48,7 @@ def check_band(data: xr.DataArray, low: float, high: float) -> None:
         raise InputError(f"`low` is {low:g} MHz, which must be below `high`, {high:g} MHz.")
 
 
-def window_of(data: xr.DataArray, start: float, end: float, fewest: int) -> slice:
+def time_window(data: xr.DataArray, start: float, end: float, min_samples: int) -> slice:
     """The samples between two times. The window may hang over an end of the traces."""
     if vertical(data) == "elevation":
         raise InputError("A window in nanoseconds has no place in elevation. Use data in depth.")
@@ -56,21 +56,21 @@ def window_of(data: xr.DataArray, start: float, end: float, fewest: int) -> slic
         raise InputError(f"The window ends at {end:g} ns, which must be after {start:g} ns.")
     time = delays(data)
     inside = np.flatnonzero((time >= start - 1e-6) & (time <= end + 1e-6))
-    if len(inside) < fewest:
+    if len(inside) < min_samples:
         raise InputError(
             f"The window from {start:g} to {end:g} ns holds {len(inside)} samples of the data, "
-            f"which run from {time[0]:.4g} to {time[-1]:.4g} ns. It needs {fewest} or more."
+            f"which run from {time[0]:.4g} to {time[-1]:.4g} ns. It needs {min_samples} or more."
         )
     return slice(inside[0], inside[-1] + 1)
 
 
-def by_trace(kernel: Callable[[Floats], Floats], values: Any, label: str) -> Any:
+def map_traces(kernel: Callable[[FloatArray], FloatArray], values: Any, label: str) -> Any:
     """`kernel` of batches of rows, for the traces of a line or a cube. A lazy cube stays lazy.
 
     The kernel gives one row, of any length, for each that it gets.
     """
 
-    def work(piece: xr.DataArray) -> xr.DataArray:
+    def process_tile(piece: xr.DataArray) -> xr.DataArray:
         rows = as_rows(piece.values)
         batches = [rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH)]
         done = np.concatenate(map_in_threads(kernel, batches, label), dtype=np.float32)
@@ -78,11 +78,11 @@ def by_trace(kernel: Callable[[Floats], Floats], values: Any, label: str) -> Any
 
     bare = xr.DataArray(values, dims=("trace", "time") if values.ndim == 2 else ("y", "x", "time"))
     if bare.ndim == 2 or not bare.chunks:
-        return work(bare).data
+        return process_tile(bare).data
     tiles = bare.chunk({"y": _TILE, "x": _TILE})
-    return tiling.apply(work, [tiles], 0, label=label, split=False).data
+    return tiling.apply(process_tile, [tiles], 0, label=label, split=False).data
 
 
-def across(data: xr.DataArray, values: Any) -> xr.DataArray:
+def as_profile_or_map(data: xr.DataArray, values: Any) -> xr.DataArray:
     """One value for each trace: a profile for a line, and a map for a cube."""
     return data.isel({vertical(data): 0}, drop=True).copy(data=values).drop_attrs(deep=False)

@@ -196,8 +196,9 @@ def test_a_floor_is_not_carried_across_a_cut_where_it_is_missing():
 
 def test_a_first_arrival_that_follows_the_ground_is_a_reflection_and_no_direct_wave():
     line, depths = pavement(direct=0.0)
-    with pytest.warns(SondageWarning, match="No direct wave.*from the header: 2.0 ns"):
+    with pytest.warns(SondageWarning, match="No direct wave.*from the header: 2.0 ns") as said:
         rows = along(horizons(line), depths[0])
+    assert said[0].message.notice.setting == "time_zero = 2.0"
     np.testing.assert_allclose(rows["depth"], depths[0], atol=0.002)
     with pytest.warns(SondageWarning, match="If it is a flat reflector, set time zero"):
         horizons(line_of([(LEVEL, 1.0)], direct=0.0))

@@ -1,4 +1,4 @@
-"""The search for pipes from top to bottom, and the table that it gives."""
+"""Pipe tracing from cubes to a table: seeds, segments, joining and classification."""
 
 from typing import Any
 
@@ -13,13 +13,13 @@ from sondage.attributes.polarization import carried_dipole_azimuth, check_pair
 from sondage.errors import InputError, warn
 from sondage.frame import SITE, Frame
 from sondage.gridding.resampling import values_at
-from sondage.model import Floats, velocity_of, vertical
-from sondage.picking.pipes.joining import joined, new_parts, without_ghosts
-from sondage.picking.pipes.kinds import UNDETERMINED, kind_of_pipe
-from sondage.picking.pipes.patches import CELLS, Ground
-from sondage.picking.pipes.seeds import seeds
-from sondage.picking.pipes.strands import Strand, followed
-from sondage.picking.volumes import check_numbers, checked_cube
+from sondage.model import FloatArray, velocity_of, vertical
+from sondage.picking.pipes.classification import UNDETERMINED, classify_pipe
+from sondage.picking.pipes.joining import clip_to_core, drop_artefacts, join_segments
+from sondage.picking.pipes.patches import CELLS, SearchGrid
+from sondage.picking.pipes.seeds import find_seeds
+from sondage.picking.pipes.segments import Segment, track_seeds
+from sondage.picking.volumes import check_cube, check_numbers
 
 _FIELDS = {
     "kind": object,
@@ -28,7 +28,7 @@ _FIELDS = {
         float,
     ),
 }
-_UNEQUAL = 1.5  # ratio of the two backgrounds, beyond which the gains were probably not the same
+_MAX_GAIN_RATIO = 1.5  # of the two backgrounds; beyond it the gains probably differed
 
 
 def trace_pipes(
@@ -67,34 +67,52 @@ def trace_pipes(
     `min_depth` and `max_depth`. `azimuth` (0 to 180°) is that of the longest straight run. `kind`
     is "metallic", "non-metallic" or "undetermined", and `depolarization` is NaN where it cannot be
     measured. `confidence` tells how clearly there is a line, and says nothing of its kind.
+
+    Examples
+    --------
+    A pipe along y, with its echo at 20 ns, lies 1 m deep at 0.1 m/ns:
+
+    >>> plan = examples.map_of(lambda x, y: np.exp(-((x / 0.12) ** 2)), side=4, cell=0.08)
+    >>> cube = (plan * examples.beds({20: 1})[0]).assign_coords(velocity=0.1)
+    >>> sondage.picking.trace_pipes(cube)["depth"].round(1).tolist()
+    [1.0]
+
+    References
+    ----------
+    Böniger (2010), chapter 5, for the classes by depolarisation.
+
+    The tracing of centrelines is Sondage's own: see docs/pipes.md.
     """
-    cubes = _checked([first] if second is None else [first, second])
+    cubes = _check_cubes([first] if second is None else [first, second])
     check_numbers("trace_pipes", dipole_azimuth=dipole_azimuth)
     sizes = {"min_length": min_length, "max_gap": max_gap, "max_depth": max_depth}
     check_numbers("trace_pipes", 0, min_confidence=min_confidence, **sizes)
     if dipole_azimuth is None:
         dipole_azimuth = 0.0 if second is None else carried_dipole_azimuth(first)
     dipoles = dipole_azimuth - Frame.of(first).rotation
-    ground = Ground.of(cubes, velocity_of(first) or 0.0, max_depth)
-    wavelength = CELLS * ground.cell
+    grid = SearchGrid.of(cubes, velocity_of(first) or 0.0, max_depth)
+    wavelength = CELLS * grid.cell
 
-    blurs = np.array([_gridding_blur(cube, ground.cell) for cube in cubes])
-    strands: list[Strand] = []
-    levels = []
-    for core in progress.track(ground.cores(), "Tracing pipes"):
+    blurs = np.array([_gridding_blur(cube, grid.cell) for cube in cubes])
+    segments: list[Segment] = []
+    log_ratios = []
+    for core in progress.track(grid.cores(), "Tracing pipes"):
         with progress.unseen():
-            patch = ground.patch(core)
-            found = followed(patch, seeds(patch), blurs)
-        found = without_ghosts(found, ground.level / ground.cell)
-        strands += [part for strand in found for part in new_parts(strand, core, strands)]
-        levels.append(patch.imbalance())
-    _warn_if_unequal(levels)
+            patch = grid.patch(core)
+            found = track_seeds(patch, find_seeds(patch), blurs)
+        found = drop_artefacts(found, grid.level / grid.cell)
+        segments += [part for segment in found for part in clip_to_core(segment, core, segments)]
+        log_ratios.append(patch.log_gain_ratio())
+    _warn_of_unequal_gains(log_ratios)
 
-    def alike(one: Strand, other: Strand) -> bool:
-        return len({kind_of_pipe(each, dipoles)[0] for each in (one, other)} - {UNDETERMINED}) < 2
+    def compatible(one: Segment, other: Segment) -> bool:
+        return len({classify_pipe(each, dipoles)[0] for each in (one, other)} - {UNDETERMINED}) < 2
 
     gap = max(3 * wavelength, 1.5) if max_gap is None else max_gap
-    rows = [_row(each, ground, dipoles) for each in joined(strands, gap / ground.cell, alike)]
+    rows = [
+        _pipe_record(each, grid, dipoles)
+        for each in join_segments(segments, gap / grid.cell, compatible)
+    ]
     table = pd.DataFrame(rows, columns=[*_FIELDS, "geometry"]).astype(_FIELDS)
     shortest = 4 * wavelength if min_length is None else min_length
     kept = (table["length"] >= shortest) & (table["confidence"] >= min_confidence)
@@ -104,8 +122,8 @@ def trace_pipes(
     return geopandas.GeoDataFrame(table, geometry="geometry", crs=None if crs == SITE else crs)
 
 
-def _checked(cubes: list[xr.DataArray]) -> list[xr.DataArray]:
-    cubes = [checked_cube(cube, "trace_pipes") for cube in cubes]
+def _check_cubes(cubes: list[xr.DataArray]) -> list[xr.DataArray]:
+    cubes = [check_cube(cube, "trace_pipes") for cube in cubes]
     if vertical(cubes[0]) == "elevation":
         raise InputError("trace_pipes: this cube is in elevation. Give it depths with flatten.")
     if not velocity_of(cubes[0]):
@@ -122,7 +140,7 @@ def _checked(cubes: list[xr.DataArray]) -> list[xr.DataArray]:
     return cubes
 
 
-def _gridding_blur(cube: xr.DataArray, cell: float) -> Floats:
+def _gridding_blur(cube: xr.DataArray, cell: float) -> FloatArray:
     """The covariance, in rows and columns, of the blur from filling in between the lines."""
     if "line_azimuth" not in cube.attrs:
         return np.zeros((2, 2))
@@ -131,9 +149,9 @@ def _gridding_blur(cube: xr.DataArray, cell: float) -> Floats:
     return np.outer(across, across) / 6
 
 
-def _warn_if_unequal(imbalances: list[float]) -> None:
-    known = [each for each in imbalances if np.isfinite(each)]
-    if known and (ratio := np.exp(abs(np.median(known)))) > _UNEQUAL:
+def _warn_of_unequal_gains(log_ratios: list[float]) -> None:
+    known = [each for each in log_ratios if np.isfinite(each)]
+    if known and (ratio := np.exp(abs(np.median(known)))) > _MAX_GAIN_RATIO:
         warn(
             f"The ground as a whole is {ratio:.1f} times as strong in one antenna orientation as "
             "in the other. If the two were recorded with other settings or in other weather, the "
@@ -141,17 +159,17 @@ def _warn_if_unequal(imbalances: list[float]) -> None:
         )
 
 
-def _row(strand: Strand, ground: Ground, dipoles: float) -> dict[str, Any]:
-    cube, points = ground.cubes[0], ground.metres(strand.points)
+def _pipe_record(segment: Segment, grid: SearchGrid, dipoles: float) -> dict[str, Any]:
+    cube, points = grid.cubes[0], grid.metres(segment.points)
     frame, depths = Frame.of(cube), points[:, 2]
     plan = shapely.LineString(points[:, :2])
-    runs = np.diff(shapely.get_coordinates(plan.simplify(1.5 * ground.cell)), axis=0)
+    runs = np.diff(shapely.get_coordinates(plan.simplify(1.5 * grid.cell)), axis=0)
     east, north = frame.to_map(*points[:, :2].T)
     heights = np.zeros(len(points))
     if "z" in cube.coords and np.isfinite(heights := values_at(cube["z"], east, north)).any():
         known = np.flatnonzero(np.isfinite(heights))
         heights = np.interp(np.arange(len(heights)), known, heights[known])
-    kind, depolarization = kind_of_pipe(strand, dipoles)
+    kind, depolarization = classify_pipe(segment, dipoles)
     azimuth = np.degrees(np.arctan2(*runs[np.argmax(np.hypot(*runs.T))])) + frame.rotation
     return {
         "kind": kind,
@@ -161,7 +179,7 @@ def _row(strand: Strand, ground: Ground, dipoles: float) -> dict[str, Any]:
         "length": round(plan.length, 2),
         "azimuth": round(azimuth, 1) % 180,
         "depolarization": round(depolarization, 2),
-        "confidence": round(strand.confidence, 2),
+        "confidence": round(segment.confidence, 2),
         "geometry": shapely.LineString(
             np.column_stack([east, north, np.nan_to_num(heights) - depths])
         ),

@@ -1,4 +1,4 @@
-"""What is done to the traces before picking. It keeps flat reflectors, and adds no lobes."""
+"""Dewow and low-pass before picking. They keep flat reflectors, and add no side lobes."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,14 @@ from scipy import ndimage
 
 from sondage import imaging, processing
 from sondage.compute import tiling
-from sondage.model import Floats, conformed, sample_interval, vertical, window_samples, with_axis
+from sondage.model import (
+    FloatArray,
+    conformed,
+    sample_interval,
+    vertical,
+    window_samples,
+    with_axis,
+)
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.processing.geometry import carried_velocity
 from sondage.steps.measures import known_median
@@ -22,17 +29,17 @@ def in_time(data: xr.DataArray) -> xr.DataArray:
     return with_axis(data, data.data, "time", time).assign_attrs(separation=0.0, zeroed=1)
 
 
-def _without_wow(line: xr.DataArray, period: float) -> Floats:
+def _median_dewow(line: xr.DataArray, period: float) -> FloatArray:
     """The traces less their smoothed running median.
 
     A running mean would put a lobe before a causal wavelet, and so turn its polarity over.
     """
     values = line.values - known_median(line.values, axis=1)[:, None]
-    stride = max(window_samples(line, period) // 8, 1)  # wow is slow, and a median is dear
+    stride = max(window_samples(line, period) // 8, 1)  # wow is slow; a median is costly
     coarse = np.nan_to_num(values[:, ::stride])
     size = min(window_samples(line, 3 * period / stride), 2 * coarse.shape[1] - 1)
     padded = np.pad(coarse, [(0, 0), (size // 2, size // 2)], "symmetric")
-    # End to end, because only the filter of one dimension is fast.
+    # The traces are laid end to end, because only SciPy's 1D median filter is fast.
     median = ndimage.median_filter(padded.ravel(), size).reshape(padded.shape)
     wow = median.take(size // 2 + np.arange(line.shape[1]) // stride, axis=1)
     for _ in range(2):
@@ -40,19 +47,18 @@ def _without_wow(line: xr.DataArray, period: float) -> Floats:
     return np.asarray(values - wow)
 
 
-def cleaned(line: xr.DataArray, limits: Thresholds) -> xr.DataArray:
-    """The line without wow, and without noise above the antenna's band."""
-
+def clean_line(line: xr.DataArray, limits: Thresholds) -> xr.DataArray:
+    """Remove wow, and noise above the antenna's band."""
     corner = limits.high * sample_interval(line) / 1000
 
     def clean(part: xr.DataArray) -> xr.DataArray:
-        values, pad = _without_wow(part, limits.period), min(int(4 / corner), 2 * line.shape[1])
+        values, pad = _median_dewow(part, limits.period), min(int(4 / corner), 2 * line.shape[1])
         return part.copy(data=filtered(values, lambda f: 0.5 ** ((f / corner) ** 4), pad=pad))
 
     return tiling.apply(clean, [line], 0, label="Cleaning", split=True) if limits.clean else line
 
 
 def backdrop(line: xr.DataArray) -> xr.DataArray:
-    """The line as picking sees it, with a gain so that people can see it too."""
+    """The cleaned line with a gain, for display behind the picks."""
     line = conformed(line).compute()
-    return processing.gain(cleaned(line, Thresholds.of(line, {})))
+    return processing.gain(clean_line(line, Thresholds.of(line, {})))

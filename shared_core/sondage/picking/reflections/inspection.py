@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sondage.model import Floats, times
-from sondage.picking.reflections.assessment import assessed
-from sondage.picking.reflections.chains import Chains, nearest
-from sondage.picking.reflections.cleaning import cleaned
-from sondage.picking.reflections.phases import AROUND, Phases
+from sondage.model import FloatArray, IndexArray, times
+from sondage.picking.reflections.assessment import assess_phases
+from sondage.picking.reflections.cleaning import clean_line
+from sondage.picking.reflections.horizon_arrays import Horizons, nearest_index
+from sondage.picking.reflections.phases import WAVELET_LAGS, Phases
 from sondage.picking.reflections.thresholds import Thresholds
 
-_SHOWN = np.linspace(-2.5, 2.5, 201)  # periods around the horizon
+_DISPLAY_LAGS = np.linspace(-2.5, 2.5, 201)  # periods around the horizon
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,10 @@ class AssessedLine:
 
     phase: int | None
     polarity: int
-    traces: Floats
-    times: Floats
-    average: Floats
-    compared_with: Floats | None
+    traces: IndexArray
+    times: FloatArray
+    average: FloatArray
+    compared_with: FloatArray | None
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,20 @@ class Inspection:
     """
 
     flattened: xr.DataArray
-    lags: Floats
+    lags: FloatArray
     lines: list[AssessedLine]
 
     @classmethod
     def of(cls, line: xr.DataArray, horizon: pd.DataFrame, limits: Thresholds) -> Self:
         """For the rows of one horizon in a line in time. One line beyond each end is included."""
         traces, first = horizon["trace"].to_numpy(), horizon.iloc[0]
-        phases = Phases.of(cleaned(line[traces], limits), limits)
+        phases = Phases.of(clean_line(line[traces], limits), limits)
         time = (horizon["time"] + horizon["time_zero"]).to_numpy() - times(line)[0]
         each, sign = np.arange(len(traces)), np.full(len(traces), float(first["polarity"]))
-        near = nearest(phases.trace * phases.span + phases.time, each * phases.span + time)
+        near = nearest_index(phases.trace * phases.span + phases.time, each * phases.span + time)
         own = (phases.trace[near] == each) & (phases.amplitude[near] * sign > 0)
-        chains = Chains(0 * each, each, time, sign, np.where(own, near, -1), ~own)
-        found, lines = assessed(chains, phases, limits), []
+        horizons = Horizons(0 * each, each, time, sign, np.where(own, near, -1), ~own)
+        found, lines = assess_phases(horizons, phases, limits), []
         for number in range(-first["phase"], first["phases"] - first["phase"] + 2):
             if number in found and len((one := found[number]).picks):
                 phase = int(first["phase"] + number)
@@ -64,7 +64,7 @@ class Inspection:
                         found[number - np.sign(number)].cosine[0] if number else None,
                     )
                 )
-        lags = _SHOWN * limits.period
-        values = phases.averaged(phases.cosine, each, time, each, lags=lags, count=len(each))
+        lags = _DISPLAY_LAGS * limits.period
+        values = phases.stack(phases.cosine, each, time, each, lags=lags, count=len(each))
         flattened = xr.DataArray(values, {"trace": traces, "time": lags}, ("trace", "time"))
-        return cls(flattened, AROUND * limits.period, lines)
+        return cls(flattened, WAVELET_LAGS * limits.period, lines)

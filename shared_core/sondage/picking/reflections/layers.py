@@ -7,75 +7,79 @@ import pandas as pd
 
 from sondage.errors import InputError, warn
 from sondage.imaging.velocity.by_hand import depths
-from sondage.model import Floats
-from sondage.picking.reflections.thresholds import checked
+from sondage.model import FloatArray
+from sondage.picking.reflections.thresholds import check_setting
 from sondage.steps.parameters import Velocity
 
-_THROUGH = 0.5  # of the picked traces, which an event must cross to part two velocities
-_HALVINGS = 30
+_MIN_BOUNDARY_COVERAGE = 0.5  # share of the picked traces that a layer boundary must cross
+_BISECTIONS = 30
 
 
 def checked_velocities(velocity: float | Sequence[float]) -> list[float]:
     """One velocity, or one for each layer from the top, as a list."""
-    if not (values := [checked("velocity", Velocity, value) for value in np.ravel(velocity)]):
+    if not (values := [check_setting("velocity", Velocity, value) for value in np.ravel(velocity)]):
         raise InputError("Picking needs a velocity, in m/ns: most soils are near 0.1.")
     return values
 
 
-def _into_layer(
-    time: Floats, above: list[Floats], speeds: list[float], separation: float
-) -> Floats:
+def _depth_below_layers(
+    time: FloatArray, above: list[FloatArray], velocities: list[float], separation: float
+) -> FloatArray:
     """How far an echo lies below layers of these thicknesses, by a ray that obeys Snell's law."""
-    *upper, speed = speeds
+    *upper, velocity = velocities
     if not above or separation == 0:
-        spent = sum(2 * thickness / v for thickness, v in zip(above, upper, strict=True))
-        return depths(time - spent, speed, separation)
-    low, high = np.zeros(len(time)), np.full(len(time), 1 / max(speeds))
-    for _ in range(_HALVINGS):  # the flatter the ray, the sooner it has crossed the separation
-        slowness, left, spent = (low + high) / 2, separation / 2, 0
+        elapsed = sum(2 * thickness / v for thickness, v in zip(above, upper, strict=True))
+        return depths(time - elapsed, velocity, separation)
+    low, high = np.zeros(len(time)), np.full(len(time), 1 / max(velocities))
+    for _ in range(_BISECTIONS):  # the flatter the ray, the sooner it has crossed the separation
+        ray_parameter, remaining, elapsed = (low + high) / 2, separation / 2, 0
         for thickness, v in zip(above, upper, strict=True):
-            path = thickness / np.sqrt(1 - (slowness * v) ** 2)
-            left, spent = left - path * slowness * v, spent + 2 * path / v
-        late = spent + 2 * left / (slowness * speed**2) > time
-        low, high = np.where(late, slowness, low), np.where(late, high, slowness)
+            path = thickness / np.sqrt(1 - (ray_parameter * v) ** 2)
+            remaining, elapsed = remaining - path * ray_parameter * v, elapsed + 2 * path / v
+        late = elapsed + 2 * remaining / (ray_parameter * velocity**2) > time
+        low, high = np.where(late, ray_parameter, low), np.where(late, high, ray_parameter)
     return np.asarray(
-        np.maximum(time - spent, 0) * speed / 2 * np.sqrt(1 - (slowness * speed) ** 2)
+        np.maximum(time - elapsed, 0) * velocity / 2 * np.sqrt(1 - (ray_parameter * velocity) ** 2)
     )
 
 
-def _boundaries(picks: pd.DataFrame, wanted: int) -> list[Floats]:
+def _boundary_times(picks: pd.DataFrame, wanted: int) -> list[FloatArray]:
     """The times, over each pick, of the shallowest events that run along most of the line."""
     if not wanted or picks.empty:
         return []
-    least = _THROUGH * picks["trace"].nunique()
+    min_traces = _MIN_BOUNDARY_COVERAGE * picks["trace"].nunique()
     events = [
         rows.groupby("trace")["time"].mean() for _, rows in picks[picks["main"]].groupby("event")
     ]
-    through = sorted((times for times in events if len(times) >= least), key=pd.Series.median)
-    if len(through) < wanted:
+    continuous = sorted(
+        (times for times in events if len(times) >= min_traces), key=pd.Series.median
+    )
+    if len(continuous) < wanted:
         warn(
             f"{wanted + 1} velocities need {wanted} events that cross half of the line, but there "
-            f"are {len(through)}. The last {wanted - len(through)} went unused."
+            f"are {len(continuous)}. The last {wanted - len(continuous)} went unused."
         )
-    return [np.interp(picks["trace"], times.index, times) for times in through[:wanted]]
+    return [np.interp(picks["trace"], times.index, times) for times in continuous[:wanted]]
 
 
-def with_depths(picks: pd.DataFrame, speeds: list[float], separation: float) -> pd.DataFrame:
+def add_depths(picks: pd.DataFrame, velocities: list[float], separation: float) -> pd.DataFrame:
     """One line's picks with `depth`, and the `velocity` and `thickness` of the layer above each."""
     time = picks["time"].to_numpy(float)
-    depth, velocity = depths(time, speeds[0], separation), np.full(len(time), speeds[0])
-    above: list[Floats] = []
-    for count, boundary in enumerate(_boundaries(picks, len(speeds) - 1), 1):
-        above.append(_into_layer(boundary, above, speeds[:count], separation))
+    depth, velocity = depths(time, velocities[0], separation), np.full(len(time), velocities[0])
+    above: list[FloatArray] = []
+    for count, boundary in enumerate(_boundary_times(picks, len(velocities) - 1), 1):
+        above.append(_depth_below_layers(boundary, above, velocities[:count], separation))
         below = time > boundary + 1e-9
         over = [thickness[below] for thickness in above]
-        depth[below] = sum(over) + _into_layer(time[below], over, speeds[: count + 1], separation)
-        velocity[below] = speeds[count]
-    return with_thickness(picks.assign(depth=depth, velocity=velocity, separation=separation))
+        depth[below] = sum(over) + _depth_below_layers(
+            time[below], over, velocities[: count + 1], separation
+        )
+        velocity[below] = velocities[count]
+    return add_thickness(picks.assign(depth=depth, velocity=velocity, separation=separation))
 
 
-def with_thickness(picks: pd.DataFrame) -> pd.DataFrame:
-    """One line's picks with, on each main phase, the way up to the next one or to the ground."""
+def add_thickness(picks: pd.DataFrame) -> pd.DataFrame:
+    """One line's picks with, on each main phase, the distance to the one above or the ground."""
     trace, depth = picks["trace"].to_numpy(), picks["depth"].to_numpy(float)
     main = np.flatnonzero(picks["main"])
     main = main[np.lexsort((depth[main], trace[main]))]

@@ -1,24 +1,25 @@
 """The phases of each trace: its lobes between zero crossings, timed by their extreme cosine."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from sondage.attributes import cosine_phase
 from sondage.compute.kernels import kernel
 from sondage.compute.parallel import map_in_threads
-from sondage.model import Floats, sample_interval
+from sondage.model import BoolArray, FloatArray, IndexArray, sample_interval
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.waveforms import as_rows
 
 _BLOCK = 1024  # traces
-_RUN = 2**16  # places
-_SILENCE = 1e-5  # of a trace's peak: below it, float32 holds only the rounding of the filters
-_FLANK = 0.2  # of a lobe's peak: where its duration is measured, since a tail may never end
+_STACK_BATCH = 2**16  # picks
+_ROUND_OFF = 1e-5  # of a trace's peak: below it, float32 holds only the filters' round-off
+_DURATION_LEVEL = 0.2  # of a lobe's peak: where it is timed, since a tail may never end
 
-AROUND = np.linspace(-1, 1, 25)  # where a wavelet is looked at, in periods from its phase
+WAVELET_LAGS = np.linspace(-1, 1, 25)  # where a wavelet is sampled, in periods from its phase
 
 
 @dataclass(frozen=True)
@@ -28,28 +29,28 @@ class Phases:
     Times count from the first sample. Distorted phases are listed too, but are not `usable`.
     """
 
-    signal: Floats
-    cosine: Floats
+    signal: FloatArray
+    cosine: FloatArray
     interval: float
-    trace: Floats
-    time: Floats
-    amplitude: Floats
-    usable: Floats
+    trace: IndexArray
+    time: FloatArray
+    amplitude: FloatArray
+    usable: BoolArray
 
     @classmethod
     def of(cls, line: xr.DataArray, limits: Thresholds) -> Self:
-        """Those of a cleaned line."""
+        """Find the phases of a cleaned line."""
         interval, signal = sample_interval(line), as_rows(line.values)
         cosine = as_rows(cosine_phase(line, window=max(limits.window, 3 * interval)).values)
 
-        def in_block(first: int) -> Floats:
+        def find_in_block(first: int) -> FloatArray:
             rows = slice(first, first + _BLOCK)
             found = np.empty((signal[rows].size, 5))
-            found = found[: _find(signal[rows], cosine[rows], found)].T.copy()
+            found = found[: _find_phases(signal[rows], cosine[rows], found)].T.copy()
             found[0] += first
             return found
 
-        blocks = map_in_threads(in_block, range(0, len(signal), _BLOCK), "Finding phases")
+        blocks = map_in_threads(find_in_block, range(0, len(signal), _BLOCK), "Finding phases")
         trace, at, amplitude, samples, peak = np.concatenate(blocks, axis=1)
         usable = (samples + 0.5 >= limits.shortest / interval) & (peak >= limits.min_cosine)
         usable &= samples <= limits.longest / interval
@@ -60,37 +61,44 @@ class Phases:
         """More than any difference in time, so that trace × span + time sorts all places."""
         return 4 * self.signal.shape[1] * self.interval
 
-    def averaged(self, values: Floats, *places: Floats, lags: Floats, count: int) -> Floats:
+    def stack(
+        self, values: FloatArray, *places: NDArray[Any], lags: FloatArray, count: int
+    ) -> FloatArray:
         """For `count` groups of places (trace, time, group), the mean at each lag from them."""
         trace, time, group = places
 
-        def summed(first: int) -> Floats:
-            part, sums = slice(first, first + run), np.zeros((count, len(lags)))
+        def sum_batch(first: int) -> FloatArray:
+            part, sums = slice(first, first + batch), np.zeros((count, len(lags)))
             at = time[part] / self.interval
-            _add(values, trace[part], at, group[part], lags / self.interval, sums)
+            _add_interpolated(values, trace[part], at, group[part], lags / self.interval, sums)
             return sums
 
-        # Each run has sums of its own, so it must be much longer than they are.
-        run = max(_RUN, 4 * count)
-        sums = sum(map_in_threads(summed, range(0, len(trace) or 1, run), "Averaging"))
+        # Each batch has sums of its own, so it must be much longer than they are.
+        batch = max(_STACK_BATCH, 4 * count)
+        sums = sum(map_in_threads(sum_batch, range(0, len(trace) or 1, batch), "Averaging"))
         return sums / np.maximum(np.bincount(group, minlength=count), 1)[:, None]
 
-    def signal_at(self, trace: Floats, time: Floats) -> Floats:
+    def signal_at(self, trace: IndexArray, time: FloatArray) -> FloatArray:
         """The signal at these places, and zero where there is none."""
         values, each = np.zeros((len(trace), 1)), np.arange(len(trace))
-        _add(self.signal, trace, time / self.interval, each, np.zeros(1), values)
+        _add_interpolated(self.signal, trace, time / self.interval, each, np.zeros(1), values)
         return values[:, 0]
 
 
-def correlation(first: Floats, second: Floats) -> Floats:
-    """How alike the wavelets in each pair of rows are, from -1 to 1."""
+def correlation(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The normalised zero-lag correlation of each pair of rows, from -1 to 1."""
     norm = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     return np.asarray(np.einsum("ij,ij->i", first, second) / np.where(norm > 0, norm, 1))
 
 
 @kernel()
-def _add(
-    values: Floats, trace: Floats, at: Floats, group: Floats, lags: Floats, sums: Floats
+def _add_interpolated(
+    values: FloatArray,
+    trace: IndexArray,
+    at: FloatArray,
+    group: IndexArray,
+    lags: FloatArray,
+    sums: FloatArray,
 ) -> None:
     last = values.shape[1] - 1
     for i in range(len(trace)):
@@ -106,14 +114,14 @@ def _add(
 
 
 @kernel(error_model="numpy")
-def _find(signal: Floats, cosine: Floats, found: Floats) -> int:
+def _find_phases(signal: FloatArray, cosine: FloatArray, found: FloatArray) -> int:
     """Fill rows of trace, sample, amplitude, duration and extreme cosine, and count them."""
     count, samples = 0, signal.shape[1]
     for row in range(signal.shape[0]):
         a, c, floor = signal[row], cosine[row], 0.0
         for i in range(samples):
-            if abs(a[i]) * _SILENCE > floor:
-                floor = abs(a[i]) * _SILENCE
+            if abs(a[i]) * _ROUND_OFF > floor:
+                floor = abs(a[i]) * _ROUND_OFF
         stop = 0
         while stop < samples:
             start, stop = stop, stop + 1
@@ -131,9 +139,9 @@ def _find(signal: Floats, cosine: Floats, found: Floats) -> int:
                     valley = stop
                 stop += 1
             first, last, best = top, top, top
-            while first > start and a[first - 1] / a[top] > _FLANK:
+            while first > start and a[first - 1] / a[top] > _DURATION_LEVEL:
                 first -= 1
-            while last < stop - 1 and a[last + 1] / a[top] > _FLANK:
+            while last < stop - 1 and a[last + 1] / a[top] > _DURATION_LEVEL:
                 last += 1
             while best > first and sign * c[best - 1] > sign * c[best]:
                 best -= 1
@@ -146,11 +154,11 @@ def _find(signal: Floats, cosine: Floats, found: Floats) -> int:
             here = np.arccos(max(min(sign * c[best], 1.0), -1.0))
             after = np.arccos(max(min(sign * c[best + 1], 1.0), -1.0))
             slope = max(before, after) - here
-            bend = 2.0 * a[top] - a[top - 1] - a[top + 1]
-            if not slope > 0 or np.isnan(bend + c[best - 1] + c[best + 1]):
+            curvature = 2.0 * a[top] - a[top - 1] - a[top + 1]
+            if not slope > 0 or np.isnan(curvature + c[best - 1] + c[best + 1]):
                 continue
             shift = max(min((before - after) / (2 * slope), 0.499), -0.499)
-            rise = (float(a[top + 1]) - a[top - 1]) ** 2 / (8 * bend) if bend else 0.0
+            rise = (float(a[top + 1]) - a[top - 1]) ** 2 / (8 * curvature) if curvature else 0.0
             found[count, 0], found[count, 1] = row, best + shift
             found[count, 2], found[count, 3] = a[top] + rise, last - first + 1
             found[count, 4] = np.cos(max(here - slope * abs(shift), 0.0))

@@ -1,4 +1,4 @@
-"""Horizons of neighbouring lines as sheets, and the sheets of both directions as one."""
+"""Ties horizons of neighbouring lines into sheets, and merges the sheets of both directions."""
 
 from collections import defaultdict
 
@@ -6,32 +6,32 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from sondage.model import Floats
-from sondage.picking.reflections.linking import pairs
+from sondage.model import BoolArray, FloatArray, IndexArray
+from sondage.picking.reflections.linking import match_neighbours
 
-_AGREE = 0.6  # of the cells in which two horizons lie side by side
-_FEWEST = 4  # cells in which they must agree
-_NARROWEST = 3  # lines
-_CLASH = 0.2  # of the cells that two sheets share
+_MIN_TIE_SHARE = 0.6  # of the cells in which two horizons lie side by side
+_MIN_TIE_CELLS = 4  # in which they must tie
+_MIN_WIDTH = 3  # lines
+_MAX_MISTIE_SHARE = 0.2  # of the cells that two sheets share
 
 
-def agreeing(first: pd.DataFrame, second: pd.DataFrame, max_shift: float) -> pd.DataFrame:
+def tie_lines(first: pd.DataFrame, second: pd.DataFrame, max_shift: float) -> pd.DataFrame:
     """The horizons of two neighbouring lines that are one reflection, and in how many `cells`."""
     both = pd.concat([first, second])
     span = 4 * (float(both["time"].max()) + max_shift)
     side = np.repeat([0, 1], [len(first), len(second)])
     place = (3.0 * both["trace"].to_numpy() + side) * span + both["time"].to_numpy()
     order = np.argsort(place)
-    ends = pairs(place[order], both["polarity"].to_numpy()[order], span, max_shift)
+    ends = match_neighbours(place[order], both["polarity"].to_numpy()[order], span, max_shift)
     left, right = (both["horizon"].to_numpy()[order[end]] for end in ends)
     links = pd.DataFrame({"left": left, "right": right}).value_counts().reset_index(name="cells")
     extents = both.groupby("horizon")["trace"].agg(["min", "max"])
     one, other = (extents.loc[links[name]].to_numpy() for name in ("left", "right"))
     overlap = np.minimum(one, other)[:, 1] - np.maximum(one, other)[:, 0] + 1
-    return links[links["cells"] >= np.maximum(_AGREE * overlap, _FEWEST)]
+    return links[links["cells"] >= np.maximum(_MIN_TIE_SHARE * overlap, _MIN_TIE_CELLS)]
 
 
-def joined(picks: pd.DataFrame, links: pd.DataFrame) -> Floats:
+def group_into_sheets(picks: pd.DataFrame, links: pd.DataFrame) -> IndexArray:
     """The surface of each pick. The best links come first, and no surface may lie over itself."""
     horizons = picks.groupby("horizon").agg(
         line=("line", "first"), low=("trace", "min"), high=("trace", "max")
@@ -56,15 +56,15 @@ def joined(picks: pd.DataFrame, links: pd.DataFrame) -> Floats:
     return np.asarray(picks["horizon"].map(surface))
 
 
-def without_streaks(picks: pd.DataFrame, blank: Floats, wavelength: Floats) -> pd.DataFrame:
-    """The sheets without their narrow parts, and parted where only those held them together.
+def remove_streaks(picks: pd.DataFrame, blank: BoolArray, wavelength: FloatArray) -> pd.DataFrame:
+    """Remove narrow parts by morphological opening, and split sheets that only those joined.
 
     A horizon can run on through noise in a few lines. `blank` (line, trace) marks missing traces,
     and `wavelength` counts the lines and the traces in one.
     """
     line, trace = picks["line"].to_numpy(), picks["trace"].to_numpy()
     sheet, count = np.zeros(len(picks), int), 0
-    least = np.minimum(np.maximum(np.round(wavelength), (_NARROWEST, _FEWEST)), blank.shape)
+    least = np.minimum(np.maximum(np.round(wavelength), (_MIN_WIDTH, _MIN_TIE_CELLS)), blank.shape)
     width, length = least.astype(int)
     for rows in picks.groupby("event").indices.values():
         if len(rows) < width * length:
@@ -79,7 +79,7 @@ def without_streaks(picks: pd.DataFrame, blank: Floats, wavelength: Floats) -> p
     return picks.assign(event=sheet)[sheet > 0]
 
 
-def merged(first: pd.DataFrame, second: pd.DataFrame, max_shift: float) -> pd.DataFrame:
+def merge_directions(first: pd.DataFrame, second: pd.DataFrame, max_shift: float) -> pd.DataFrame:
     """The picks of two directions, one for each `cell` of a sheet. Sheets that coincide are one."""
     if first.empty or second.empty:
         return second if first.empty else first
@@ -95,13 +95,13 @@ def merged(first: pd.DataFrame, second: pd.DataFrame, max_shift: float) -> pd.Da
     cells, time = both["cell"].to_numpy(), both["time"].to_numpy()
     members = dict(both.groupby("event").indices)
     owner = np.arange(both["event"].max() + 1)
-    for ends in links.index[links >= _FEWEST]:
+    for ends in links.index[links >= _MIN_TIE_CELLS]:
         kept, other = sorted(owner[list(ends)])
         if kept == other:
             continue
         ours, theirs = members[kept], members[other]
         _, here, there = np.intersect1d(cells[ours], cells[theirs], True, return_indices=True)
-        if np.mean(np.abs(time[ours[here]] - time[theirs[there]]) > max_shift) <= _CLASH:
+        if np.mean(np.abs(time[ours[here]] - time[theirs[there]]) > max_shift) <= _MAX_MISTIE_SHARE:
             members[kept] = np.r_[ours, np.delete(members.pop(other), there)]
             owner[owner == other] = kept
     events = np.repeat(list(members), [len(rows) for rows in members.values()])

@@ -8,21 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from sondage import progress
-from sondage.model import Floats
-from sondage.picking.reflections.assessment import assessed
-from sondage.picking.reflections.chains import Chains
+from sondage.model import FloatArray, IndexArray
+from sondage.picking.reflections.assessment import assess_phases
 from sondage.picking.reflections.events import Events
-from sondage.picking.reflections.linking import linked
-from sondage.picking.reflections.patching import patched
+from sondage.picking.reflections.horizon_arrays import Horizons
+from sondage.picking.reflections.linking import link_phases
+from sondage.picking.reflections.patching import patch_gaps
 from sondage.picking.reflections.phases import Phases
-from sondage.picking.reflections.smoothing import smoothed
+from sondage.picking.reflections.smoothing import smooth_horizons
 from sondage.picking.reflections.thresholds import Thresholds
 
-_DIRECT = 0.6  # periods after the direct wave's main phase within which a phase is its own
+_DIRECT_WAVE_LENGTH = 0.6  # periods after its main phase that belong to the direct wave
 
 
-def _worth_picking(values: Floats, max_gap: int) -> Floats:
-    """The traces but for short runs of dead ones, which horizons then pass over."""
+def _skip_dead_traces(values: FloatArray, max_gap: int) -> IndexArray:
+    """The indices of the traces without short runs of dead ones, so that horizons cross those."""
     live = np.flatnonzero(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
     after = np.searchsorted(live, np.arange(len(values)))
     edges = np.r_[-1, live, len(values)]
@@ -32,52 +32,54 @@ def _worth_picking(values: Floats, max_gap: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Picked:
-    """Every horizon of a line. `traces` are the line's numbers for those that were looked at."""
+class PickedLine:
+    """Every horizon of a line. `traces` are the line's numbers for those that were picked."""
 
-    traces: Floats
+    traces: IndexArray
     phases: Phases
-    chains: Chains
+    horizons: Horizons
     events: Events
     counts: dict[str, int]
 
     @classmethod
-    def of(cls, line: xr.DataArray, limits: Thresholds, direct: Floats | None = None) -> Self:
+    def of(cls, line: xr.DataArray, limits: Thresholds, direct: FloatArray | None = None) -> Self:
         """Pick a cleaned line. `direct` is when the direct wave comes, from each trace's start."""
-        traces = _worth_picking(line.values, limits.max_gap)
+        traces = _skip_dead_traces(line.values, limits.max_gap)
         with progress.task("Picking", 4) as task, progress.unseen():
             phases = Phases.of(line if len(traces) == len(line) else line[traces], limits)
             task.advance()
-            chains = linked(phases, limits)
-            counts = {"linked": chains.count}
+            horizons = link_phases(phases, limits)
+            counts = {"linked": horizons.count}
             task.advance()
-            chains = patched(chains, phases, limits)
-            counts["patched"] = chains.count
-            chains = smoothed(chains, limits.period) if limits.smooth else chains
+            horizons = patch_gaps(horizons, phases, limits)
+            counts["patched"] = horizons.count
+            horizons = smooth_horizons(horizons, limits.period) if limits.smooth else horizons
             task.advance()
-            early = np.zeros(chains.count, bool)
+            early = np.zeros(horizons.count, bool)
             if direct is not None:
-                late = chains.mean(chains.time - direct[traces][chains.trace])
-                early = late < _DIRECT * limits.period
-            events = Events.of(chains, phases, assessed(chains, phases, limits), early, limits)
+                late = horizons.mean(horizons.time - direct[traces][horizons.trace])
+                early = late < _DIRECT_WAVE_LENGTH * limits.period
+            events = Events.of(
+                horizons, phases, assess_phases(horizons, phases, limits), early, limits
+            )
             task.advance()
-        return cls(traces, phases, chains, events, counts)
+        return cls(traces, phases, horizons, events, counts)
 
-    def amplitudes(self) -> Floats:
+    def amplitudes(self) -> FloatArray:
         """The peak of each pick's phase. In a patch, the mean of the signal along it nearby."""
-        chains = self.chains
-        signal = self.phases.signal_at(chains.trace, chains.time)
-        faded = chains.running_mean(np.where(chains.patched, signal, np.nan), 5)
-        faded = chains.sign * np.maximum(chains.sign * faded, 0)
-        return np.where(chains.patched, faded, self.phases.amplitude[chains.phase])
+        horizons = self.horizons
+        signal = self.phases.signal_at(horizons.trace, horizons.time)
+        faded = horizons.running_mean(np.where(horizons.patched, signal, np.nan), 5)
+        faded = horizons.sign * np.maximum(horizons.sign * faded, 0)
+        return np.where(horizons.patched, faded, self.phases.amplitude[horizons.phase])
 
     def table(self, min_phases: int) -> pd.DataFrame:
         """The picks of the reflections with so many phases. Times count from the first sample."""
-        chains, events = self.chains, self.events
+        horizons, events = self.horizons, self.events
         kept = (events.phases >= min_phases) & ~events.direct
-        picks = np.flatnonzero(kept[chains.horizon])
-        horizon = chains.horizon[picks]
-        polarity, phase = chains.sign[picks].astype(int), events.phase[horizon]
+        picks = np.flatnonzero(kept[horizons.horizon])
+        horizon = horizons.horizon[picks]
+        polarity, phase = horizons.sign[picks].astype(int), events.phase[horizon]
         columns = {
             "event": events.main[horizon],
             "horizon": horizon,
@@ -85,10 +87,10 @@ class Picked:
             "main": events.main[horizon] == horizon,
             "polarity": polarity,
             "event_polarity": np.where(phase % 2, polarity, -polarity),
-            "trace": self.traces[chains.trace[picks]],
-            "time": chains.time[picks],
+            "trace": self.traces[horizons.trace[picks]],
+            "time": horizons.time[picks],
             "amplitude": self.amplitudes()[picks],
             "phases": events.phases[horizon],
-            "patched": chains.patched[picks],
+            "patched": horizons.patched[picks],
         }
         return pd.DataFrame(columns, copy=False)

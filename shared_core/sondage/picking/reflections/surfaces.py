@@ -13,38 +13,44 @@ from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.model import (
     LIGHT_SPEED,
-    Floats,
+    BoolArray,
+    FloatArray,
     conformed,
     horizontal_spacing,
     kind_of,
     times,
 )
-from sondage.picking.reflections.cleaning import cleaned, in_time
-from sondage.picking.reflections.layers import checked_velocities, with_depths
-from sondage.picking.reflections.sheets import agreeing, joined, merged, without_streaks
-from sondage.picking.reflections.stages import Picked
-from sondage.picking.reflections.thresholds import Thresholds, checked
-from sondage.picking.reflections.zero import Zero
+from sondage.picking.reflections.cleaning import clean_line, in_time
+from sondage.picking.reflections.layers import add_depths, checked_velocities
+from sondage.picking.reflections.sheets import (
+    group_into_sheets,
+    merge_directions,
+    remove_streaks,
+    tie_lines,
+)
+from sondage.picking.reflections.stages import PickedLine
+from sondage.picking.reflections.thresholds import Thresholds, check_setting
+from sondage.picking.reflections.zero import TimeZero
 from sondage.processing.geometry import carried_velocity, recorded_separation
 from sondage.steps.measures import sample_traces
 from sondage.steps.parameters import Count, Distance
 
 _BATCH = 64  # lines that are read together
-_SMALLEST = 0.02  # of the cube's area
+_MIN_COVERAGE = 0.02  # of the cube's area
 _UNITS = {"time": "ns", "depth": "m", "amplitude": "", "thickness": "m"}
-_KEPT = {"horizon": "int32", "trace": "int32", "time": "float32", "amplitude": "float32"}
-_KEPT |= {"main": "bool", "polarity": "int8", "event_polarity": "int8"}
+_DTYPES = {"horizon": "int32", "trace": "int32", "time": "float32", "amplitude": "float32"}
+_DTYPES |= {"main": "bool", "polarity": "int8", "event_polarity": "int8"}
 
 
-def _picked_lines(
+def _pick_lines(
     cube: xr.DataArray, limits: Thresholds, direct: float, min_phases: int
-) -> Iterator[tuple[pd.DataFrame, Floats]]:
+) -> Iterator[tuple[pd.DataFrame, BoolArray]]:
     """Each line along y as its picks and its blank traces, with few lines in memory at a time."""
     time, arrival = cube["time"].values, np.full(cube.sizes["y"], direct)
 
-    def pick(values: Floats) -> pd.DataFrame:
-        line = cleaned(xr.DataArray(values, {"time": time}, ("trace", "time")), limits)
-        return Picked.of(line, limits, arrival).table(min_phases)[list(_KEPT)].astype(_KEPT)
+    def pick(values: FloatArray) -> pd.DataFrame:
+        line = clean_line(xr.DataArray(values, {"time": time}, ("trace", "time")), limits)
+        return PickedLine.of(line, limits, arrival).table(min_phases)[list(_DTYPES)].astype(_DTYPES)
 
     for first in progress.track(range(0, cube.sizes["x"], _BATCH), "Picking lines"):
         with progress.unseen():
@@ -53,25 +59,25 @@ def _picked_lines(
         yield from zip(tables, (np.isnan(line).all(axis=1) for line in lines), strict=True)
 
 
-def _sheets(
+def _pick_sheets(
     cube: xr.DataArray, limits: Thresholds, direct: float, min_phases: int, velocity: float
 ) -> pd.DataFrame:
     """The picks of the lines along y, with the number of their sheet as `event`."""
     blank = np.zeros((cube.sizes["x"], cube.sizes["y"]), bool)
     tables: list[pd.DataFrame] = []
     links, count = [pd.DataFrame(columns=["left", "right", "cells"])], 0
-    for index, (table, missing) in enumerate(_picked_lines(cube, limits, direct, min_phases)):
+    for index, (table, missing) in enumerate(_pick_lines(cube, limits, direct, min_phases)):
         blank[index] = missing
         table = table.assign(horizon=table["horizon"] + count, line=np.int32(index))
         if index == 0 or len(table):
             # A line with no picks is passed over, as a dead trace is.
             if tables and len(tables[-1]) and index - tables[-1]["line"].iloc[0] <= 2:
-                links.append(agreeing(tables[-1], table, limits.max_shift))
+                links.append(tie_lines(tables[-1], table, limits.max_shift))
             tables.append(table)
             count = int(table["horizon"].max()) + 1 if len(table) else count
     picks = pd.concat(tables, ignore_index=True)
-    picks = picks.assign(event=joined(picks, pd.concat(links[1:] or links)))
-    return without_streaks(
+    picks = picks.assign(event=group_into_sheets(picks, pd.concat(links[1:] or links)))
+    return remove_streaks(
         picks, blank, velocity * limits.period / np.abs(horizontal_spacing(cube))[::-1]
     )
 
@@ -88,10 +94,6 @@ def surfaces(
 ) -> xr.Dataset:
     """Pick the lines of a cube both ways, and join their horizons into surfaces.
 
-    The result holds `time`, `depth`, `amplitude` and `thickness` (surface, y, x) of the events'
-    main phases, shallowest first. Thickness is the way up to the next surface, or to the ground.
-    Each surface has a `polarity`, an `event_polarity` and an `area` in m².
-
     Parameters
     ----------
     cube
@@ -100,29 +102,60 @@ def surfaces(
         As for `horizons`.
     count
         So many of the largest are kept. None is kept that covers under a fiftieth of the cube.
+
+    Returns
+    -------
+    A Dataset of `time` (ns), `depth` (m), `amplitude` and `thickness` (m) on (surface, y, x), for
+    the events' main phases, shallowest first. Thickness is the distance up to the next surface, or
+    to the ground. Each surface has a `polarity`, an `event_polarity` and an `area` in m².
+
+    Examples
+    --------
+    Floors at 16 and 36 ns lie 0.8 and 1.8 m deep at 0.1 m/ns:
+
+    >>> axis = np.arange(12) * 0.1
+    >>> cube = examples.beds({16: 1, 36: 1})[0].expand_dims(y=axis, x=axis)
+    >>> found = sondage.picking.surfaces(cube, velocity=0.1, separation=0, time_zero=0)
+    >>> [round(float(depth.median()), 2) for depth in found["depth"]]
+    [0.8, 1.8]
+
+    References
+    ----------
+    Dossi, Forte and Pipan (2015), Auto-picking and phase assessment by means of attribute analysis
+    applied to GPR pavement inspection.
+
+    The joining of horizons into surfaces is Sondage's own: see docs/picking.md.
     """
     if kind_of(cube) != "cube":
         raise InputError(f"surfaces works on a cube, but this is a {kind_of(cube)}.")
     cube, cell = in_time(conformed(cube)), abs(float(np.prod(horizontal_spacing(cube))))
-    speeds = checked_velocities(carried_velocity(cube) if velocity is None else velocity)
+    velocities = checked_velocities(carried_velocity(cube) if velocity is None else velocity)
     apart = recorded_separation(cube) if separation is None else separation
-    apart, count = checked("separation", Distance, apart), checked("count", Count, count)
+    apart, count = (
+        check_setting("separation", Distance, apart),
+        check_setting("count", Count, count),
+    )
     limits, rows = Thresholds.of(cube, thresholds), sample_traces(cube)
     if not len(rows):
         raise InputError("Every trace of the cube is blank.")
     sample = xr.DataArray(rows, {"time": times(cube)}, ("trace", "time"), attrs=cube.attrs)
     sample = sample[:: len(rows) // 1000 + 1]
     zero = (
-        Zero.measured(sample, cleaned(sample, limits), apart, limits)
+        TimeZero.measured(sample, clean_line(sample, limits), apart, limits)
         if time_zero is None
-        else Zero.given(sample, time_zero)
+        else TimeZero.given(sample, time_zero)
     ).times[0] - times(cube)[0]
-    asked = limits, zero + apart / LIGHT_SPEED, checked("min_phases", Count, min_phases), speeds[0]
+    settings = (
+        limits,
+        zero + apart / LIGHT_SPEED,
+        check_setting("min_phases", Count, min_phases),
+        velocities[0],
+    )
     # A wall gives long horizons only in the lines that run along it.
-    along_y = _sheets(cube, *asked)
-    along_x = _sheets(cube.rename(x="y", y="x").transpose("y", "x", "time"), *asked)
+    along_y = _pick_sheets(cube, *settings)
+    along_x = _pick_sheets(cube.rename(x="y", y="x").transpose("y", "x", "time"), *settings)
     height, width = cube.shape[:2]
-    picks = merged(
+    picks = merge_directions(
         along_y.assign(cell=along_y["trace"].astype(int) * width + along_y["line"]),
         along_x.assign(cell=along_x["line"].astype(int) * width + along_x["trace"]),
         limits.max_shift,
@@ -135,11 +168,11 @@ def surfaces(
         polarity=("polarity", "first"),
         event_polarity=("event_polarity", "mean"),
     )
-    large = found["cells"] >= _SMALLEST * height * width
+    large = found["cells"] >= _MIN_COVERAGE * height * width
     found = found[large & (found["main"] >= 0.5)].nlargest(count, "cells").sort_values("time")
     picks = picks[picks["event"].isin(found.index)]
     picks = picks.assign(trace=picks["cell"], time=picks["time"].astype(float) - zero, main=True)
-    picks = with_depths(picks, speeds, apart)
+    picks = add_depths(picks, velocities, apart)
 
     maps = {}
     for name, unit in _UNITS.items():

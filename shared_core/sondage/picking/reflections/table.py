@@ -9,20 +9,29 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.frame import Frame
-from sondage.model import LIGHT_SPEED, Floats, conformed, kind_of, times
-from sondage.picking.reflections.cleaning import cleaned, in_time
-from sondage.picking.reflections.layers import checked_velocities, with_depths
-from sondage.picking.reflections.stages import Picked
-from sondage.picking.reflections.thresholds import Thresholds, checked
-from sondage.picking.reflections.zero import Zero
+from sondage.model import LIGHT_SPEED, FloatArray, conformed, kind_of, times
+from sondage.picking.reflections.cleaning import clean_line, in_time
+from sondage.picking.reflections.layers import add_depths, checked_velocities
+from sondage.picking.reflections.stages import PickedLine
+from sondage.picking.reflections.thresholds import Thresholds, check_setting
+from sondage.picking.reflections.zero import TimeZero
 from sondage.processing.geometry import carried_velocity, recorded_separation
 from sondage.steps.parameters import Count, Distance, Fraction
 
-_FIRST = ["event", "horizon", "phase", "main", "polarity", "event_polarity", "trace", "time"]
-_FIRST += ["amplitude", "depth", "thickness", "velocity", "phases", "patched"]
+_LEADING_COLUMNS = [
+    "event",
+    "horizon",
+    "phase",
+    "main",
+    "polarity",
+    "event_polarity",
+    "trace",
+    "time",
+]
+_LEADING_COLUMNS += ["amplitude", "depth", "thickness", "velocity", "phases", "patched"]
 
 
-def renumbered(picks: pd.DataFrame) -> pd.DataFrame:
+def _renumber(picks: pd.DataFrame) -> pd.DataFrame:
     """The picks in order, with events counted from 1 downward, and horizons within them."""
     event = picks["time"].where(picks["main"]).groupby(picks["event"]).mean()
     horizons = picks.groupby("horizon")[["event", "phase", "time"]].first()
@@ -40,14 +49,11 @@ def horizons(
     *,
     velocity: float | Sequence[float] | None = None,
     separation: float | None = None,
-    time_zero: float | Floats | None = None,
+    time_zero: float | FloatArray | None = None,
     min_phases: int = 2,
     **thresholds: Any,
 ) -> pd.DataFrame:
     """Pick every reflection of a line, with no seeds and no gain.
-
-    The table has a row for each horizon in each trace; [Picking](picking.md) describes its columns.
-    Its `attrs` hold the `counts` of horizons after each stage, and the `thresholds` that were used.
 
     Parameters
     ----------
@@ -63,34 +69,54 @@ def horizons(
         Events with fewer phases are dropped.
     thresholds
         Any of those in [Picking](picking.md#thresholds), by name.
+
+    Returns
+    -------
+    A table with a row for each horizon in each trace; [Picking](picking.md) describes its columns.
+    `time` is in ns after time zero, and `depth` and `thickness` are in metres. Its `attrs` hold the
+    `counts` of horizons after each stage, and the `thresholds` that were used.
+
+    Examples
+    --------
+    A reflection at 20 ns lies 1 m deep at 0.1 m/ns:
+
+    >>> line = examples.beds({20: 1})
+    >>> picks = sondage.picking.horizons(line, velocity=0.1, separation=0, time_zero=0)
+    >>> round(float(picks.loc[picks["main"], "depth"].median()), 2)
+    1.0
+
+    References
+    ----------
+    Dossi, Forte and Pipan (2015), Auto-picking and phase assessment by means of attribute analysis
+    applied to GPR pavement inspection.
     """
     if kind_of(line) != "line":
         raise InputError(f"horizons works on a line, but this is a {kind_of(line)}.")
     line = in_time(conformed(line).compute())
     start = times(line)[0]
-    speeds = checked_velocities(carried_velocity(line) if velocity is None else velocity)
+    velocities = checked_velocities(carried_velocity(line) if velocity is None else velocity)
     apart = recorded_separation(line) if separation is None else separation
     apart, min_phases = (
-        checked("separation", Distance, apart),
-        checked("min_phases", Count, min_phases),
+        check_setting("separation", Distance, apart),
+        check_setting("min_phases", Count, min_phases),
     )
     limits = Thresholds.of(line, thresholds)
-    raw, line = line, cleaned(line, limits)
+    raw, line = line, clean_line(line, limits)
     zero = (
-        Zero.measured(raw, line, apart, limits)
+        TimeZero.measured(raw, line, apart, limits)
         if time_zero is None
-        else Zero.given(line, time_zero)
+        else TimeZero.given(line, time_zero)
     )
 
-    picked = Picked.of(line, limits, zero.times + apart / LIGHT_SPEED - start)
+    picked = PickedLine.of(line, limits, zero.times + apart / LIGHT_SPEED - start)
     picks = picked.table(min_phases)
     picks["time_zero"] = zero.times[picks["trace"]]
     picks["time"] += start - picks["time_zero"]
-    picks = with_depths(renumbered(picks), speeds, apart)
+    picks = add_depths(_renumber(picks), velocities, apart)
     for name in ("distance", "x", "y", "z"):
         if name in line.coords and line[name].dims == ("trace",):
             picks[name] = line[name].values[picks["trace"]]
-    picks = picks[_FIRST + [name for name in picks if name not in _FIRST]]
+    picks = picks[_LEADING_COLUMNS + [name for name in picks if name not in _LEADING_COLUMNS]]
     picks.attrs = {
         "counts": picked.counts | {"grouped": picks["horizon"].nunique()},
         "thresholds": vars(limits),
@@ -121,16 +147,33 @@ def select_horizons(
         The fewest traces that a horizon may have.
     min_amplitude, max_amplitude
         The range of a horizon's mean amplitude, as a share of the strongest horizon's.
+
+    Returns
+    -------
+    The rows of the horizons that meet every condition, with the same columns.
+
+    Examples
+    --------
+    >>> line = examples.beds({15: 0.3, 35: 1})
+    >>> picks = sondage.picking.horizons(line, velocity=0.1, separation=0, time_zero=0)
+    >>> strong = sondage.picking.select_horizons(picks, phase="main", min_amplitude=0.5)
+    >>> strong["time"].round(1).unique().tolist()
+    [35.0]
+
+    References
+    ----------
+    Dossi, Forte and Pipan (2015), Auto-picking and phase assessment by means of attribute analysis
+    applied to GPR pavement inspection.
     """
     sizes = picks["amplitude"].abs().groupby(picks["horizon"])
     strength = sizes.transform("mean")
     kept = (strength / (strength.max() or 1)).between(
-        checked("min_amplitude", Fraction, min_amplitude),
-        checked("max_amplitude", Fraction, max_amplitude),
+        check_setting("min_amplitude", Fraction, min_amplitude),
+        check_setting("max_amplitude", Fraction, max_amplitude),
     )
     kept &= sizes.transform("size") >= min_length
     if phase == "main":
         kept &= picks["main"]
     elif phase is not None:
-        kept &= picks["phase"] == checked("phase", Count, phase)
+        kept &= picks["phase"] == check_setting("phase", Count, phase)
     return picks[kept]

@@ -16,15 +16,15 @@ from sondage.steps.parameters import Fraction, Measured, Megahertz, Nanoseconds,
 
 Traces = Annotated[int, Unit("traces"), Ge(0), Le(10_000)]
 
-_USUAL_VELOCITY = 0.1  # m/ns: only to tell how steep a reflection can be
+_TYPICAL_VELOCITY = 0.1  # m/ns: only to tell how steep a reflection can be
 
 
-def checked(name: str, kind: Any, value: Any) -> Any:
+def check_setting(name: str, kind: Any, value: Any) -> Any:
     """A setting as its type, or one message that says what it should be."""
     return Parameter(name, kind, REQUIRED, "").checked(value, "Picking")
 
 
-def even_sample(data: xr.DataArray, count: int = 500) -> xr.DataArray:
+def sample_evenly(data: xr.DataArray, count: int = 500) -> xr.DataArray:
     """So many traces from all along a line: the same ones, whichever way it was walked."""
     if kind_of(data) != "line" or len(data) <= count:
         return data
@@ -33,7 +33,7 @@ def even_sample(data: xr.DataArray, count: int = 500) -> xr.DataArray:
 
 
 def _period(data: xr.DataArray) -> float:
-    return float(f"{dominant_period(even_sample(data)):.3g}")
+    return float(f"{dominant_period(sample_evenly(data)):.3g}")
 
 
 def _max_shift(data: xr.DataArray, period: float) -> float:
@@ -41,7 +41,7 @@ def _max_shift(data: xr.DataArray, period: float) -> float:
     along = "distance" if kind_of(data) == "line" else "y"
     steps = np.abs(np.diff(data[along].values)) if along in data.coords else np.empty(0)
     steps = steps[steps > 0]
-    steepest = 2 * np.median(steps) / _USUAL_VELOCITY if steps.size else period
+    steepest = 2 * np.median(steps) / _TYPICAL_VELOCITY if steps.size else period
     return float(np.clip(steepest, period / 4, period / 3))
 
 

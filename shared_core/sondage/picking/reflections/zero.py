@@ -8,23 +8,23 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage import progress
-from sondage.errors import InputError, warn
-from sondage.model import LIGHT_SPEED, Floats, sample_interval, times
-from sondage.picking.reflections.cleaning import cleaned
+from sondage.errors import InputError, assume, warn
+from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, times
+from sondage.picking.reflections.cleaning import clean_line
 from sondage.picking.reflections.phases import Phases
-from sondage.picking.reflections.thresholds import Thresholds, even_sample
+from sondage.picking.reflections.thresholds import Thresholds, sample_evenly
 from sondage.processing.arrival import drift_of, is_clipped, measure_time_zero, usual_start
 from sondage.processing.filters import dewow
 
 _DRIFT_TRACES = 500
-_SAME_PEAK = 0.15  # periods
-_LATE = 1.5  # periods after the header's zero. In field files the direct wave comes within one.
-_WANDER = 0.2  # periods. In field files the direct wave wanders by up to 0.13,
-_WANDER_IF_LATE = 0.05  # but one that is also late gets less benefit of the doubt.
+_PEAK_TOLERANCE = 0.15  # periods
+_MAX_DELAY = 1.5  # periods after the header's zero; in field files the direct wave is within one
+_MAX_RANGE = 0.2  # periods; in field files the direct wave's time varies by up to 0.13
+_MAX_RANGE_IF_LATE = 0.05  # periods: stricter for an arrival that is also late
 
 
-def _wander(sample: xr.DataArray, period: float, start: list[float]) -> float:
-    """The periods over which the first arrival ranges along the line, jitter apart."""
+def _arrival_range(sample: xr.DataArray, period: float, start: list[float]) -> float:
+    """The range of the first arrival's time along the line, in periods and without jitter."""
     shifts = drift_of(sample, 1, period, start)[0]
     if shifts is None:
         return np.inf
@@ -32,7 +32,9 @@ def _wander(sample: xr.DataArray, period: float, start: list[float]) -> float:
     return float(np.ptp(np.percentile(steady, [10, 90])) * sample_interval(sample) / period)
 
 
-def _main_phase(raw: xr.DataArray, start: list[float], peak: float, limits: Thresholds) -> float:
+def _main_phase_time(
+    raw: xr.DataArray, start: list[float], peak: float, limits: Thresholds
+) -> float:
     """The time of the strongest phase near the envelope's peak, unless clipping has hidden it.
 
     `start` is the usual first arrival after cleaning, which rounds the flat tops that `raw` has.
@@ -48,45 +50,45 @@ def _main_phase(raw: xr.DataArray, start: list[float], peak: float, limits: Thre
     return float(time[np.argmax(strength * 1.05 >= strength.max())])
 
 
-def _sample(line: xr.DataArray) -> xr.DataArray:
-    sample = even_sample(line).copy()
+def _sample_without_hint(line: xr.DataArray) -> xr.DataArray:
+    sample = sample_evenly(line).copy()
     sample.attrs.pop("time_zero_hint", None)
     return sample
 
 
-def _peak(raw: xr.DataArray, limits: Thresholds) -> float:
+def _envelope_peak_time(raw: xr.DataArray, limits: Thresholds) -> float:
     """The direct wave's envelope peak, found as a run finds it."""
     with progress.unseen():
         return measure_time_zero(dewow(raw, window=2 * limits.period) if limits.clean else raw, 0)
 
 
 def on_main_phase(
-    line: xr.DataArray, zero: Floats, separation: float, limits: Thresholds
-) -> Floats:
+    line: xr.DataArray, zero: FloatArray, separation: float, limits: Thresholds
+) -> FloatArray:
     """A run's time zero, moved from the direct wave's envelope peak to its main phase.
 
     One that lies elsewhere was chosen by a person, and stays.
     """
-    raw, arrival = _sample(line), float(np.median(zero)) + separation / LIGHT_SPEED
+    raw, arrival = _sample_without_hint(line), float(np.median(zero)) + separation / LIGHT_SPEED
     if not usual_start(raw, limits.period):
         return zero
-    peak = _peak(raw, limits)
-    if abs(peak - arrival) > _SAME_PEAK * limits.period:
+    peak = _envelope_peak_time(raw, limits)
+    if abs(peak - arrival) > _PEAK_TOLERANCE * limits.period:
         return zero
-    start = usual_start(cleaned(raw, limits), limits.period)
-    return zero + _main_phase(raw, start, peak, limits) - arrival
+    start = usual_start(clean_line(raw, limits), limits.period)
+    return zero + _main_phase_time(raw, start, peak, limits) - arrival
 
 
 @dataclass(frozen=True)
-class Zero:
+class TimeZero:
     """The recorded time at which the pulse left, for each trace, and where that is from."""
 
-    times: Floats
+    times: FloatArray
     source: str
 
     @classmethod
-    def given(cls, line: xr.DataArray, at: Floats | float, source: str = "as given") -> Self:
-        """One that is known."""
+    def given(cls, line: xr.DataArray, at: FloatArray | float, source: str = "as given") -> Self:
+        """A time zero that is known, checked against the record."""
         time, at = times(line), np.broadcast_to(np.asarray(at, float), len(line))
         if not np.all((2 * time[0] - time[-1] <= at) & (at < time[-1])):
             raise InputError(
@@ -98,23 +100,23 @@ class Zero:
     def measured(
         cls, recorded: xr.DataArray, line: xr.DataArray, separation: float, limits: Thresholds
     ) -> Self:
-        """From a line as recorded and as cleaned. An arrival that wanders is a reflection."""
+        """From a line as recorded and as cleaned. An arrival whose time varies is a reflection."""
         if "zeroed" in line.attrs or '"step": "time_zero"' in line.attrs.get("history", ""):
             return cls.given(line, 0.0, "as processed")
         period, first = limits.period, times(line)[0]
         hint = line.attrs.get("time_zero_hint", 0.0 if first < 0 else None)
-        raw, sample = _sample(recorded), _sample(line)
+        raw, sample = _sample_without_hint(recorded), _sample_without_hint(line)
         if start := usual_start(sample, period):
-            peak, flight = _peak(raw, limits), separation / LIGHT_SPEED
-            late = hint is not None and peak - flight - hint > _LATE * period
-            allowed = _WANDER if hint is None else _WANDER_IF_LATE if late else np.inf
-            if _wander(sample, period, start) <= allowed:
-                zero = _main_phase(raw, start, peak, limits) - flight
+            peak, air_time = _envelope_peak_time(raw, limits), separation / LIGHT_SPEED
+            late = hint is not None and peak - air_time - hint > _MAX_DELAY * period
+            allowed = _MAX_RANGE if hint is None else _MAX_RANGE_IF_LATE if late else np.inf
+            if _arrival_range(sample, period, start) <= allowed:
+                zero = _main_phase_time(raw, start, peak, limits) - air_time
                 if late:
                     warn(
                         f"The first arrival is steady, so it was taken for the direct wave. It "
-                        f"puts time zero at {zero:.1f} ns, but the header at {hint:.1f} ns. If it "
-                        "is a flat reflector, set time zero."
+                        f"puts time zero at {zero:.1f} ns, but the header at {hint:.1f} ns.",
+                        remedy="If it is a flat reflector, set time zero.",
                     )
                 long = len(line) > 2 * _DRIFT_TRACES
                 drift = drift_of(line, _DRIFT_TRACES, period, start)[0] if long else None
@@ -122,8 +124,10 @@ class Zero:
                 return cls.given(line, zero + shifts, "from the direct wave")
         source = "from the start of the record" if hint is None else "from the header"
         zero = first if hint is None else hint
-        warn(
+        assume(
+            "time_zero",
+            round(float(zero), 2),
             f"No direct wave was found, so time zero was taken {source}: {zero:.1f} ns. Every "
-            "depth rests on this. Set time zero if you know better."
+            "depth rests on this.",
         )
         return cls.given(line, zero, source)

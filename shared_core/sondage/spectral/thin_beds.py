@@ -5,11 +5,15 @@ import xarray as xr
 
 from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError, warn
-from sondage.model import Floats, sample_interval
-from sondage.spectral.pairs import alone, refined, searched
-from sondage.spectral.rows import across, by_trace, window_of
+from sondage.model import FloatArray, sample_interval
+from sondage.spectral.reflection_pairs import (
+    grid_search_pairs,
+    refine_pairs,
+    single_reflection_misfit,
+)
+from sondage.spectral.rows import as_profile_or_map, map_traces, time_window
 from sondage.spectral.shapes import analytic_ricker
-from sondage.spectral.wavelets import estimated, from_samples
+from sondage.spectral.wavelet_estimation import estimate_wavelet, pulse_from_samples
 from sondage.steps import step
 from sondage.steps.measures import dominant_frequency, sample_traces
 from sondage.steps.parameters import (
@@ -24,19 +28,19 @@ from sondage.steps.parameters import (
 )
 from sondage.steps.styles import Look
 
-_FEWEST = 8
-_LONGEST = 40  # periods
-_TEACHERS = 40  # traces from which the wavelet is found
-_SIGNIFICANT = 25  # times the variance of what is left: what a second reflection must explain
-_FAINTEST = 1e-4  # or this share of the window's energy
-_POOR = 0.25  # of that energy, left over
+_MIN_SAMPLES = 8
+_MAX_PERIODS = 40  # in a window
+_WAVELET_TRACES = 40  # from which the wavelet is estimated
+_MIN_F_RATIO = 25  # the energy that a second reflection explains, over the residual variance
+_MIN_ENERGY_SHARE = 1e-4  # of the window's energy, which it must also explain
+_MAX_MISFIT = 0.25  # share of the window's energy left in the residual
 
 
-def _windows(data: xr.DataArray, start: float, end: float) -> tuple[xr.DataArray, float]:
+def _cut_windows(data: xr.DataArray, start: float, end: float) -> tuple[xr.DataArray, float]:
     """The data within the window, and their dominant period in samples."""
-    windows = data[..., window_of(data, start, end, _FEWEST)]
+    windows = data[..., time_window(data, start, end, _MIN_SAMPLES)]
     period = max(1000 / dominant_frequency(windows) / sample_interval(data), 3)
-    if windows.shape[-1] > _LONGEST * period:
+    if windows.shape[-1] > _MAX_PERIODS * period:
         raise InputError(
             f"The window from {start:g} to {end:g} ns is {windows.shape[-1] / period:.0f} periods "
             "long. Narrow it to the two reflections of one bed, and a period on each side."
@@ -44,16 +48,16 @@ def _windows(data: xr.DataArray, start: float, end: float) -> tuple[xr.DataArray
     return windows, min(period, windows.shape[-1])
 
 
-def _wavelet(data: xr.DataArray, start: float, end: float) -> list[float]:
-    windows, period = _windows(data, start, end)
+def _measure_wavelet(data: xr.DataArray, start: float, end: float) -> list[float]:
+    windows, period = _cut_windows(data, start, end)
     rows = sample_traces(windows).astype(np.float64)
     whole = np.isfinite(rows).all(axis=1)
     rows = rows[whole] if whole.any() else np.nan_to_num(rows, posinf=0, neginf=0)
     if not rows.any():
         return [1.0]
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _TEACHERS).round().astype(int))]
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _WAVELET_TRACES).round().astype(int))]
     half = int(3 * period)
-    values = estimated(rows, period).at(np.arange(-half, half + 1.0))[0]
+    values = estimate_wavelet(rows, period).at(np.arange(-half, half + 1.0))[0]
     return np.round(values / np.abs(values).max(), 5).tolist()
 
 
@@ -64,12 +68,9 @@ def bed_thickness(
     velocity: Velocity,
     start: Time,
     end: Time,
-    wavelet: Curve = measured(_wavelet, "the one that best explains all traces"),
+    wavelet: Curve = measured(_measure_wavelet, "the one that best explains all traces"),
 ) -> ProfileOrMap:
     """Thickness of one bed, to well below a quarter of a wavelength, by fitting two reflections.
-
-    Gives metres for each trace: 0 where there is one reflection or none, and NaN where half of the
-    window is missing. The coordinate `misfit` is the share of the window's energy that is left.
 
     Parameters
     ----------
@@ -79,32 +80,61 @@ def bed_thickness(
         The two-way times between which this bed lies, and no other.
     wavelet
         The samples of one reflection, as of the direct wave or a metal plate.
+
+    Returns
+    -------
+    The thickness in metres, as a profile for a line or a map for a cube. It is 0 where there is one
+    reflection or none, and NaN where half of the window is missing. The coordinate `misfit` is the
+    share of the window's energy that is not fitted.
+
+    Examples
+    --------
+    Reflections 1 ns apart, an eighth of a wavelength, bound 0.05 m at 0.1 m/ns:
+
+    >>> line, pulse = examples.beds({20: 1, 21: -1}), examples.beds({20: 1})[0].values.tolist()
+    >>> bed = sondage.spectral.bed_thickness(line, velocity=0.1, start=12, end=30, wavelet=pulse)
+    >>> round(float(bed.median()), 3)
+    0.05
+
+    References
+    ----------
+    Francese (2012), chapter 2, for the limits of resolution.
+
+    The fit of two reflections is Sondage's own: see docs/spectral.md.
     """
-    windows, period = _windows(data, start, end)
+    windows, period = _cut_windows(data, start, end)
     if not np.any(wavelet):
         raise InputError("The wavelet is all zeros. Give the samples of one reflection.")
-    pulse, metres = from_samples(np.array(wavelet), period), velocity * sample_interval(data) / 2
+    pulse, metres = (
+        pulse_from_samples(np.array(wavelet), period),
+        velocity * sample_interval(data) / 2,
+    )
 
-    def work(rows: Floats) -> Floats:
+    def fit_rows(rows: FloatArray) -> FloatArray:
         known = np.isfinite(rows)
         rows = np.where(known, rows, 0).astype(np.float64)
-        size = np.linalg.norm(rows, axis=1, keepdims=True)
-        rows = rows / np.where(size > 0, size, 1)
-        pairs, left = refined(rows, known, searched(rows, pulse)[0], pulse, 25)
-        noise = left / np.maximum(known.sum(axis=1) - 4, 1)
-        two = alone(rows, known, pulse) - left > np.maximum(_SIGNIFICANT * noise, _FAINTEST)
-        result = np.column_stack([two * np.ptp(pairs[:, :2], axis=1) * metres, left])
+        norm = np.linalg.norm(rows, axis=1, keepdims=True)
+        rows = rows / np.where(norm > 0, norm, 1)
+        pairs, misfit = refine_pairs(rows, known, grid_search_pairs(rows, pulse)[0], pulse, 25)
+        noise = misfit / np.maximum(known.sum(axis=1) - 4, 1)
+        resolved = single_reflection_misfit(rows, known, pulse) - misfit > np.maximum(
+            _MIN_F_RATIO * noise, _MIN_ENERGY_SHARE
+        )
+        result = np.column_stack([resolved * np.ptp(pairs[:, :2], axis=1) * metres, misfit])
         return np.where(known.mean(axis=1, keepdims=True) > 0.5, result, np.nan)
 
     (found,) = compute_with_progress(
-        by_trace(work, windows.data, "Fitting beds"), label="Fitting beds"
+        map_traces(fit_rows, windows.data, "Fitting beds"), label="Fitting beds"
     )
-    if (poor := np.mean(found[..., 1] > _POOR)) > 0.1:
+    if (poor := np.mean(found[..., 1] > _MAX_MISFIT)) > 0.1:
         warn(
             f"In {poor:.0%} of the traces, two reflections do not explain the window from "
-            f"{start:g} to {end:g} ns. Their thicknesses mean nothing: see the `misfit`."
+            f"{start:g} to {end:g} ns. Their thicknesses mean nothing.",
+            remedy="See the `misfit`.",
         )
-    return across(data, found[..., 0]).assign_coords(misfit=(data.dims[:-1], found[..., 1]))
+    return as_profile_or_map(data, found[..., 0]).assign_coords(
+        misfit=(data.dims[:-1], found[..., 1])
+    )
 
 
 def wedge(
@@ -133,6 +163,25 @@ def wedge(
         By which the wavelet is turned, in degrees. At 90 a thin bed shows as one lobe.
     traces
         How many. They lie 0.1 m apart.
+
+    Returns
+    -------
+    A line (trace, time) in ns, in which one interface alone has an amplitude of 1. The coordinate
+    `thickness` is in metres.
+
+    Examples
+    --------
+    The two reflections cancel where the bed ends. It grows to one wavelength, 0.5 m:
+
+    >>> line = sondage.spectral.wedge(frequency=200, velocity=0.1)
+    >>> float(abs(line[0]).max()), float(line["thickness"][-1])
+    (0.0, 0.5)
+
+    References
+    ----------
+    Widess (1973), How thin is a thin bed?
+
+    Francese (2012), chapters 2 and 3.
     """
     if not (frequency > 0 and velocity > 0 and traces > 1 and (thickest is None or thickest > 0)):
         raise InputError("A wedge needs a frequency, velocity and thickness above 0, and 2 traces.")
