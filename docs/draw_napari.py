@@ -19,7 +19,7 @@ from qtpy.QtWidgets import QApplication
 
 from gpr_napari import launch
 from gpr_napari.reader import layers_of
-from gpr_napari.widgets.panel import JobRow
+from gpr_napari.widgets.job_row import JobRow
 from sondage.simulate import site
 
 IMAGES = Path(__file__).parent / "images"

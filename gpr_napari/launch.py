@@ -11,11 +11,11 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QTabWidget
 
-from gpr_napari import camera
-from gpr_napari.held import LayerData, known
-from gpr_napari.images import ground_of
+from gpr_napari.layers.images import ground_of
+from gpr_napari.layers.metadata import LayerData, known
 from gpr_napari.reader import layers_of
-from gpr_napari.scene import scene_of
+from gpr_napari.view import camera
+from gpr_napari.view.scene import scene_of
 from sondage.errors import InputError
 from sondage.frame import Frame
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpr_napari.held import LayerData, Stored, known
-from gpr_napari.images import holding, image_layer
-from gpr_napari.interpretation import Setting, interpretation_layers
+from gpr_napari.interpretation.find_layers import Setting, interpretation_layers
+from gpr_napari.layers.images import holding, image_layer
+from gpr_napari.layers.metadata import LayerData, Stored, known
 from gpr_napari.notices import reported
-from gpr_napari.scene import current_scene, watch_windows
+from gpr_napari.view.scene import current_scene, watch_windows
 from sondage.errors import FormatError, InputError, warn
 from sondage.formats.radar.lines import distinct_lines, find_lines, has_radar_name, is_radar
 from sondage.formats.rasters import geotiff

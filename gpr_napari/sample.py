@@ -9,7 +9,7 @@ from napari.utils import notifications
 from gpr_napari.jobs import wait_for
 from gpr_napari.notices import reported
 from gpr_napari.reader import layers_of
-from gpr_napari.scene import watch_windows
+from gpr_napari.view.scene import watch_windows
 from sondage.errors import held_warnings
 from sondage.survey.run import run
 from sondage.tasks.demo.site import write_demo

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from gpr_napari.held import Held, LayerData, held_by, known
-from gpr_napari.images import indices_at
-from gpr_napari.interpretation import save_drawn
+from gpr_napari.interpretation.changes import save_drawn
 from gpr_napari.jobs import wait_for
+from gpr_napari.layers.images import indices_at
+from gpr_napari.layers.metadata import Held, LayerData, held_by, known
 from gpr_napari.notices import reported
-from gpr_napari.scene import scene_showing
+from gpr_napari.view.scene import scene_showing
 from sondage.errors import InputError
 from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.zarr_store import in_tiles

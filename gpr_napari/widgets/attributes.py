@@ -5,9 +5,10 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox
 
-from gpr_napari.held import known
-from gpr_napari.widgets.panel import LayerChoice, narrow, note
-from gpr_napari.widgets.trial import TrialPanel
+from gpr_napari.layers.metadata import known
+from gpr_napari.widgets.controls import narrow, note
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.step_panel import TrialPanel
 from sondage.steps import catalogue
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
 
-from gpr_napari.widgets.panel import button
+from gpr_napari.widgets.controls import button
 from sondage.figures.spectra import result_figure
 from sondage.model import kind_of
 from sondage.survey.results.read_write import save

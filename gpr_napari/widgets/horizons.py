@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QComboBox, QWidget
 
-from gpr_napari.picks import CHOSEN, PICKS, sheet_in
-from gpr_napari.scene import Scene
-from gpr_napari.widgets.panel import button, form_in, note, side_by_side
-from gpr_napari.widgets.subvolume import number
+from gpr_napari.interpretation.picks import CHOSEN, PICKS
+from gpr_napari.view.scene import Scene
+from gpr_napari.widgets.controls import button, form_in, note, number, side_by_side
 from sondage.picking import select_horizons
 
 _REACH = 12  # pixels from a horizon within which a click takes it
@@ -54,7 +53,7 @@ class HorizonChoice(QWidget):
 
     def shown(self) -> pd.DataFrame | None:
         """The picks that pass the filters, if the window has picks."""
-        sheet = sheet_in(self._scene)
+        sheet = self._scene.line_picks()
         return sheet and select_horizons(
             sheet.picks,
             phase=_PHASES[self.phase.currentText()],
@@ -65,7 +64,7 @@ class HorizonChoice(QWidget):
 
     def choose(self, horizons: Iterable[int]) -> None:
         """Select those of these horizons that are shown, and draw everything anew."""
-        sheet, shown = sheet_in(self._scene), self.shown()
+        sheet, shown = self._scene.line_picks(), self.shown()
         if sheet is None or shown is None:
             return
         rows = shown[shown["horizon"].isin(list(horizons))]
@@ -116,7 +115,7 @@ class HorizonChoice(QWidget):
             self._click(event.position, adding)
 
     def _click(self, world: Any, adding: bool) -> None:
-        sheet, shown, layer = sheet_in(self._scene), self.shown(), self._scene.aid(PICKS)
+        sheet, shown, layer = self._scene.line_picks(), self.shown(), self._scene.aid(PICKS)
         if sheet is None or shown is None or shown.empty or not layer.visible:
             return
         away = np.abs(sheet.places(shown) - layer.world_to_data(world))

@@ -5,28 +5,20 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Points
-from qtpy.QtWidgets import QComboBox, QLineEdit
+from qtpy.QtWidgets import QLineEdit
 
-from gpr_napari.drawing import describe
-from gpr_napari.finds import drawn_in
-from gpr_napari.saving import interpretation_file, synchronise
-from gpr_napari.widgets.panel import Panel, button, narrow, note, side_by_side
-from gpr_napari.widgets.subvolume import number
+from gpr_napari.interpretation.find_layers import describe
+from gpr_napari.interpretation.finds import drawn_in
+from gpr_napari.view.saving import interpretation_file, synchronise
+from gpr_napari.widgets.controls import button, class_choice, note, number, side_by_side
+from gpr_napari.widgets.panel import Panel
 from sondage.errors import InputError
-from sondage.formats.vectors.interpretation import CLASSES
 
 _TOOLS = {"Area": "add_polygon", "Line": "add_polyline", "Point": "add"}
 _HOW = (
     "Draw on the slice where a find is clearest; double-click to end an area or a line. It takes "
     "that slice's depth."
 )
-
-
-def class_choice() -> QComboBox:
-    """The classes of find."""
-    box = narrow(QComboBox())
-    box.addItems(CLASSES)
-    return box
 
 
 class InterpretationPanel(Panel):

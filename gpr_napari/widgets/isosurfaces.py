@@ -7,17 +7,20 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QHeaderView, QTableWidget, QTableWidgetItem
 
-from gpr_napari import camera, surfaces
-from gpr_napari.bodies import Body, find_bodies
-from gpr_napari.held import LayerData, known
-from gpr_napari.images import sampled
-from gpr_napari.pipes import pipe_layers
-from gpr_napari.saving import add_to_interpretation
+from gpr_napari.interpretation.bodies import Body, find_bodies
+from gpr_napari.layers import surfaces
+from gpr_napari.layers.images import sampled
+from gpr_napari.layers.metadata import LayerData, known
+from gpr_napari.layers.pipes import pipe_layers
+from gpr_napari.view import camera
+from gpr_napari.view.saving import add_to_interpretation
+from gpr_napari.widgets.controls import button, class_choice, note, number, side_by_side
 from gpr_napari.widgets.histogram import Histogram
-from gpr_napari.widgets.interpretation import class_choice
-from gpr_napari.widgets.panel import JobRow, LayerChoice, Panel, button, note, side_by_side
+from gpr_napari.widgets.job_row import JobRow
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.panel import Panel
 from gpr_napari.widgets.ruler import Ruler
-from gpr_napari.widgets.subvolume import Subvolume, number
+from gpr_napari.widgets.subvolume import Subvolume
 from sondage.errors import InputError
 
 COLUMNS = ("Length\nm", "Width\nm", "Top\nm", "Bottom\nm", "Volume\nm³")

@@ -7,11 +7,14 @@ from typing import Any
 from napari.utils import notifications
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 
-from gpr_napari.closing import may_drop_picks
-from gpr_napari.held import known
-from gpr_napari.picks import BACKDROP, CHOSEN, PICKS, Sheet, sheet_in
+from gpr_napari.interpretation.picks import BACKDROP, CHOSEN, PICKS, Sheet
+from gpr_napari.layers.metadata import known
+from gpr_napari.view.closing import may_drop_picks
+from gpr_napari.widgets.controls import button, note, side_by_side
 from gpr_napari.widgets.horizons import HorizonChoice
-from gpr_napari.widgets.panel import JobRow, LayerChoice, Panel, button, note, side_by_side
+from gpr_napari.widgets.job_row import JobRow
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.panel import Panel
 from sondage.errors import InputError
 from sondage.picking.reflections import editing
 from sondage.tasks.pick.lines import Picking, thresholds_in, velocities_in
@@ -60,7 +63,7 @@ class PickingPanel(Panel):
     @property
     def sheet(self) -> Sheet:
         """The picks on show."""
-        if (sheet := sheet_in(self.scene)) is None:
+        if (sheet := self.scene.line_picks()) is None:
             raise InputError("Pick a line first, or open its picks.")
         return sheet
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QPushButton, QWidget
 
-from gpr_napari.held import KEY, Held
-from gpr_napari.pointer import TERRAIN, clicked, pointed_at
-from gpr_napari.scene import Scene
-from gpr_napari.widgets.panel import form_in, note
+from gpr_napari.layers.metadata import KEY, Held
+from gpr_napari.layers.surfaces import TERRAIN
+from gpr_napari.view.pointer import clicked, pointed_at
+from gpr_napari.view.scene import Scene
+from gpr_napari.widgets.controls import form_in, note
 
 LINE = "measured"
 _HINT = "Click two places on a slice, a section or a body."

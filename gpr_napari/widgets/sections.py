@@ -6,14 +6,16 @@ import numpy as np
 import xarray as xr
 from qtpy.QtWidgets import QWidget
 
-from gpr_napari import surfaces
-from gpr_napari.held import KEY, Held, known
-from gpr_napari.interpretation import UNIT
+from gpr_napari.interpretation.find_layers import UNIT
+from gpr_napari.layers import surfaces
+from gpr_napari.layers.metadata import KEY, Held, known
+from gpr_napari.layers.space import to_world
 from gpr_napari.notices import reported
-from gpr_napari.scene import Scene
-from gpr_napari.space import to_world
+from gpr_napari.view.scene import Scene
+from gpr_napari.widgets.controls import button, form_in, side_by_side
 from gpr_napari.widgets.figures import show_below
-from gpr_napari.widgets.panel import JobRow, LayerChoice, button, form_in, side_by_side
+from gpr_napari.widgets.job_row import JobRow
+from gpr_napari.widgets.layer_choice import LayerChoice
 from sondage.errors import InputError
 from sondage.figures.radargram import radargram_figure
 from sondage.imaging.sections import section

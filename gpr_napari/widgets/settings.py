@@ -7,7 +7,7 @@ from magicgui import widgets
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from gpr_napari.widgets.panel import form_in, note, side_by_side
+from gpr_napari.widgets.controls import form_in, note, side_by_side
 from sondage.steps import REQUIRED, Parameter, Step
 from sondage.steps.parameters import Measured
 from sondage.survey.recipe.recipe_file import parse_value

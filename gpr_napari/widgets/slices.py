@@ -7,13 +7,15 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QSlider
 
-from gpr_napari import surfaces
-from gpr_napari.held import known
-from gpr_napari.images import ground_of, image_layer, indices_at
+from gpr_napari.layers import surfaces
+from gpr_napari.layers.images import ground_of, image_layer, indices_at
+from gpr_napari.layers.metadata import known
 from gpr_napari.notices import reported
-from gpr_napari.widgets.panel import LayerChoice, Panel, button, narrow, note, side_by_side
+from gpr_napari.widgets.controls import button, narrow, note, number, side_by_side
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.panel import Panel
 from gpr_napari.widgets.sections import SectionTool
-from gpr_napari.widgets.subvolume import Subvolume, number
+from gpr_napari.widgets.subvolume import Subvolume
 from sondage.errors import InputError
 
 VIEWS = {"Depth slice": (0, 1, 2), "Section along x": (1, 0, 2), "Section along y": (2, 0, 1)}

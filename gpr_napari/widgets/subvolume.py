@@ -4,25 +4,13 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QDoubleSpinBox, QSizePolicy, QWidget
+from qtpy.QtWidgets import QWidget
 
-from gpr_napari.held import Box, known
-from gpr_napari.images import indices_at
-from gpr_napari.widgets.panel import LayerChoice, button, form_in, note, side_by_side
+from gpr_napari.layers.images import indices_at
+from gpr_napari.layers.metadata import Box, known
+from gpr_napari.widgets.controls import button, form_in, note, number, side_by_side
+from gpr_napari.widgets.layer_choice import LayerChoice
 from sondage.errors import InputError
-
-
-def number(low: float, high: float, step: float, unit: str = "", digits: int = 2) -> QDoubleSpinBox:
-    """A box for a number, which reports once the number is typed and not at each key."""
-    box = QDoubleSpinBox()
-    box.setDecimals(digits)
-    box.setRange(low, high)
-    box.setSingleStep(step)
-    box.setSuffix(f" {unit}" if unit else "")
-    box.setKeyboardTracking(False)
-    box.setMinimumWidth(60)
-    box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    return box
 
 
 class Subvolume(QWidget):

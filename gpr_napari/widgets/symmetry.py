@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from gpr_napari.widgets.panel import LayerChoice, note
-from gpr_napari.widgets.trial import TrialPanel
+from gpr_napari.widgets.controls import note
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.step_panel import TrialPanel
 from sondage.steps import find_step
 
 _LABELS = {"wavelength": "Smallest scale", "factor": "Scale factor", "sharpen": "High-boost"}

@@ -10,11 +10,14 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg, NavigationToolb
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
-from gpr_napari.applying import in_memory
-from gpr_napari.held import KEY, Held, known
+from gpr_napari.layers.metadata import KEY, Held, known
+from gpr_napari.layers.step_preview import in_memory
 from gpr_napari.notices import reported
-from gpr_napari.pointer import clicked, pointed_at
-from gpr_napari.widgets.panel import JobRow, LayerChoice, Panel, note
+from gpr_napari.view.pointer import clicked, pointed_at
+from gpr_napari.widgets.controls import note
+from gpr_napari.widgets.job_row import JobRow
+from gpr_napari.widgets.layer_choice import LayerChoice
+from gpr_napari.widgets.panel import Panel
 from gpr_napari.widgets.settings import SettingsForm
 from sondage.figures.spectra import METHODS, plane_figure
 from sondage.frame import Frame

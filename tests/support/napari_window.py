@@ -7,7 +7,7 @@ from qtpy.QtCore import QEvent, QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent, QMouseEvent
 from qtpy.QtWidgets import QApplication
 
-from gpr_napari.widgets.panel import JobRow
+from gpr_napari.widgets.job_row import JobRow
 
 _PATIENCE = 180  # s
 _LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
@@ -38,6 +38,17 @@ def panel(viewer, name):
 def press(viewer, button):
     button.click()
     settle(viewer)
+
+
+def save_layer(viewer, name, path):
+    viewer.layers.selection.active = viewer.layers[name]
+    return viewer.layers.save(str(path), selected=True, plugin="sondage")
+
+
+def choose_subvolume(subvolume, y, x, depth):
+    for pair, ends in zip(subvolume.ends, (y, x, depth), strict=True):
+        for box, end in zip(pair, ends, strict=True):
+            box.setValue(end)
 
 
 def drop(viewer, path):
@@ -86,3 +97,9 @@ def status_at(viewer, world):
     mouse(viewer, pixel_of(viewer, world), "ButtonPress", "ButtonRelease")
     viewer.update_status_from_cursor()
     return viewer.window._status_bar._status.text()
+
+
+def obj_vertices(path):
+    """The vertices of a mesh that was saved as .obj."""
+    rows = path.read_text(encoding="utf-8").splitlines()
+    return np.array([row.split()[1:] for row in rows if row.startswith("v ")], float)
