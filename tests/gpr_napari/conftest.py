@@ -38,7 +38,10 @@ def _window(tmp_path_factory):
             patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         import napari
 
-        napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
+        settings = napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
+        # napari's status thread reads layers without a lock, and now and then fails if a test
+        # changes the view right after a click. `status_at` asks for the status on the main thread.
+        settings.appearance.update_status_based_on_layer = False
         viewer = napari.Viewer(show_welcome_screen=False)
     viewer.window.resize(1200, 640)
     gc.freeze()  # napari collects garbage whenever a layer goes, and would search all the modules
