@@ -89,7 +89,7 @@ def enhance(walk: Walk) -> None:
     attributes.choose("coherency")
     attributes.preview.click()
     walk.shoot("attributes")
-    walk.panel("Phase symmetry").settings.settings["polarity"].give("high")
+    walk.panel("Phase symmetry").settings.settings["polarity"].set_value("high")
     walk.shoot("symmetry")
     walk.panel("Phase symmetry").live.setChecked(False)
     walk.viewer.layers.remove("preview")
@@ -97,8 +97,8 @@ def enhance(walk: Walk) -> None:
 
 def interpret(walk: Walk) -> None:
     viewer, bodies = walk.viewer, walk.panel("Isosurfaces")
-    bodies.give("threshold", 10)
-    bodies.give("min_volume", 0.1)
+    bodies.set_value("threshold", 10)
+    bodies.set_value("min_volume", 0.1)
     bodies.build.click()
     walk.shoot("bodies")
 
@@ -124,7 +124,7 @@ def pick(walk: Walk) -> None:
     walk.wait()
     walk.panel("Slices").exaggeration.setValue(3)
     walk.panel("Picking")
-    picking.choice.phase.setCurrentText("Main")
+    picking.selector.phase.setCurrentText("Main")
     walk.shoot("picking")
 
 

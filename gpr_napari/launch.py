@@ -11,8 +11,8 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QTabWidget
 
-from gpr_napari.layers.images import ground_of
-from gpr_napari.layers.metadata import LayerData, known
+from gpr_napari.layers.images import ground_heights
+from gpr_napari.layers.metadata import LayerData, require_metadata
 from gpr_napari.reader import layers_of
 from gpr_napari.view import camera
 from gpr_napari.view.scene import scene_of
@@ -47,9 +47,9 @@ def _check_extent(data: Any, extent: Extent) -> None:
         raise InputError(f"--extent misses the survey: {' '.join(f'{end:.1f}' for end in own)}.")
 
 
-def _level(data: Any, depth: float) -> float:
-    """A depth below the surface on the cube's own axis."""
-    ground = ground_of(data) if data.dims[-1] == "elevation" else None
+def _slice_at_depth(data: Any, depth: float) -> float:
+    """The depth or elevation of the slice that is nearest to a depth below the surface."""
+    ground = ground_heights(data) if data.dims[-1] == "elevation" else None
     if data.ndim < 3 or (data.dims[-1] != "depth" and ground is None):
         raise InputError("--depth is for a cube in depth, and there is none here.")
     level = depth if ground is None else float(ground.mean()) - depth
@@ -64,9 +64,9 @@ def _level(data: Any, depth: float) -> float:
 
 
 def show(viewer: Any, layers: list[LayerData], extent: Extent | None, level: float | None) -> None:
-    """Fill a window with the layers and the panels, and go to the place."""
+    """Fill a window with the layers and the panels, and go to the extent and the slice."""
     scene = scene_of(viewer)
-    names = _LINE_PANELS if known(layers[0][1]).kind == "line" else PANELS
+    names = _LINE_PANELS if require_metadata(layers[0][1]).kind == "line" else PANELS
     docks = [viewer.window.add_plugin_dock_widget("sondage", name)[0] for name in names]
     window = docks[0].parent()
     # Down the side, where all their names have room.
@@ -83,7 +83,7 @@ def show(viewer: Any, layers: list[LayerData], extent: Extent | None, level: flo
     space = scene.space
     assert space is not None
     if level is not None:
-        viewer.dims.set_point(0, level * space.stretch)
+        viewer.dims.set_point(0, level * space.vertical_scale)
     QApplication.processEvents()  # the canvas takes its size
     viewer.fit_to_view(layers=shown or None)
     if extent is not None:
@@ -91,16 +91,16 @@ def show(viewer: Any, layers: list[LayerData], extent: Extent | None, level: flo
 
 
 def prepare(path: Path, extent: Extent | None, depth: float | None) -> Callable[[], None]:
-    """Read the path and check the place, so that a fault opens no window. The result runs it."""
+    """Read the path and check the options before any window opens. Call the result to open it."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Name a survey, its results, a cube or a line.")
     layers = layers_of(path)
-    data = known(layers[0][1]).data
+    data = require_metadata(layers[0][1]).data
     if data is None and (extent or depth is not None):
         raise InputError("--extent and --depth need a survey, and this is only its interpretation.")
     if extent is not None:
         _check_extent(data, extent)
-    level = None if depth is None else _level(data, depth)
+    level = None if depth is None else _slice_at_depth(data, depth)
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise InputError(

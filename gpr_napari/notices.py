@@ -1,4 +1,4 @@
-"""Faults and warnings as napari's notifications."""
+"""Errors and warnings as napari's notifications."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +9,8 @@ from sondage.errors import Cancelled, Notice, SondageError, held_warnings
 
 
 @contextmanager
-def reported() -> Iterator[None]:
-    """End the block with one message at a fault in the input. A traceback is left for our bugs."""
+def report_errors() -> Iterator[None]:
+    """Show the block's warnings and input errors as notifications. A bug keeps its traceback."""
     warnings: list[Notice] = []
     fault = None
     try:
@@ -24,7 +24,7 @@ def reported() -> Iterator[None]:
         fault = f"{error.filename or 'A file'} cannot be used: {error.strerror or error}."
     except MemoryError:
         fault = "There is not enough memory for this. Crop the cube, or close other programs."
-    for message in warnings:
-        notifications.show_warning(str(message))
+    for notice in warnings:
+        notifications.show_warning(str(notice))
     if fault:
         notifications.show_error(fault)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpr_napari.interpretation.find_layers import Setting, interpretation_layers
-from gpr_napari.layers.images import holding, image_layer
-from gpr_napari.layers.metadata import LayerData, Stored, known
-from gpr_napari.notices import reported
+from gpr_napari.interpretation.find_layers import FindPlacement, interpretation_layers
+from gpr_napari.layers.images import image_layer, make_metadata
+from gpr_napari.layers.metadata import LayerData, OpenedStore, require_metadata
+from gpr_napari.notices import report_errors
 from gpr_napari.view.scene import current_scene, watch_windows
 from sondage.errors import FormatError, InputError, warn
 from sondage.formats.radar.lines import distinct_lines, find_lines, has_radar_name, is_radar
@@ -27,27 +27,27 @@ Paths = str | Sequence[str]
 _MAPS = ("terrain/*.tif", "magnetics/*.tif", "composite.tif")
 
 
-def _of_radar(dims: Any) -> bool:
+def _has_survey_dims(dims: Any) -> bool:
     return set(dims) - set(VERTICAL) in ({"y", "x"}, {"trace"}) and len(set(dims)) > 1
 
 
-def _own_store(path: Path) -> bool:
+def _is_sondage_store(path: Path) -> bool:
     try:
         dataset = open_untiled(path)
     except FormatError:
         return survey_of(path) is not None or path.name == CUBE
     return "sondage_format" in dataset.attrs or any(
-        _of_radar(data.dims) and set(data.dims) - {"trace"} <= set(data.coords)
+        _has_survey_dims(data.dims) and set(data.dims) - {"trace"} <= set(data.coords)
         for data in dataset.data_vars.values()
     )
 
 
-def is_ours(path: Path) -> bool:
+def can_open(path: Path) -> bool:
     """Whether Sondage should open this. One of its own files that is broken still counts."""
     try:
         if path.is_dir():
             if is_store(path):
-                return _own_store(path)
+                return _is_sondage_store(path)
             lines = any(map(has_radar_name, path.iterdir()))
             return is_results(path) or (path / NAME).is_file() or lines
         if path.suffix.lower() in geotiff.SUFFIXES:
@@ -61,12 +61,12 @@ def is_ours(path: Path) -> bool:
 
 
 def _store_layers(path: Path) -> list[LayerData]:
-    stored, survey = Stored(path), survey_of(path)
+    store, survey = OpenedStore(path), survey_of(path)
     if "atom" in (dataset := open_untiled(path)).dims:
         atoms: Any = read(path)
         atoms = atoms if is_large(blank(atoms)) else atoms.compute()
-        return [image_layer(holding(atoms, survey=survey, stored=stored), path.stem)]
-    found = {str(k): data for k, data in dataset.items() if _of_radar(data.dims)}
+        return [image_layer(make_metadata(atoms, survey=survey, store=store), path.stem)]
+    found = {str(k): data for k, data in dataset.items() if _has_survey_dims(data.dims)}
     if not found:
         raise FormatError(f"{path.name} holds no cube, map or line.")
     names = sorted(found, key=lambda name: (name == "envelope", name != "signal", name))
@@ -74,7 +74,7 @@ def _store_layers(path: Path) -> list[LayerData]:
         warn(guess)
     return [
         image_layer(
-            holding(found[name], survey=survey, stored=stored),
+            make_metadata(found[name], survey=survey, store=store),
             name if len(names) > 1 else path.stem,
             stored_levels(path, name),
             visible=name == names[-1],
@@ -86,21 +86,21 @@ def _store_layers(path: Path) -> list[LayerData]:
 def _file_layer(path: Path, **options: Any) -> LayerData:
     picture = path.suffix.lower() in geotiff.SUFFIXES and geotiff.is_picture(path)
     data = geotiff.read_picture(path) if picture else read(path)
-    held = holding(data, survey=survey_of(path), as_recorded=is_radar(path))
-    return image_layer(held, path.stem, **options)
+    metadata = make_metadata(data, survey=survey_of(path), as_recorded=is_radar(path))
+    return image_layer(metadata, path.stem, **options)
 
 
 def _results_layers(folder: Path) -> list[LayerData]:
     """The maps, the cube over them, and the interpretation. One broken file spoils no other."""
     layers: list[LayerData] = []
     for path in [folder / CUBE] if (folder / CUBE).exists() else []:
-        with reported():
+        with report_errors():
             layers += _store_layers(path)
     cubes = len(layers)
     for path in [path for pattern in _MAPS for path in sorted(folder.glob(pattern))]:
         if path.stem.endswith("_raw"):
             continue
-        with reported():
+        with report_errors():
             layers.append(_file_layer(path, visible=False))
     profiles = sorted(folder.glob("profiles/*_depth.zarr")) or sorted(
         folder.glob("profiles/*.zarr")
@@ -111,23 +111,25 @@ def _results_layers(folder: Path) -> list[LayerData]:
             raise InputError(f"{folder} holds no cube, map or profile. Run the survey again.")
     for _, state, _ in layers if not cubes else []:
         state["visible"] = state is layers[-1][1]
-    shown = known(layers[max(cubes - 1, 0)][1])
+    shown = require_metadata(layers[max(cubes - 1, 0)][1])
     if shown.survey is not None and shown.kind != "line":
-        with reported():
-            layers += interpretation_layers(shown.survey / interpretation.NAME, Setting.of(shown))
+        with report_errors():
+            layers += interpretation_layers(
+                shown.survey / interpretation.NAME, FindPlacement.of(shown)
+            )
     return layers
 
 
 def _interpretation_layers(path: Path) -> list[LayerData]:
     """The finds in the survey that is open, or else in the one beside them, or else alone."""
     scene = current_scene()
-    if scene is not None and (under := scene.reference()) is not None:
-        return interpretation_layers(path, Setting.of(under))
+    if scene is not None and (reference := scene.reference_data()) is not None:
+        return interpretation_layers(path, FindPlacement.of(reference))
     cube = (results_of(path.parent) or path.parent) / CUBE
     if is_store(cube):
-        beside = holding(next(iter(open_untiled(cube).values())), survey=path.parent)
-        return interpretation_layers(path, Setting.of(beside))
-    return interpretation_layers(path, Setting.around(path))
+        beside = make_metadata(next(iter(open_untiled(cube).values())), survey=path.parent)
+        return interpretation_layers(path, FindPlacement.of(beside))
+    return interpretation_layers(path, FindPlacement.from_finds(path))
 
 
 def layers_of(path: Path) -> list[LayerData]:
@@ -146,24 +148,24 @@ def layers_of(path: Path) -> list[LayerData]:
     return [_file_layer(path)]
 
 
-def _listed(paths: Paths) -> list[Path]:
+def _as_paths(paths: Paths) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
 
 
 def _read(paths: Paths) -> list[Any]:
     watch_windows()
     layers: list[Any] = []
-    given = _listed(paths)
-    with reported():
+    given = _as_paths(paths)
+    with report_errors():
         if len(given) > 1 and all(map(is_radar, given)):
             given = distinct_lines(given)
     for path in given:
-        with reported():
+        with report_errors():
             layers += layers_of(path)
     return layers or [(None,)]  # napari's sign that the file was ours, and gave no layer
 
 
 def reader_for(path: Paths) -> Callable[[Paths], list[Any]] | None:
     """The function that reads these paths, or None if they are not Sondage's."""
-    paths = _listed(path)
-    return _read if paths and all(map(is_ours, paths)) else None
+    paths = _as_paths(path)
+    return _read if paths and all(map(can_open, paths)) else None

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from gpr_napari.layers import surfaces
-from gpr_napari.layers.images import ground_of
-from gpr_napari.layers.metadata import Box, Held, LayerData
-from gpr_napari.layers.space import Space
+from gpr_napari.layers.images import ground_heights
+from gpr_napari.layers.metadata import Box, LayerData, LayerMetadata
+from gpr_napari.layers.space import WorldSpace
 from sondage import progress
 from sondage.errors import InputError
 from sondage.formats.vectors.interpretation import Find
@@ -30,22 +30,22 @@ class Body:
     reference: str
 
     @classmethod
-    def of(cls, mesh: Mesh, down: str | None) -> Self:
+    def of(cls, mesh: Mesh, vertical: str | None) -> Self:
         """Measure a mesh from a cube in depth or elevation."""
         low, high = (float(end(mesh.vertices[:, 2])) for end in (np.min, np.max))
-        if down == "elevation":
+        if vertical == "elevation":
             return cls(mesh, *length_and_width(mesh), high, low, "elevation")
         return cls(mesh, *length_and_width(mesh), max(low, 0.0), high, "surface")
 
-    def find(self, kind: str, source: str) -> Find:
+    def as_find(self, kind: str, source: str) -> Find:
         """Its outline from above, for the interpretation."""
         note = f"{self.mesh.volume:.2f} m³ within {source} {self.mesh.threshold:.4g}"
         ends = round(self.top, 3), round(self.bottom, 3)
         return Find(footprint(self.mesh), kind, *ends, self.reference, note)
 
 
-def _colours(meshes: Sequence[Mesh], held: Held) -> tuple[Any, Look]:
-    cube = held.whole()
+def _vertex_values(meshes: Sequence[Mesh], metadata: LayerMetadata) -> tuple[Any, Look]:
+    cube = metadata.full_data()
     values = np.concatenate([values_on(mesh, cube) for mesh in progress.track(meshes, "Colouring")])
     if not np.isfinite(values).any():
         raise InputError(f"{cube.name} has no values where the bodies are. Colour by another.")
@@ -53,13 +53,13 @@ def _colours(meshes: Sequence[Mesh], held: Held) -> tuple[Any, Look]:
 
 
 def find_bodies(
-    held: Held, box: Box, settings: dict[str, Any], colour: Held | None
+    metadata: LayerMetadata, box: Box, settings: dict[str, Any], colour: LayerMetadata | None
 ) -> tuple[list[Body], LayerData | None]:
     """The bodies, largest first, and their layer if there are any."""
-    cube = held.whole()
-    meshes, space = isosurfaces(cube.isel(box), **settings), Space.of(cube)
+    cube = metadata.full_data()
+    meshes, space = isosurfaces(cube.isel(box), **settings), WorldSpace.of(cube)
     if not meshes:
         return [], None
-    colours = None if colour is None else _colours(meshes, colour)
-    found = [Body.of(mesh, space.down) for mesh in progress.track(meshes, "Measuring")]
-    return found, surfaces.bodies(meshes, space, ground_of(cube), colours)
+    colours = None if colour is None else _vertex_values(meshes, colour)
+    found = [Body.of(mesh, space.vertical) for mesh in progress.track(meshes, "Measuring")]
+    return found, surfaces.bodies_layer(meshes, space, ground_heights(cube), colours)

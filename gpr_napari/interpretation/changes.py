@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from gpr_napari.interpretation.finds import Drawn, drawn_in
-from gpr_napari.layers.metadata import LayerData, known
+from gpr_napari.interpretation.finds import DrawnFind, finds_in_layer
+from gpr_napari.layers.metadata import LayerData, require_metadata
 from sondage.formats.vectors.interpretation import Change, Find, change_finds
 
 
 @dataclass(frozen=True)
-class _Row:
-    """A find as the layer had it, and as the file had it, when they were last in step."""
+class _SavedFind:
+    """A find as the layer had it, and as the file had it, at the last reading or saving."""
 
-    drawn: Drawn
+    drawn: DrawnFind
     stored: Find
 
 
@@ -25,16 +25,20 @@ def record_as_saved(layer: LayerData, path: Path, stored: dict[str, Find]) -> No
     plain = {"rotate": np.eye(ndim), "shear": None, "affine": np.eye(ndim + 1)}
     # napari keeps shapes as float32, and that rounding is no edit.
     data = [np.float32(shape) for shape in data] if kind == "shapes" else data
-    drawn = drawn_in((data, state | plain, kind))
-    known(state).saved[path] = [_Row(each, stored[each.key]) for each in drawn]
+    drawn = finds_in_layer((data, state | plain, kind))
+    require_metadata(state).saved_finds[path] = [
+        _SavedFind(each, stored[each.key]) for each in drawn
+    ]
 
 
-def _compared(layer: LayerData, path: Path) -> tuple[list[_Row], list[tuple[Drawn | None, Change]]]:
+def _compare_with_saved(
+    layer: LayerData, path: Path
+) -> tuple[list[_SavedFind], list[tuple[DrawnFind | None, Change]]]:
     """The rows that are as they were saved, and the changes to make to the others."""
-    rows = list(known(layer[1]).saved.get(path, [])) if path.exists() else []
-    kept: list[_Row] = []
-    changes: list[tuple[Drawn | None, Change]] = []
-    for drawn in drawn_in(layer):
+    rows = list(require_metadata(layer[1]).saved_finds.get(path, [])) if path.exists() else []
+    kept: list[_SavedFind] = []
+    changes: list[tuple[DrawnFind | None, Change]] = []
+    for drawn in finds_in_layer(layer):
         same = (
             row
             for row in rows
@@ -58,20 +62,22 @@ def _compared(layer: LayerData, path: Path) -> tuple[list[_Row], list[tuple[Draw
     return kept, changes + [(None, Change(row.stored, None, {})) for row in rows]
 
 
-def is_changed(layer: LayerData, path: Path) -> bool:
+def has_unsaved_changes(layer: LayerData, path: Path) -> bool:
     """Whether the layer holds anything that the file does not."""
-    return bool(_compared(layer, path.resolve())[1])
+    return bool(_compare_with_saved(layer, path.resolve())[1])
 
 
-def save_drawn(layer: LayerData, path: Path) -> int:
+def save_changes(layer: LayerData, path: Path) -> int:
     """Write what was added, edited or deleted in the layer, and return how many rows that is.
 
     All other rows, and fields that Sondage does not know, stay as they are in the file.
     """
-    path, held = path.resolve(), known(layer[1])
-    kept, changes = _compared(layer, path)
+    path, metadata = path.resolve(), require_metadata(layer[1])
+    kept, changes = _compare_with_saved(layer, path)
     if changes or not path.exists():
-        written = change_finds(path, held.space.frame.crs, [change for _, change in changes])
+        written = change_finds(path, metadata.space.frame.crs, [change for _, change in changes])
         pairs = zip(changes, written, strict=True)
-        held.saved[path] = kept + [_Row(d, find) for (d, _), find in pairs if d and find]
+        metadata.saved_finds[path] = kept + [
+            _SavedFind(d, find) for (d, _), find in pairs if d and find
+        ]
     return len(changes)

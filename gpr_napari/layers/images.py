@@ -10,24 +10,24 @@ import numpy as np
 import xarray as xr
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
-from gpr_napari.layers.lazy_cube import Volume
-from gpr_napari.layers.metadata import KEY, Held, LayerData
-from gpr_napari.layers.space import Space
+from gpr_napari.layers.lazy_cube import LazyCube
+from gpr_napari.layers.metadata import METADATA_KEY, LayerData, LayerMetadata
+from gpr_napari.layers.space import WorldSpace
 from sondage.errors import InputError
 from sondage.formats.rasters.zarr_store import CHUNK_DEPTH, CHUNK_SIDE, read_values
 from sondage.frame import Frame
 from sondage.gridding.coarsening import is_large
-from sondage.model import Floats, conformed, spacing, vertical
+from sondage.model import FloatArray, conformed, spacing, vertical
 from sondage.spectral import reconstruct
 from sondage.steps.styles import Look
 
-_SAMPLE = 2**21  # values from which colour limits and histograms are taken
-_LONE_STEP = 0.1  # the thickness at which a cube of one slice is drawn
+_SAMPLE_SIZE = 2**21  # values from which colour limits and histograms are taken
+_SINGLE_SLICE_THICKNESS = 0.1  # at which a cube of one slice is drawn
 
 
-def upright(data: xr.DataArray) -> xr.DataArray:
+def orient_axes(data: xr.DataArray) -> xr.DataArray:
     """The data with y and x rising, and the last axis running downward."""
-    if is_large(data) and "band" not in data.dims:  # which a change of type or order would read
+    if is_large(data) and "band" not in data.dims:  # `conformed` would read all of it
         order = ("y", "x", vertical(data))
         if data.dims != order:
             chunks = dict(zip(order, (CHUNK_SIDE, CHUNK_SIDE, CHUNK_DEPTH), strict=True))
@@ -44,64 +44,67 @@ def upright(data: xr.DataArray) -> xr.DataArray:
     return data.isel(dict.fromkeys(backward, slice(None, None, -1))) if backward else data
 
 
-def sampled(data: xr.DataArray) -> Floats:
-    """Known values from all depths and from here and there, without reading a large cube."""
+def sample_values(data: xr.DataArray) -> FloatArray:
+    """Finite values from randomly chosen chunks at all depths, without reading a large cube."""
     if data.ndim < 3:
         return np.asarray(data.values[np.isfinite(data.values)])
     corners = list(itertools.product(*(range(0, side, CHUNK_SIDE) for side in data.shape[:2])))
-    parts: list[Floats] = []
+    parts: list[FloatArray] = []
     for y, x in np.random.default_rng(0).permutation(corners):
         values = read_values(data[y : y + CHUNK_SIDE, x : x + CHUNK_SIDE])[::2, ::2]
         parts.append(values[np.isfinite(values)])
-        if sum(map(len, parts)) > _SAMPLE:
+        if sum(map(len, parts)) > _SAMPLE_SIZE:
             break
     return np.concatenate(parts)
 
 
-def colormap(name: str) -> Any:
+def napari_colormap(name: str) -> Any:
     """A Matplotlib colour map as napari takes it."""
     if name in AVAILABLE_COLORMAPS or name not in matplotlib.colormaps:
         return name if name in AVAILABLE_COLORMAPS else "gray_r"
     return {"name": name, "colors": matplotlib.colormaps[name](np.linspace(0, 1, 256))}
 
 
-def _limits(data: xr.DataArray) -> tuple[float, float]:
-    look, values = Look.of(data), sampled(data)
+def _contrast_limits(data: xr.DataArray) -> tuple[float, float]:
+    look, values = Look.of(data), sample_values(data)
     if not (look.centred and "trace" in data.dims and values.size) or look.limits:
         return look.limits_for(values)
-    offset = float(np.median(values))  # a line as recorded may swing about any count
+    offset = float(np.median(values))  # a raw line may have a DC offset
     low, high = look.limits_for(values - offset)
     return low + offset, high + offset
 
 
-def _axis(data: xr.DataArray, name: str) -> tuple[float, float]:
+def _start_and_step(data: xr.DataArray, name: str) -> tuple[float, float]:
     """The first value of a coordinate, and its step."""
     if name == "trace":
         return 0.0, 1.0
     if name in data.coords and data[name].size == 1:
-        return float(data[name][0]), -_LONE_STEP if name == "elevation" else _LONE_STEP
+        sign = -1 if name == "elevation" else 1
+        return float(data[name][0]), sign * _SINGLE_SLICE_THICKNESS
     step = spacing(data, name)
     return float(data[name][0]), step
 
 
-def _placement(data: xr.DataArray, space: Space) -> dict[str, Any]:
-    names = [name for name in (space.down, *([space.along] if space.along else "yx")) if name]
-    starts, steps = np.array([_axis(data, name) for name in names]).T
-    if space.down:
-        starts[0], steps[0] = starts[0] * space.stretch, steps[0] * space.stretch
-    if not space.along and space.frame != Frame.of(data):
+def _placement(data: xr.DataArray, space: WorldSpace) -> dict[str, Any]:
+    names = [
+        name for name in (space.vertical, *([space.line_axis] if space.line_axis else "yx")) if name
+    ]
+    starts, steps = np.array([_start_and_step(data, name) for name in names]).T
+    if space.vertical:
+        starts[0], steps[0] = starts[0] * space.vertical_scale, steps[0] * space.vertical_scale
+    if not space.line_axis and space.frame != Frame.of(data):
         starts[[-1, -2]] = space.frame.from_map(*Frame.of(data).to_map(starts[-1], starts[-2]))
     return {
         "scale": steps.tolist(),
         "translate": starts.tolist(),
         "axis_labels": names,
-        "units": ["pixel" if space.along == "trace" else "m"] * len(names),
+        "units": ["pixel" if space.line_axis == "trace" else "m"] * len(names),
     }
 
 
-def _levels(cube: xr.DataArray, coarser: Sequence[xr.DataArray]) -> list[xr.DataArray]:
-    """The cube and its stored levels. Without those, every so-many-th trace serves for 3D."""
-    levels, stride = [cube, *map(upright, coarser)], 1
+def _pyramid_levels(cube: xr.DataArray, coarser: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """The cube and its stored coarser levels. Without those, a decimated copy serves for 3D."""
+    levels, stride = [cube, *map(orient_axes, coarser)], 1
     while is_large(levels[-1]):
         stride += 1
         levels[1:] = [cube[stride // 2 :: stride, stride // 2 :: stride]]
@@ -109,40 +112,40 @@ def _levels(cube: xr.DataArray, coarser: Sequence[xr.DataArray]) -> list[xr.Data
 
 
 def image_layer(
-    held: Held, name: str, coarser: Sequence[xr.DataArray] = (), **options: Any
+    metadata: LayerMetadata, name: str, coarser: Sequence[xr.DataArray] = (), **options: Any
 ) -> LayerData:
-    """The layer that shows what is held, in its own space."""
-    whole = held.whole()
-    held = replace(held, space=Space.of(whole), saved={})
-    data = held.part()
+    """The image layer of the metadata's data, in their own world space."""
+    whole = metadata.full_data()
+    metadata = replace(metadata, space=WorldSpace.of(whole), saved_finds={})
+    data = metadata.cropped_data()
     try:
-        state = _placement(data, held.space)
+        state = _placement(data, metadata.space)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    state |= {"name": name, "metadata": {KEY: held}, "rgb": held.kind == "picture"}
+    state |= {"name": name, "metadata": {METADATA_KEY: metadata}, "rgb": metadata.kind == "picture"}
     state["blending"] = "translucent"
-    if held.kind == "picture":
-        colours = data.values.swapaxes(0, 1) if held.space.along else data.values
+    if metadata.kind == "picture":
+        colours = data.values.swapaxes(0, 1) if metadata.space.line_axis else data.values
         return colours, state | options, "image"
-    state["colormap"] = colormap(Look.of(data).colormap)
+    state["colormap"] = napari_colormap(Look.of(data).colormap)
     if "contrast_limits" not in options:
-        state["contrast_limits"] = _limits(data)
+        state["contrast_limits"] = _contrast_limits(data)
     values: Any
-    if held.kind == "cube":
-        values = [Volume(level, held.stored) for level in _levels(data, coarser)]
+    if metadata.kind == "cube":
+        values = [LazyCube(level, metadata.store) for level in _pyramid_levels(data, coarser)]
         state["multiscale"] = len(values) > 1
         values = values if len(values) > 1 else values[0]
     else:
-        values = data.values.T if held.kind == "line" else data.values
+        values = data.values.T if metadata.kind == "line" else data.values
     return values, state | options, "image"
 
 
-def holding(data: xr.DataArray | xr.Dataset, **facts: Any) -> Held:
-    """Data as a layer holds them."""
+def make_metadata(data: xr.DataArray | xr.Dataset, **fields: Any) -> LayerMetadata:
+    """The metadata of a layer that shows these data."""
     if isinstance(data, xr.Dataset):
-        return holding(reconstruct(data), atoms=data, **facts)
-    data = upright(data)
-    return Held(Space.of(data), "data", data=data, **facts)
+        return make_metadata(reconstruct(data), atoms=data, **fields)
+    data = orient_axes(data)
+    return LayerMetadata(WorldSpace.of(data), "data", data=data, **fields)
 
 
 def indices_at(layer: Any, point: Sequence[float]) -> tuple[int, ...]:
@@ -151,6 +154,6 @@ def indices_at(layer: Any, point: Sequence[float]) -> tuple[int, ...]:
     return tuple(int(i) for i in np.roll(index, -1))
 
 
-def ground_of(cube: xr.DataArray) -> xr.DataArray | None:
+def ground_heights(cube: xr.DataArray) -> xr.DataArray | None:
     """The heights that a cube carries, as a map."""
     return cube["z"] if "z" in cube.coords and np.isfinite(cube["z"].values).any() else None

@@ -1,4 +1,4 @@
-"""What Sondage knows of a layer. It is kept in the layer's metadata, which writers are given."""
+"""Sondage's record of a layer. It is kept in the layer's metadata, which writers are given."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,66 +7,66 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from gpr_napari.layers.space import Space
+from gpr_napari.layers.space import WorldSpace
 from sondage.errors import InputError
 from sondage.formats.vectors.meshes import Triangles
 
-KEY = "sondage"
+METADATA_KEY = "sondage"
 LayerData = tuple[Any, dict[str, Any], str]
 Box = dict[str, slice]
 
 # data: lines, cubes and maps. finds: the interpretation. drawing: what else was drawn by hand.
-# aid: what the panels draw, which is neither an input nor a find.
-Role = Literal["data", "finds", "drawing", "aid"]
+# auxiliary: what the panels draw, which is neither an input nor a find.
+Role = Literal["data", "finds", "drawing", "auxiliary"]
 
 
-class Stored:
+class OpenedStore:
     """A store as it was when it was opened. A run may replace it, with other depths or cells."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._stamp = self._now()
+        self._signature = self._read_signature()
 
-    def _now(self) -> tuple[int, ...] | None:
+    def _read_signature(self) -> tuple[int, ...] | None:
         try:
             status = self.path.stat()
         except OSError:
             return None
         return status.st_ino, status.st_mtime_ns
 
-    def check(self) -> None:
+    def check_unchanged(self) -> None:
         """Refuse to go on reading a store that has changed."""
-        if self._now() != self._stamp:
+        if self._read_signature() != self._signature:
             raise InputError(f"{self.path.name} has changed since it was opened. Open it again.")
 
 
 @dataclass(eq=False)
-class Held:
-    """`space` is that of the layer's world coordinates, and `survey` the folder of the recipe.
+class LayerMetadata:
+    """A layer's data, its coordinate system, and where it came from.
 
+    `space` is that of the layer's world coordinates, and `survey` the folder of the recipe.
     `data` are whole, also if the layer shows only a `box` of them. `steps` are the recipe entries
     that made them from what was opened, and `as_recorded` tells that this was an instrument's file.
-    A layer of `atoms` shows their sum as its data.
-    `meshes` are in easting, northing and height. `saved` is, for each interpretation file, what
-    this layer last read from it or wrote to it.
+    A layer of `atoms` shows their sum as its data. `meshes` are in easting, northing and height.
+    `saved_finds` is, for each interpretation file, what this layer last read or wrote.
     """
 
-    space: Space
+    space: WorldSpace
     role: Role
     survey: Path | None = None
     data: xr.DataArray | None = None
     atoms: xr.Dataset | None = None
-    stored: Stored | None = None
+    store: OpenedStore | None = None
     box: Box = field(default_factory=dict)
     as_recorded: bool = False
     caption: str = ""
     steps: tuple[dict[str, Any], ...] = ()
     meshes: list[Triangles] = field(default_factory=list)
-    saved: dict[Path, list[Any]] = field(default_factory=dict)
+    saved_finds: dict[Path, list[Any]] = field(default_factory=dict)
 
-    def __deepcopy__(self, memo: Any) -> "Held":
+    def __deepcopy__(self, memo: Any) -> "LayerMetadata":
         """For a duplicate of the layer, which shares the data and has saved nothing."""
-        return replace(self, saved={}, role="drawing" if self.role == "finds" else self.role)
+        return replace(self, saved_finds={}, role="drawing" if self.role == "finds" else self.role)
 
     @property
     def kind(self) -> str | None:
@@ -79,41 +79,45 @@ class Held:
         return "cube" if len(dims) == 3 else "map"
 
     @property
-    def file(self) -> Path:
+    def interpretation_path(self) -> Path:
         """The interpretation file that the layer was read from."""
-        return next(iter(self.saved))
+        return next(iter(self.saved_finds))
 
-    def whole(self) -> xr.DataArray:
+    def full_data(self) -> xr.DataArray:
         """All of the data."""
         assert self.data is not None
-        if self.stored is not None:
-            self.stored.check()
+        if self.store is not None:
+            self.store.check_unchanged()
         return self.data
 
     def input_for(self, kinds: Collection[str]) -> Any:
         """The atoms, if the layer has some and they are among these kinds; else all of the data."""
-        whole = self.whole()
+        whole = self.full_data()
         return self.atoms if self.atoms is not None and "atoms" in kinds else whole
 
-    def part(self) -> xr.DataArray:
+    def cropped_data(self) -> xr.DataArray:
         """The data that the layer shows."""
-        return self.whole().isel(self.box)
+        return self.full_data().isel(self.box)
+
+    def box_origin(self) -> list[int]:
+        """The indices in the full data of the first sample that the layer shows."""
+        return [self.box.get(str(dim), slice(0, 0)).start for dim in self.full_data().dims]
 
 
-def held_by(layer: Any) -> Held | None:
-    """What is known of a layer, or of a layer's state. None if it is not Sondage's."""
-    metadata = layer.get("metadata", {}) if isinstance(layer, Mapping) else layer.metadata
-    held = metadata.get(KEY)
-    return held if isinstance(held, Held) else None
+def metadata_of(layer: Any) -> LayerMetadata | None:
+    """The metadata of a layer, or of a layer's state. None if it is not Sondage's."""
+    entries = layer.get("metadata", {}) if isinstance(layer, Mapping) else layer.metadata
+    metadata = entries.get(METADATA_KEY)
+    return metadata if isinstance(metadata, LayerMetadata) else None
 
 
-def known(layer: Any) -> Held:
-    """What is known of a layer that must be Sondage's."""
-    held = held_by(layer)
-    if held is None:
+def require_metadata(layer: Any) -> LayerMetadata:
+    """The metadata of a layer that must be Sondage's."""
+    metadata = metadata_of(layer)
+    if metadata is None:
         name = layer["name"] if isinstance(layer, Mapping) else layer.name
         raise InputError(
             f"The layer '{name}' has no place on the map: Sondage did not open it, and it was not "
             "drawn over a survey."
         )
-    return held
+    return metadata

@@ -1,4 +1,4 @@
-"""napari's world, and the way from it to the map.
+"""napari's world coordinates, and their transformation to and from map coordinates.
 
 The world's axes are (down, y, x) in metres, along the survey's lines and from an origin nearby:
 napari draws in float32, which holds a northing only to half a metre.
@@ -14,23 +14,24 @@ from numpy.typing import ArrayLike
 
 from sondage.errors import InputError
 from sondage.frame import Frame
-from sondage.model import VERTICAL, Floats, spacing
+from sondage.model import VERTICAL, FloatArray, spacing
 
-_METRES_DOWN = {"depth": 1.0, "elevation": -1.0, "time": 0.05}  # time is drawn as at 0.1 m/ns
-_NEAR = 1000.0  # m
+# World units for each metre or nanosecond.
+_VERTICAL_SCALES = {"depth": 1.0, "elevation": -1.0, "time": 0.05}  # time is drawn as at 0.1 m/ns
+_MAX_ORIGIN_DISTANCE = 1000.0  # m: data farther from their origin are given a nearer one
 
 
 @dataclass(frozen=True)
-class Space:
-    """What world coordinates mean.
+class WorldSpace:
+    """The coordinate system of a napari window.
 
-    `down` is depth, elevation or time, and None for a map. A line has the axes (down, `along`),
-    where that is "distance" or "trace".
+    `vertical` is depth, elevation or time, and None for a map. A line has the axes
+    (down, `line_axis`), where `line_axis` is "distance" or "trace".
     """
 
     frame: Frame
-    down: str | None
-    along: str | None = None
+    vertical: str | None
+    line_axis: str | None = None
     exaggeration: float = 1.0
 
     @classmethod
@@ -39,48 +40,49 @@ class Space:
         down = next((dim for dim in VERTICAL if dim in data.dims), None)
         if "trace" in data.dims:
             try:
-                along = "distance" if spacing(data, "distance") > 0 else "trace"
+                line_axis = "distance" if spacing(data, "distance") > 0 else "trace"
             except InputError:
-                along = "trace"
-            return cls(Frame(), down, along)
+                line_axis = "trace"
+            return cls(Frame(), down, line_axis)
         frame, corner = Frame.of(data), [float(data[dim].min()) for dim in ("x", "y")]
-        if max(map(abs, corner)) > _NEAR:
+        if max(map(abs, corner)) > _MAX_ORIGIN_DISTANCE:
             east, north = frame.to_map(*corner)
             frame = replace(frame, origin_x=float(east), origin_y=float(north))
         return cls(frame, down)
 
     @property
-    def stretch(self) -> float:
+    def vertical_scale(self) -> float:
         """World units for a metre of depth or elevation, or for a nanosecond."""
-        if self.along == "trace":  # traces are a unit apart, and some 5 cm in the field
-            return _METRES_DOWN[self.down or "depth"] * self.exaggeration / 0.05
-        return _METRES_DOWN[self.down or "depth"] * self.exaggeration
+        if self.line_axis == "trace":  # traces are a unit apart, and some 5 cm in the field
+            return _VERTICAL_SCALES[self.vertical or "depth"] * self.exaggeration / 0.05
+        return _VERTICAL_SCALES[self.vertical or "depth"] * self.exaggeration
 
-    def level_name(self, world: float) -> str:
-        """A place on the downward axis, in words."""
-        unit = "ns" if self.down == "time" else "m"
-        return f"{self.down} {round(world / self.stretch, 2) + 0:.2f} {unit}"
+    def vertical_label(self, world: float) -> str:
+        """A vertical world coordinate as text, such as `depth 0.80 m`."""
+        unit = "ns" if self.vertical == "time" else "m"
+        return f"{self.vertical} {round(world / self.vertical_scale, 2) + 0:.2f} {unit}"
 
-    def to_map(self, world: ArrayLike) -> Floats:
+    def to_map(self, world: ArrayLike) -> FloatArray:
         """Rows of (down, y, x) as easting, northing and the depth, elevation or time."""
         down, y, x = np.atleast_2d(np.asarray(world, np.float64)).T
-        return np.column_stack([*self.frame.to_map(x, y), down / self.stretch])
+        return np.column_stack([*self.frame.to_map(x, y), down / self.vertical_scale])
 
-    def from_map(self, places: ArrayLike) -> Floats:
+    def from_map(self, places: ArrayLike) -> FloatArray:
         """The reverse of `to_map`."""
         east, north, level = np.atleast_2d(np.asarray(places, np.float64)).T
         x, y = self.frame.from_map(east, north)
-        return np.column_stack([level * self.stretch, y, x])
+        return np.column_stack([level * self.vertical_scale, y, x])
 
-    def can_hold(self, other: "Space") -> bool:
-        """Whether both can share a window without one's places being read as the other's."""
-        downs = {self.down, other.down} - {None}
-        return len(downs) < 2 and (self.along, self.frame.crs) == (other.along, other.frame.crs)
+    def is_compatible_with(self, other: "WorldSpace") -> bool:
+        """Whether both can share a window, which needs the same kind of axes and the same CRS."""
+        verticals = {self.vertical, other.vertical} - {None}
+        same_plan = self.line_axis == other.line_axis and self.frame.crs == other.frame.crs
+        return len(verticals) < 2 and same_plan
 
-    def way_to(self, other: "Space", ndim: int) -> Floats:
+    def affine_to(self, other: "WorldSpace", ndim: int) -> FloatArray:
         """The affine matrix from this world to the other, for a layer of so many dimensions."""
         matrix = np.diag([other.exaggeration / self.exaggeration, 1, 1, 1])
-        if self.along:
+        if self.line_axis:
             return np.delete(np.delete(matrix, 1, 0), 1, 1)
         if self.frame != other.frame:
             turn = np.radians(self.frame.rotation - other.frame.rotation)
@@ -89,7 +91,7 @@ class Space:
         return matrix[-ndim - 1 :, -ndim - 1 :]
 
 
-def to_world(points: ArrayLike, state: dict[str, Any]) -> Floats:
+def to_world(points: ArrayLike, state: dict[str, Any]) -> FloatArray:
     """Rows of a layer's own coordinates as (down, y, x), given its state. A flat layer is at 0."""
     points = np.atleast_2d(np.asarray(points, np.float64))
     ndim = points.shape[1]

@@ -1,4 +1,4 @@
-"""A step of the catalogue on a layer's data: on a part to try it, or on the whole."""
+"""A step of the catalogue on a layer's data: previewed on a part, or applied to the whole."""
 
 import atexit
 import functools
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpr_napari.layers.images import holding, image_layer
-from gpr_napari.layers.metadata import Box, Held, LayerData, known
+from gpr_napari.layers.images import image_layer, make_metadata
+from gpr_napari.layers.metadata import Box, LayerData, LayerMetadata, require_metadata
 from sondage import progress
 from sondage.errors import InputError
 from sondage.formats.rasters.zarr_store import in_tiles, open_untiled, read_values, stored_levels
@@ -24,33 +24,35 @@ from sondage.steps.parameters import Measured
 from sondage.survey.recipe.add_steps import attribute_entry, name_of
 from sondage.survey.results.read_write import read, save
 
-Outcome = LayerData | xr.DataArray
+StepResult = LayerData | xr.DataArray
 
 PREVIEW = "preview"
 _PREVIEW_VOXELS = 2**23
 
 
 @functools.cache
-def _scratch() -> Path:
+def _scratch_folder() -> Path:
     folder = Path(tempfile.mkdtemp(prefix="sondage-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
 
-def in_memory(data: Any) -> Any:
-    """Traces, a map or atoms, read."""
+def load_into_memory(data: Any) -> Any:
+    """Read traces, a map or atoms that may still be on disk."""
     return data.compute() if isinstance(data, xr.Dataset) else data.copy(data=read_values(data))
 
 
-def _shown(result: Any, name: str, coarser: Sequence[xr.DataArray] = (), **facts: Any) -> Outcome:
+def _layer_or_array(
+    result: Any, name: str, coarser: Sequence[xr.DataArray] = (), **fields: Any
+) -> StepResult:
     """The layer of a result, or the result itself if it is for a figure."""
     if kind_of(result) in ("profile", "plane"):
         return result.rename(name)
-    return image_layer(holding(result, **facts), name, coarser)
+    return image_layer(make_metadata(result, **fields), name, coarser)
 
 
-def _around(box: Box, data: xr.DataArray, centre: Sequence[int]) -> Box:
-    """The rows and columns of the box, or as many round the centre as can be tried quickly."""
+def _preview_window(box: Box, data: xr.DataArray, centre: Sequence[int]) -> Box:
+    """The rows and columns of the box, or as many round the centre as a quick preview allows."""
     spans = [
         range(size)[box.get(dim, slice(None))] for dim, size in zip("yx", data.shape, strict=False)
     ]
@@ -64,20 +66,20 @@ def _around(box: Box, data: xr.DataArray, centre: Sequence[int]) -> Box:
 
 
 @dataclass(frozen=True)
-class Trial:
+class StepPreview:
     """A step, its inputs, and the settings that were given. The others are defaults or measured."""
 
     step: Step
-    inputs: list[Held]
+    inputs: list[LayerMetadata]
     given: dict[str, Any]
 
     @property
-    def entries(self) -> tuple[dict[str, Any], ...]:
+    def recipe_entries(self) -> tuple[dict[str, Any], ...]:
         """The recipe's entries that lead to the result."""
         first = self.inputs[0]
         entry = {"step": self.step.name} | self.given
         if first.kind == "cube":
-            source = "signal" if self.step.dual else str(first.whole().name or "signal")
+            source = "signal" if self.step.dual else str(first.full_data().name or "signal")
             entry = attribute_entry(self.step.name, source, self.given)
         return (*first.steps, entry)
 
@@ -86,76 +88,82 @@ class Trial:
         """Whether this is a cube of which each slice is worked on alone."""
         return self.inputs[0].kind == "cube" and "map" in next(iter(self.step.inputs.values()))
 
-    def _wholes(self) -> list[Any]:
+    def _full_inputs(self) -> list[Any]:
         pairs = zip(self.inputs, self.step.inputs.values(), strict=True)
-        return [held.input_for(kinds) for held, kinds in pairs]
+        return [metadata.input_for(kinds) for metadata, kinds in pairs]
 
-    def preview(self, at: Sequence[int]) -> tuple[Outcome, dict[str, Any], str]:
-        """The layer, every setting, and words for what was tried, round the indices (y, x, down).
+    def preview(self, indices: Sequence[int]) -> tuple[StepResult, dict[str, Any], str]:
+        """Run the step on a part of the data, round the indices (y, x, down).
 
-        That is the slice, if the step needs no more; or else whole traces of what the layer shows.
+        The part is the slice, if the step needs no more; or else whole traces of what the layer
+        shows. Returns the layer, every setting, and a description of the part.
         """
-        held = self.inputs[0]
-        wholes = self._wholes()
-        first, window, keep = held.whole(), {}, {}
-        measured, words = wholes[0], f"the whole {held.kind}"
+        metadata = self.inputs[0]
+        inputs = self._full_inputs()
+        first, window, crop = metadata.full_data(), {}, {}
+        sample, extent_text = inputs[0], f"the whole {metadata.kind}"
         if self.by_slice:
-            window = {str(first.dims[2]): slice(at[2], at[2] + 1)}
-            keep, words = {dim: held.box[dim] for dim in "yx" if dim in held.box}, "this slice"
-            measured = first.isel(window)
-        elif held.kind == "cube":
-            window = _around(held.box, first, at)
+            window = {str(first.dims[2]): slice(indices[2], indices[2] + 1)}
+            crop = {dim: metadata.box[dim] for dim in "yx" if dim in metadata.box}
+            extent_text = "this slice"
+            sample = first.isel(window)
+        elif metadata.kind == "cube":
+            window = _preview_window(metadata.box, first, indices)
             rows, columns = (
                 first.isel(window).sizes[dim] * abs(spacing(first, dim)) for dim in "yx"
             )
-            words = f"{columns:.0f} × {rows:.0f} m"
+            extent_text = f"{columns:.0f} × {rows:.0f} m"
             if is_large(first):
-                measured = wholes[0].isel(window)
-                words = f"{words}, with auto values from there alone"
-            if "plane" in self.step.gives:  # whose trace is numbered in the whole cube
+                sample = inputs[0].isel(window)
+                extent_text = f"{extent_text}, with auto values from there alone"
+            if "plane" in self.step.gives:  # its `trace` is an index in the whole cube
                 raise InputError("Press Apply to all, or click a trace in Time-frequency.")
-        measured = in_memory(measured)
-        settings = self.step.settings_for(measured, self.given)
-        if held.kind == "cube" and not self.by_slice:
+        sample = load_into_memory(sample)
+        settings = self.step.settings_for(sample, self.given)
+        if metadata.kind == "cube" and not self.by_slice:
             reach = self.step.reach
-            reach = reach.of(measured, settings) if isinstance(reach, Measured) else reach
+            reach = reach.of(sample, settings) if isinstance(reach, Measured) else reach
             halo = reach if isinstance(reach, int) else 0
             for dim, side in list(window.items()):
                 start = max(side.start - halo, 0)
                 window[dim] = slice(start, side.stop + halo)
-                keep[dim] = slice(side.start - start, side.stop - start)
-        result = self.step(*(in_memory(each.isel(window)) for each in wholes), **settings)
-        if "picture" not in self.step.gives:  # which is turned north-up
-            result = result.isel(keep)
-        for dim in held.box.keys() - {"y", "x"} if not self.by_slice else ():
+                crop[dim] = slice(side.start - start, side.stop - start)
+        result = self.step(*(load_into_memory(each.isel(window)) for each in inputs), **settings)
+        if "picture" not in self.step.gives:  # a picture is resampled north-up
+            result = result.isel(crop)
+        for dim in metadata.box.keys() - {"y", "x"} if not self.by_slice else ():
             if dim in result.dims and result[dim].equals(first[dim]):
-                result = result.isel({dim: held.box[dim]})
-        layer = _shown(result, PREVIEW, survey=held.survey)
+                result = result.isel({dim: metadata.box[dim]})
+        layer = _layer_or_array(result, PREVIEW, survey=metadata.survey)
         if isinstance(layer, xr.DataArray):
-            return layer, settings, words
-        known(layer[1]).role = "aid"
+            return layer, settings, extent_text
+        require_metadata(layer[1]).role = "auxiliary"
         if self.by_slice and first.shape[2] > 1:
             layer[1]["scale"][0] = (
-                spacing(first, str(first.dims[2])) * known(layer[1]).space.stretch
+                spacing(first, str(first.dims[2])) * require_metadata(layer[1]).space.vertical_scale
             )
-        return layer, settings, words
+        return layer, settings, extent_text
 
-    def apply(self) -> Outcome:
+    def apply(self) -> StepResult:
         """The layer of the whole result. That of a large cube lies in a temporary store."""
-        held, name = self.inputs[0], name_of(self.entries[-1])
-        wholes, coarser = self._wholes(), []
+        metadata, name = self.inputs[0], name_of(self.recipe_entries[-1])
+        inputs, coarser = self._full_inputs(), []
         result: Any
-        if not is_large(held.whole()):
-            result = self.step(*map(in_memory, wholes), **self.given)
+        if not is_large(metadata.full_data()):
+            result = self.step(*map(load_into_memory, inputs), **self.given)
         else:
             with progress.task("Measuring", 1):
-                result = self.step(*map(in_tiles, wholes), **self.given)
+                result = self.step(*map(in_tiles, inputs), **self.given)
         if isinstance(result, xr.DataArray):
             result = result.rename(name)
         if result.chunks:
-            path = Path(tempfile.mkdtemp(dir=_scratch())) / f"{name}.zarr"
+            path = Path(tempfile.mkdtemp(dir=_scratch_folder())) / f"{name}.zarr"
             save(result, path)
             result = open_untiled(path)[name] if isinstance(result, xr.DataArray) else read(path)
             coarser = stored_levels(path, name)
-        origin = {"survey": held.survey, "as_recorded": held.as_recorded, "steps": self.entries}
-        return _shown(result, name, coarser, **origin)
+        origin = {
+            "survey": metadata.survey,
+            "as_recorded": metadata.as_recorded,
+            "steps": self.recipe_entries,
+        }
+        return _layer_or_array(result, name, coarser, **origin)

@@ -1,12 +1,12 @@
-"""Turning napari's camera so that nothing is mirrored, and pointing it at things."""
+"""Orienting napari's camera so that nothing is mirrored, and pointing it at things."""
 
 from typing import Any
 
 import numpy as np
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 
-_OBLIQUE = (0.62, 0.74, 0.26)  # the direction of view: downward, along y, and a little along x
+_OBLIQUE_DIRECTION = (0.62, 0.74, 0.26)  # downward, along y, and a little along x
 
 
 def orient(viewer: Any) -> None:
@@ -28,7 +28,7 @@ def orient(viewer: Any) -> None:
     )
 
 
-def orient_flat(viewer: Any, *, is_line: bool) -> None:
+def orient_2d(viewer: Any, *, is_line: bool) -> None:
     """The same for a window of maps or of lines, which has two axes."""
     turned = viewer.dims.order[-2] > viewer.dims.order[-1]
     viewer.scene.camera.orientation = (
@@ -40,11 +40,11 @@ def orient_flat(viewer: Any, *, is_line: bool) -> None:
 
 def look_obliquely(viewer: Any) -> None:
     """Look down on everything from the near edge."""
-    viewer.scene.camera.set_view_direction(_OBLIQUE, up_direction=(-1, 0, 0))
+    viewer.scene.camera.set_view_direction(_OBLIQUE_DIRECTION, up_direction=(-1, 0, 0))
     viewer.fit_to_view(layers=[layer for layer in viewer.layers if layer.visible] or None)
 
 
-def fly_to(viewer: Any, world: Floats, share: float = 0.9) -> None:
+def fly_to(viewer: Any, world: FloatArray, share: float = 0.9) -> None:
     """Fill this share of the canvas with points (down, y, x), from the present direction."""
     camera, shown = viewer.scene.camera, world[:, -viewer.dims.ndim :][:, viewer.dims.displayed]
     camera.center = tuple((shown.min(axis=0) + shown.max(axis=0)) / 2)

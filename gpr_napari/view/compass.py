@@ -1,4 +1,4 @@
-"""The north mark, in a corner of the canvas."""
+"""The north arrow, in a corner of the canvas."""
 
 import math
 
@@ -19,7 +19,7 @@ class Compass(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
 
-    def point(self, right: float, up: float) -> None:
+    def set_direction(self, right: float, up: float) -> None:
         """Turn to this direction on the screen."""
         self.direction = (right, up)
         self.update()

@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Surface
 
-from gpr_napari.layers.metadata import held_by, known
-from gpr_napari.layers.space import Space, to_world
+from gpr_napari.layers.metadata import metadata_of, require_metadata
+from gpr_napari.layers.space import WorldSpace, to_world
 from gpr_napari.layers.surfaces import TERRAIN
 from sondage.frame import SITE, Frame
-from sondage.model import Floats
+from sondage.model import FloatArray
 
-_SLIP = 4  # pixels that the mouse may move in a click
+_CLICK_TOLERANCE = 4  # pixels that the mouse may move in a click
 
 
-def clicked(event: Any) -> Generator[None, None, bool]:
-    """Follow a press of the mouse to its end, and tell whether it was a click and no drag."""
+def wait_for_click(event: Any) -> Generator[None, None, bool]:
+    """Wait for the mouse button's release, and return whether it was a click and not a drag."""
     pressed = np.array(event.pos)
     yield
     while event.type == "mouse_move":
         yield
-    return bool(np.abs(event.pos - pressed).max() <= _SLIP)
+    return bool(np.abs(event.pos - pressed).max() <= _CLICK_TOLERANCE)
 
 
-def _on_surface(layer: Any, origin: Floats, direction: Floats) -> Floats:
+def _ray_mesh_intersections(layer: Any, origin: FloatArray, direction: FloatArray) -> FloatArray:
     """The points at which a ray meets a mesh."""
     state = {name: getattr(layer, name) for name in ("scale", "translate", "rotate", "shear")}
     vertices = to_world(layer.vertices, state | {"affine": layer.affine.affine_matrix})
@@ -39,7 +39,9 @@ def _on_surface(layer: Any, origin: Floats, direction: Floats) -> Floats:
     return np.einsum("fc,fcd->fd", weights[inside] / area[inside], vertices[faces[inside]])
 
 
-def _in_volume(layer: Any, origin: Floats, direction: Floats) -> Floats | None:
+def _strongest_voxel_on_ray(
+    layer: Any, origin: FloatArray, direction: FloatArray
+) -> FloatArray | None:
     """The strongest voxel on a ray, which is the one that napari's usual rendering shows."""
     start, end = layer.get_ray_intersections(origin, direction, [0, 1, 2], world=True)
     if start is None:
@@ -54,13 +56,15 @@ def _in_volume(layer: Any, origin: Floats, direction: Floats) -> Floats | None:
     return np.array(layer.data_to_world(points[np.nanargmax(along)] - 0.5))
 
 
-def pointed_at(viewer: Any, position: Any, direction: Any = None) -> tuple[Floats, Any] | None:
+def point_under_mouse(
+    viewer: Any, position: Any, direction: Any = None
+) -> tuple[FloatArray, Any] | None:
     """The world point (down, y, x) under the mouse, and the layer that is seen there.
 
     In 3D it is on the nearest surface, or else in the volume. None if there is neither.
     """
     position = np.pad(np.asarray(position, float)[-3:], (max(3 - len(position), 0), 0))
-    shown = [layer for layer in list(viewer.layers)[::-1] if layer.visible and held_by(layer)]
+    shown = [layer for layer in list(viewer.layers)[::-1] if layer.visible and metadata_of(layer)]
     images = [layer for layer in shown if isinstance(layer, Image)]
     if viewer.dims.ndisplay == 2:
         return position, next(iter(images), None)
@@ -73,47 +77,50 @@ def pointed_at(viewer: Any, position: Any, direction: Any = None) -> tuple[Float
         (point, layer)
         for layer in shown
         if isinstance(layer, Surface)
-        for point in _on_surface(layer, position, direction)
+        for point in _ray_mesh_intersections(layer, position, direction)
     ]
     if hits:
         return min(hits, key=lambda hit: float(hit[0] @ direction))
     for layer in images:
-        if layer.ndim == 3 and (point := _in_volume(layer, position, direction)) is not None:
+        if (
+            layer.ndim == 3
+            and (point := _strongest_voxel_on_ray(layer, position, direction)) is not None
+        ):
             return point, layer
     return None
 
 
-def _on_map(east: float, north: float, crs: str) -> str:
+def _format_map_position(east: float, north: float, crs: str) -> str:
     names = ("site x", "y") if crs == SITE else ("E", "N")
     return f"{names[0]} {east:.2f}   {names[1]} {north:.2f}"
 
 
-def _along_line(space: Space, world: Floats, layer: Any) -> list[str]:
-    place = f"{world[2]:.2f} m along" if space.along == "distance" else f"trace {world[2]:.0f}"
-    words = [place, space.level_name(world[1])]
-    line = known(layer).data if layer else None
+def _describe_line_position(space: WorldSpace, world: FloatArray, layer: Any) -> list[str]:
+    place = f"{world[2]:.2f} m along" if space.line_axis == "distance" else f"trace {world[2]:.0f}"
+    words = [place, space.vertical_label(world[1])]
+    line = require_metadata(layer).data if layer else None
     if line is not None and {"x", "y"} <= set(line.coords):
         trace = round(layer.world_to_data(world[1:])[1])
         if 0 <= trace < len(line) and np.isfinite(east := float(line["x"][trace])):
-            words.insert(0, _on_map(east, float(line["y"][trace]), Frame.of(line).crs))
+            words.insert(0, _format_map_position(east, float(line["y"][trace]), Frame.of(line).crs))
     return words
 
 
-def description(viewer: Any, space: Space, direction: Any = None) -> str:
+def status_text(viewer: Any, space: WorldSpace, direction: Any = None) -> str:
     """The map coordinates, the depth and the value at the cursor."""
-    found = pointed_at(viewer, viewer.cursor.position, direction)
+    found = point_under_mouse(viewer, viewer.cursor.position, direction)
     if found is None:
         return "Point at a slice or a body for its position"
     world, layer = found
-    if space.along:
-        words = _along_line(space, world, layer)
+    if space.line_axis:
+        words = _describe_line_position(space, world, layer)
     else:
         east, north, _ = space.to_map(world)[0]
-        words = [_on_map(east, north, space.frame.crs)]
+        words = [_format_map_position(east, north, space.frame.crs)]
         if layer is not None and layer.name == TERRAIN:
             words.append("on the ground")
-        elif space.down:
-            words.append(space.level_name(world[0]))
+        elif space.vertical:
+            words.append(space.vertical_label(world[0]))
     if isinstance(layer, Image) and not layer.rgb and viewer.dims.ndisplay == 2:
         value = layer.get_value(viewer.cursor.position, world=True)
         value = value[1] if isinstance(value, tuple) else value

@@ -11,18 +11,24 @@ from napari.utils import notifications
 from napari.utils.events import EmitterGroup
 from qtpy.QtCore import QTimer
 
-from gpr_napari.interpretation.picks import PICKS, Sheet, picks_of
-from gpr_napari.layers.metadata import KEY, Held, LayerData, held_by, known
-from gpr_napari.layers.space import Space
+from gpr_napari.interpretation.picks import PICKS, LinePicks, picks_of
+from gpr_napari.layers.metadata import (
+    METADATA_KEY,
+    LayerData,
+    LayerMetadata,
+    metadata_of,
+    require_metadata,
+)
+from gpr_napari.layers.space import WorldSpace
 from gpr_napari.view import camera
 from gpr_napari.view.closing import CloseGuard
-from gpr_napari.view.drawing import Pen, keep_clickable
+from gpr_napari.view.drawing import NewFindDefaults, round_slice_key
 from gpr_napari.view.readouts import Readouts
-from gpr_napari.view.sliders import Sliders
-from gpr_napari.view.visibility import Shelf
+from gpr_napari.view.sliders import SliderRanges
+from gpr_napari.view.visibility import HiddenLayers
 from sondage.survey.recipe.schema import PAIR
 
-_FIRST_LOOK = 1.0  # m: the deepest slice at which a cube opens
+_MAX_INITIAL_DEPTH = 1.0  # m: the deepest slice at which a cube opens
 _scenes: dict[int, "Scene"] = {}
 
 
@@ -34,21 +40,21 @@ class Scene:
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
-        self.space: Space | None = None
+        self.space: WorldSpace | None = None
         self.drawing_class = "other"
         self.events = EmitterGroup(self, space=None)
-        self._pens: dict[int, Pen] = {}
-        self._shelf, self._sliders = Shelf(), Sliders(self)
+        self._find_defaults: dict[int, NewFindDefaults] = {}
+        self._hidden, self._sliders = HiddenLayers(), SliderRanges(self)
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed, position="last")
-        for turned in (viewer.dims.events.ndisplay, viewer.dims.events.order):
-            turned.connect(self._before_turning, position="first")
-            turned.connect(self._on_turned, position="last")
+        for event in (viewer.dims.events.ndisplay, viewer.dims.events.order):
+            event.connect(self._before_view_change, position="first")
+            event.connect(self._on_view_changed, position="last")
         self.readouts = Readouts(self)
         if hasattr(viewer, "window"):
             self.guard = CloseGuard(viewer.window._qt_window, self)
         for layer in list(viewer.layers):
-            self._take_in(layer)
+            self._register_layer(layer)
 
     @property
     def viewer(self) -> Any:
@@ -57,68 +63,82 @@ class Scene:
 
     def layers(self, *kinds: str) -> list[Any]:
         """The layers that show data of these kinds, topmost first."""
-        pairs = [(layer, held_by(layer)) for layer in list(self.viewer.layers)[::-1]]
-        return [layer for layer, h in pairs if h and h.role == "data" and h.kind in kinds]
+        pairs = [(layer, metadata_of(layer)) for layer in list(self.viewer.layers)[::-1]]
+        return [
+            layer
+            for layer, metadata in pairs
+            if metadata and metadata.role == "data" and metadata.kind in kinds
+        ]
 
     def with_role(self, role: str) -> list[Any]:
         """The layers that have this role."""
-        return [each for each in self.viewer.layers if (h := held_by(each)) and h.role == role]
+        return [
+            each
+            for each in self.viewer.layers
+            if (metadata := metadata_of(each)) and metadata.role == role
+        ]
 
-    def reference(self) -> Held | None:
+    def reference_data(self) -> LayerMetadata | None:
         """The first cube that was opened, or else the first map."""
-        under = self.layers("cube") or self.layers("map", "picture")
-        return known(under[-1]) if under else None
+        layers = self.layers("cube") or self.layers("map", "picture")
+        return require_metadata(layers[-1]) if layers else None
 
-    def orientations(self) -> list[Any]:
+    def orientation_pair(self) -> list[Any]:
         """The layers of a survey's two antenna orientations, or none."""
-        named = {getattr(known(layer).data, "name", None): layer for layer in self.layers("cube")}
+        named = {
+            getattr(require_metadata(layer).data, "name", None): layer
+            for layer in self.layers("cube")
+        }
         return [named[name] for name in PAIR] if set(PAIR) <= set(named) else []
 
-    def aid(self, name: str) -> Any:
+    def auxiliary_layer(self, name: str) -> Any:
         """The layer of this name that a panel has drawn, if it is still there."""
-        return next((layer for layer in self.with_role("aid") if layer.name == name), None)
+        return next((layer for layer in self.with_role("auxiliary") if layer.name == name), None)
 
-    def line_picks(self) -> Sheet | None:
+    def line_picks(self) -> LinePicks | None:
         """The picks that the window shows."""
-        return picks_of(self.aid(PICKS))
+        return picks_of(self.auxiliary_layer(PICKS))
 
-    def remove_aid(self, name: str) -> None:
+    def remove_auxiliary(self, name: str) -> None:
         """Take away a layer that a panel has drawn."""
-        if (layer := self.aid(name)) is not None:
+        if (layer := self.auxiliary_layer(name)) is not None:
             self.viewer.layers.remove(layer)
 
     def add(self, layer_data: LayerData) -> Any:
-        """Add a layer, under the drawings if it is an image. An aid replaces its namesake."""
+        """Add a layer, under the drawings if it is an image.
+
+        An auxiliary layer replaces the one of the same name.
+        """
         layers, layer = self.viewer.layers, Layer.create(*layer_data)
-        if known(layer).role == "aid":
-            self.remove_aid(layer.name)
+        if require_metadata(layer).role == "auxiliary":
+            self.remove_auxiliary(layer.name)
         under = isinstance(layer, Image | Surface)
         if not isinstance(layer, Image):
-            self._shelf.show(self.viewer, layer)
+            self._hidden.show(self.viewer, layer)
         solid = [i for i, other in enumerate(layers) if isinstance(other, Image | Surface)]
         selected = list(layers.selection)
         layers.append(layer)
         if under and solid:
             layers.move(len(layers) - 1, solid[-1] + 1)
-        if known(layer).role == "aid":
-            layers.selection = selected  # or the tool in the hand would change
+        if require_metadata(layer).role == "auxiliary":
+            layers.selection = selected  # or the active drawing tool would change
         return layer
 
     def show_only(self, layer: Any) -> None:
         """Show one cube or map, and none of the others."""
-        self._shelf.show_only(self.viewer, layer)
+        self._hidden.show_only(self.viewer, layer)
 
     def exaggerate(self, factor: float) -> None:
-        """Stretch the downward axis of everything. The slice that is shown stays."""
+        """Set the vertical exaggeration of all layers. The slice that is shown stays."""
         if self.space is None or factor == self.space.exaggeration:
             return
         viewer, ratio = self.viewer, factor / self.space.exaggeration
         point, centre = viewer.dims.point[0], list(viewer.scene.camera.center)
         self.space = replace(self.space, exaggeration=factor)
         for layer in viewer.layers:
-            if (held := held_by(layer)) and self.space.can_hold(held.space):
-                self._place(layer, held)
-        if self.space.down:
+            if (metadata := metadata_of(layer)) and self.space.is_compatible_with(metadata.space):
+                self._align_layer(layer, metadata)
+        if self.space.vertical:
             viewer.dims.set_point(0, point * ratio)
             if 0 in viewer.dims.displayed:
                 centre[viewer.dims.displayed.index(0) - viewer.dims.ndisplay] *= ratio
@@ -129,84 +149,87 @@ class Scene:
         """Show the surfaces, from the side unless the view is in 3D already."""
         dims = self.viewer.dims
         if dims.ndisplay == 3:
-            self._before_turning()
-            self._on_turned()
+            self._before_view_change()
+            self._on_view_changed()
             return
         dims.order = tuple(range(dims.ndim))
         dims.ndisplay = 3
         camera.look_obliquely(self.viewer)
 
-    def _place(self, layer: Any, held: Held) -> None:
+    def _align_layer(self, layer: Any, metadata: LayerMetadata) -> None:
         assert self.space is not None
-        way = held.space.way_to(self.space, layer.ndim)
-        held.space = self.space
-        if not np.array_equal(way, np.eye(len(way))):
-            layer.affine = way @ layer.affine.affine_matrix
+        affine = metadata.space.affine_to(self.space, layer.ndim)
+        metadata.space = self.space
+        if not np.array_equal(affine, np.eye(len(affine))):
+            layer.affine = affine @ layer.affine.affine_matrix
 
     def _on_inserted(self, event: Any) -> None:
-        self._take_in(event.value)
+        self._register_layer(event.value)
 
-    def _take_in(self, layer: Any) -> None:
-        held, viewer = held_by(layer), self.viewer
-        if isinstance(layer, Shapes) and (held or self.space):
-            layer.mouse_drag_callbacks.insert(0, keep_clickable)
-        if held is None:
+    def _register_layer(self, layer: Any) -> None:
+        metadata, viewer = metadata_of(layer), self.viewer
+        if isinstance(layer, Shapes) and (metadata or self.space):
+            layer.mouse_drag_callbacks.insert(0, round_slice_key)
+        if metadata is None:
             if self.space is not None and isinstance(layer, Points | Shapes | Labels):
-                layer.metadata[KEY] = Held(self.space, "drawing")
+                layer.metadata[METADATA_KEY] = LayerMetadata(self.space, "drawing")
                 if all(str(unit) == "pixel" for unit in layer.units) and len(viewer.layers) > 1:
                     layer.units = viewer.layers[0].units[-1:] * layer.ndim
             return
-        if self.space is not None and not self.space.can_hold(held.space):
-            QTimer.singleShot(0, lambda: self._move_apart(layer))
+        if self.space is not None and not self.space.is_compatible_with(metadata.space):
+            QTimer.singleShot(0, lambda: self._move_to_other_window(layer))
             return
-        gains_depth = held.space.down is not None and not (self.space and self.space.down)
+        has_depth = self.space is not None and self.space.vertical is not None
+        gains_depth = metadata.space.vertical is not None and not has_depth
         if self.space is None or gains_depth:
-            self.space = replace(self.space or held.space, down=held.space.down)
+            self.space = replace(self.space or metadata.space, vertical=metadata.space.vertical)
             viewer.scene.camera.synced = False  # or a return from 3D would change the slice
-            self._on_turned()
+            self._on_view_changed()
             self.events.space()
-        self._place(layer, held)
-        if held.role == "finds":
-            self._pens[id(layer)] = Pen(layer, self)
-        if gains_depth and held.kind == "cube":  # the deeper half of a record is mostly noise
-            first = min(layer.data.shape[0] // 3, round(_FIRST_LOOK / layer.scale[0]))
-            if held.space.down == "elevation":  # where the upper slices are mostly air
+        self._align_layer(layer, metadata)
+        if metadata.role == "finds":
+            self._find_defaults[id(layer)] = NewFindDefaults(layer, self)
+        if gains_depth and metadata.kind == "cube":  # the deeper half of a record is mostly noise
+            first = min(layer.data.shape[0] // 3, round(_MAX_INITIAL_DEPTH / layer.scale[0]))
+            if metadata.space.vertical == "elevation":  # where the upper slices are mostly air
                 first = layer.data.shape[0] // 2
             viewer.dims.set_point(0, layer.data_to_world([first, 0, 0])[0])
-        if held.caption:
+        if metadata.caption:
             layer.events.visible.connect(self.readouts.update)
         self.readouts.update()
 
     def _on_removed(self, event: Any) -> None:
-        self._pens.pop(id(event.value), None)
-        if self.space is not None and not any(map(held_by, self.viewer.layers)):
+        self._find_defaults.pop(id(event.value), None)
+        if self.space is not None and not any(map(metadata_of, self.viewer.layers)):
             self.space = None
             self.events.space()
         self.readouts.update()
 
-    def _move_apart(self, layer: Any) -> None:
+    def _move_to_other_window(self, layer: Any) -> None:
         """Nanoseconds and metres, or two coordinate systems, cannot share axes."""
         if self.viewer is None or layer not in self.viewer.layers:
             return
         self.viewer.layers.remove(layer)
-        own = known(layer).space
-        other = next((s for s in _scenes.values() if s.space and s.space.can_hold(own)), None)
+        own = require_metadata(layer).space
+        other = next(
+            (s for s in _scenes.values() if s.space and s.space.is_compatible_with(own)), None
+        )
         if other is None:
             other = scene_of(napari.Viewer(title=f"{layer.name} - Sondage"))
             notifications.show_info(f"{layer.name} has other axes, so it has a window of its own.")
-        if known(layer).role == "aid":
-            other.remove_aid(layer.name)
+        if require_metadata(layer).role == "auxiliary":
+            other.remove_auxiliary(layer.name)
         other.viewer.add_layer(layer)
 
-    def _before_turning(self) -> None:
-        self._shelf.put_away(self.viewer)
+    def _before_view_change(self) -> None:
+        self._hidden.hide_unsuitable(self.viewer)
 
-    def _on_turned(self) -> None:
+    def _on_view_changed(self) -> None:
         if self.space is None:
             return
-        self._shelf.bring_back(self.viewer)
+        self._hidden.restore_suitable(self.viewer)
         if self.viewer.dims.ndim < 3:
-            camera.orient_flat(self.viewer, is_line=bool(self.space.along))
+            camera.orient_2d(self.viewer, is_line=bool(self.space.line_axis))
         else:
             camera.orient(self.viewer)
 
@@ -226,12 +249,14 @@ def current_scene() -> Scene | None:
     return None if viewer is None else scene_of(viewer)
 
 
-def scene_showing(held: Held) -> Scene | None:
+def scene_showing(metadata: LayerMetadata) -> Scene | None:
     """The scene that has this layer."""
-    return next((s for s in _scenes.values() if held in map(held_by, s.viewer.layers)), None)
+    return next(
+        (s for s in _scenes.values() if metadata in map(metadata_of, s.viewer.layers)), None
+    )
 
 
 def watch_windows() -> None:
-    """Be ready in every window. A reader is not told which one its layers are for."""
+    """Give every window a scene, since a reader is not told which one its layers are for."""
     for viewer in list(napari.Viewer._instances):
         scene_of(viewer)

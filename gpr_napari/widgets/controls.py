@@ -15,21 +15,21 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from gpr_napari.notices import reported
+from gpr_napari.notices import report_errors
 from sondage.formats.vectors.interpretation import CLASSES
 
 
-def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
-    """A button whose faults are reported as messages."""
+def button(text: str, action: Callable[[], object], tip: str = "") -> QPushButton:
+    """A button whose errors are reported as messages."""
 
     def clicked() -> None:
-        with reported():
-            act()
+        with report_errors():
+            action()
 
-    made = QPushButton(text)
-    made.setToolTip(tip)
-    made.clicked.connect(clicked)
-    return made
+    widget = QPushButton(text)
+    widget.setToolTip(tip)
+    widget.clicked.connect(clicked)
+    return widget
 
 
 def side_by_side(*parts: QWidget) -> QWidget:
@@ -42,7 +42,7 @@ def side_by_side(*parts: QWidget) -> QWidget:
     return row
 
 
-def note(text: str = "") -> QLabel:
+def text_label(text: str = "") -> QLabel:
     """A label that wraps, and shows its text as it is."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
@@ -50,14 +50,14 @@ def note(text: str = "") -> QLabel:
     return label
 
 
-def narrow(box: QComboBox) -> QComboBox:
-    """The box, no longer widening its panel to fit its longest entry."""
+def keep_narrow(box: QComboBox) -> QComboBox:
+    """Stop a combo box from widening its panel to fit its longest entry, and return it."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(8)
     return box
 
 
-def form_in(widget: QWidget) -> QFormLayout:
+def form_layout(widget: QWidget) -> QFormLayout:
     """A layout of labelled rows."""
     form = QFormLayout(widget)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -66,8 +66,10 @@ def form_in(widget: QWidget) -> QFormLayout:
     return form
 
 
-def number(low: float, high: float, step: float, unit: str = "", digits: int = 2) -> QDoubleSpinBox:
-    """A box for a number, which reports once the number is typed and not at each key."""
+def spin_box(
+    low: float, high: float, step: float, unit: str = "", digits: int = 2
+) -> QDoubleSpinBox:
+    """A box for a number, which signals when typing ends and not at each key."""
     box = QDoubleSpinBox()
     box.setDecimals(digits)
     box.setRange(low, high)
@@ -81,6 +83,6 @@ def number(low: float, high: float, step: float, unit: str = "", digits: int = 2
 
 def class_choice() -> QComboBox:
     """The classes of find."""
-    box = narrow(QComboBox())
+    box = keep_narrow(QComboBox())
     box.addItems(CLASSES)
     return box

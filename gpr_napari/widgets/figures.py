@@ -18,7 +18,7 @@ from sondage.survey.results.read_write import save
 RESULT = "Result"
 
 
-def show_below(window: Any, name: str, figure: Figure, *more: QWidget) -> None:
+def show_below(window: Any, name: str, figure: Figure, *extra_widgets: QWidget) -> None:
     """Show a figure in the dock of this name, in place of the one before."""
     figure.set_size_inches(5, 2)  # which is the size that the dock asks for
     canvas = FigureCanvasQTAgg(figure)
@@ -31,9 +31,9 @@ def show_below(window: Any, name: str, figure: Figure, *more: QWidget) -> None:
         frame.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         frame.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     holder = window.dock_widgets[name]
-    while (earlier := holder.layout().takeAt(0)) is not None:
-        earlier.widget().deleteLater()
-    for part in (NavigationToolbar2QT(canvas), canvas, *more):
+    while (previous := holder.layout().takeAt(0)) is not None:
+        previous.widget().deleteLater()
+    for part in (NavigationToolbar2QT(canvas), canvas, *extra_widgets):
         holder.layout().addWidget(part)
     holder.parent().show()
 
@@ -47,7 +47,7 @@ def show_result(viewer: Any, result: xr.DataArray) -> None:
             save(result, Path(name))
 
     figure = result_figure(result, "")
-    if kind_of(result) == "profile":  # whose panels are lower here than their labels are long
+    if kind_of(result) == "profile":  # its axes are too low here for upright labels
         for axes in figure.axes:
             label = textwrap.fill(axes.get_ylabel(), 15)
             axes.set_ylabel(label, rotation=0, ha="right", va="center", fontsize="small")

@@ -5,9 +5,9 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 
-_BINS, _TEXT = 80, 14
+_BINS, _LABEL_HEIGHT = 80, 14
 
 
 class Histogram(QWidget):
@@ -23,7 +23,7 @@ class Histogram(QWidget):
         self.setFixedHeight(72)
         self.setToolTip("Click or drag to set the threshold. Counts are on a log scale.")
 
-    def set_values(self, values: Floats) -> None:
+    def set_values(self, values: FloatArray) -> None:
         """Count these values, leaving out the most extreme."""
         ends = tuple(np.percentile(values, [0.01, 99.99])) if values.size else (0, 1)
         self.counts, self.edges = np.histogram(values.astype(float), _BINS, ends)
@@ -36,7 +36,7 @@ class Histogram(QWidget):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         """Draw the bars, the threshold and the two ends of the scale."""
-        painter, width, height = QPainter(self), self.width() / _BINS, self.height() - _TEXT
+        painter, width, height = QPainter(self), self.width() / _BINS, self.height() - _LABEL_HEIGHT
         bars = np.log1p(self.counts) / max(np.log1p(self.counts.max()), 1) * height
         for index, bar in enumerate(bars):
             inside = (
@@ -49,7 +49,7 @@ class Histogram(QWidget):
             painter.fillRect(QRectF(at, 0, 2, height), QColor("#e6432e"))
         sides = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
         for side, end in zip(sides, self.edges[[0, -1]], strict=True):
-            painter.drawText(QRectF(0, height, self.width(), _TEXT), side, f"{end:.4g}")
+            painter.drawText(QRectF(0, height, self.width(), _LABEL_HEIGHT), side, f"{end:.4g}")
         painter.end()
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:

@@ -7,15 +7,15 @@ import numpy as np
 from napari.layers import Points
 from qtpy.QtWidgets import QLineEdit
 
-from gpr_napari.interpretation.find_layers import describe
-from gpr_napari.interpretation.finds import drawn_in
+from gpr_napari.interpretation.find_layers import set_features
+from gpr_napari.interpretation.finds import finds_in_layer
 from gpr_napari.view.saving import interpretation_file, synchronise
-from gpr_napari.widgets.controls import button, class_choice, note, number, side_by_side
+from gpr_napari.widgets.controls import button, class_choice, side_by_side, spin_box, text_label
 from gpr_napari.widgets.panel import Panel
 from sondage.errors import InputError
 
 _TOOLS = {"Area": "add_polygon", "Line": "add_polyline", "Point": "add"}
-_HOW = (
+_HINT = (
     "Draw on the slice where a find is clearest; double-click to end an area or a line. It takes "
     "that slice's depth."
 )
@@ -29,51 +29,51 @@ class InterpretationPanel(Panel):
         form = self.form
         self.kind = class_choice()
         self.tools = {
-            name: button(name, partial(self._take_tool, mode)) for name, mode in _TOOLS.items()
+            name: button(name, partial(self._activate_tool, mode)) for name, mode in _TOOLS.items()
         }
-        form.addRow(note(_HOW))
+        form.addRow(text_label(_HINT))
         form.addRow("Class", self.kind)
         form.addRow("Draw", side_by_side(*self.tools.values()))
 
-        self.heading("The find last drawn or selected")
+        self.add_heading("The find last drawn or selected")
         self.selected_kind, self.note = class_choice(), QLineEdit()
-        self.top, self.bottom = (number(-1e4, 1e4, 0.05, "m") for _ in range(2))
-        self.select = button("Select", lambda: self._take_tool("select"), "Then click a find.")
-        self.set = button("Set", self._describe, "Give the selected finds these values.")
+        self.top, self.bottom = (spin_box(-1e4, 1e4, 0.05, "m") for _ in range(2))
+        self.select = button("Select", lambda: self._activate_tool("select"), "Then click a find.")
+        self.set = button("Set", self._apply_edits, "Give the selected finds these values.")
         form.addRow("Class", self.selected_kind)
-        self.here = {}
+        self.this_slice = {}
         for label, end in (("Top", self.top), ("Bottom", self.bottom)):
-            self.here[label] = button("This slice", partial(self._take_slice, end))
-            form.addRow(label, side_by_side(end, self.here[label]))
+            self.this_slice[label] = button("This slice", partial(self._set_to_current_slice, end))
+            form.addRow(label, side_by_side(end, self.this_slice[label]))
         form.addRow("Note", self.note)
         form.addRow(side_by_side(self.select, self.set))
 
-        self.heading("To the map")
+        self.add_heading("To the map")
         self.save = button("Save", self._save, "Also shows what has been drawn in QGIS since.")
-        self.outcome = note("Nothing is in the file until you save.")
+        self.status = text_label("Nothing is in the file until you save.")
         form.addRow(self.save)
-        form.addRow(self.outcome)
+        form.addRow(self.status)
 
-        self.kind.currentTextChanged.connect(self._take_class)
-        self._take_class(self.kind.currentText())
-        self._shown: dict[str, Any] = {}
-        self._held: tuple[Any, list[int]] = (None, [])
-        self.viewer.layers.events.inserted.connect(self._watch, position="last")
-        self.viewer.layers.events.removed.connect(self._watch, position="last")
-        self._watch()
+        self.kind.currentTextChanged.connect(self._set_drawing_class)
+        self._set_drawing_class(self.kind.currentText())
+        self._shown_values: dict[str, Any] = {}
+        self._selection: tuple[Any, list[int]] = (None, [])
+        self.viewer.layers.events.inserted.connect(self._connect_layers, position="last")
+        self.viewer.layers.events.removed.connect(self._connect_layers, position="last")
+        self._connect_layers()
 
-    def _take_class(self, kind: str) -> None:
+    def _set_drawing_class(self, kind: str) -> None:
         self.scene.drawing_class = kind
 
-    def _watch(self) -> None:
+    def _connect_layers(self) -> None:
         layers = self.scene.with_role("finds")
         for layer in layers:
-            layer.events.highlight.connect(self._follow)
-            layer.events.data.connect(self._follow, position="last")
-        if self._held[0] not in layers:
-            self._hold(None, [])
+            layer.events.highlight.connect(self._track_selection)
+            layer.events.data.connect(self._track_selection, position="last")
+        if self._selection[0] not in layers:
+            self._set_selection(None, [])
 
-    def _take_tool(self, mode: str) -> None:
+    def _activate_tool(self, mode: str) -> None:
         if len(self.scene.with_role("finds")) < 2:
             synchronise(self.scene)
         layers, active = self.scene.with_role("finds"), self.viewer.layers.selection.active
@@ -83,63 +83,67 @@ class InterpretationPanel(Panel):
         self.viewer.layers.selection.active = active
         active.visible, active.mode = True, mode
 
-    def _take_slice(self, end: Any) -> None:
+    def _set_to_current_slice(self, end: Any) -> None:
         space = self.scene.space
-        if space is None or space.along or space.down in (None, "time"):
+        if space is None or space.line_axis or space.vertical in (None, "time"):
             raise InputError("There is no depth slice here. Type the depth.")
-        end.setValue(self.viewer.dims.point[0] / space.stretch)
+        end.setValue(self.viewer.dims.point[0] / space.vertical_scale)
 
     def _values(self) -> dict[str, Any]:
         ends = {"top": self.top.value(), "bottom": self.bottom.value()}
         return {"class": self.selected_kind.currentText(), "note": self.note.text()} | ends
 
-    def _follow(self, event: Any) -> None:
-        """Hold on to what was last drawn or clicked: napari lets go when the slice changes."""
+    def _track_selection(self, event: Any) -> None:
+        """Remember the finds last drawn or clicked: napari deselects when the slice changes."""
         layer = event.source
         keys, action = layer.features["key"], str(getattr(event, "action", ""))
-        chosen = [index for index in layer.selected_data if index < len(keys)]
+        selected = [index for index in layer.selected_data if index < len(keys)]
         if action == "removed":
-            self._hold(None, [])
+            self._set_selection(None, [])
         elif action == "added" and len(keys):
-            self._hold(layer, [len(keys) - 1])
-        elif chosen and layer.mode in ("select", "direct"):
-            rings = keys.isin(set(keys[chosen]) - {""})  # a hole goes with its area
-            chosen = sorted({*map(int, chosen), *map(int, np.flatnonzero(rings))})
-            if (layer, chosen) != self._held:
-                self._hold(layer, chosen)
+            self._set_selection(layer, [len(keys) - 1])
+        elif selected and layer.mode in ("select", "direct"):
+            rings = keys.isin(set(keys[selected]) - {""})  # a hole goes with its area
+            selected = sorted({*map(int, selected), *map(int, np.flatnonzero(rings))})
+            if (layer, selected) != self._selection:
+                self._set_selection(layer, selected)
 
-    def _hold(self, layer: Any, chosen: list[int]) -> None:
-        self._held = (layer, chosen)
-        self.set.setEnabled(bool(chosen))
-        if not chosen:
+    def _set_selection(self, layer: Any, selected: list[int]) -> None:
+        self._selection = (layer, selected)
+        self.set.setEnabled(bool(selected))
+        if not selected:
             return
-        index = chosen[0]
+        index = selected[0]
         data, state, kind = layer.as_layer_data_tuple()
         one = {"features": layer.features.iloc[[index]].reset_index(drop=True)}
         one["shape_type"] = ["path"]
-        find = drawn_in(([data[index]], state | one, kind))[0].find
+        find = finds_in_layer(([data[index]], state | one, kind))[0].find
         if self.selected_kind.findText(find.kind) < 0:
             self.selected_kind.addItem(find.kind)  # someone's own class
         self.selected_kind.setCurrentText(find.kind)
         self.top.setValue(find.top or 0.0)
         self.bottom.setValue(find.bottom or 0.0)
         self.note.setText(find.note)
-        self._shown = self._values()
+        self._shown_values = self._values()
 
-    def _describe(self) -> None:
-        (layer, chosen), values = self._held, self._values()
-        changed = {name: value for name, value in values.items() if value != self._shown.get(name)}
+    def _apply_edits(self) -> None:
+        (layer, selected), values = self._selection, self._values()
+        changed = {
+            name: value for name, value in values.items() if value != self._shown_values.get(name)
+        }
         if {"top", "bottom"} & set(changed):
-            level = self.scene.space is not None and self.scene.space.down == "elevation"
-            if (values["top"] < values["bottom"]) == level and values["top"] != values["bottom"]:
+            in_elevation = self.scene.space is not None and self.scene.space.vertical == "elevation"
+            if (values["top"] < values["bottom"]) == in_elevation and values["top"] != values[
+                "bottom"
+            ]:
                 raise InputError("The top of a find must lie above its bottom.")
             changed |= {name: values[name] for name in ("top", "bottom")}
-        describe(layer, chosen, changed)
-        self._shown = values
+        set_features(layer, selected, changed)
+        self._shown_values = values
 
     def _save(self) -> None:
-        if self._held[1]:
-            self._describe()  # what was typed is meant, also if Set was not pressed
+        if self._selection[1]:
+            self._apply_edits()  # typed values are saved even if Set was not pressed
         count = synchronise(self.scene)
-        self.outcome.setText(f"Changes saved: {count}, in {interpretation_file(self.scene).name}.")
-        self.outcome.setToolTip(str(interpretation_file(self.scene)))
+        self.status.setText(f"Changes saved: {count}, in {interpretation_file(self.scene).name}.")
+        self.status.setToolTip(str(interpretation_file(self.scene)))

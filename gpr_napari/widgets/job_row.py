@@ -4,13 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qtpy.QtWidgets import (
-    QProgressBar,
-    QWidget,
-)
+from qtpy.QtWidgets import QProgressBar, QWidget
 
 from gpr_napari.jobs import Job
-from gpr_napari.widgets.controls import button, form_in, note
+from gpr_napari.widgets.controls import button, form_layout, text_label
 
 
 def _cancel_all(jobs: list[Job], *_: Any) -> None:
@@ -25,9 +22,9 @@ class JobRow(QWidget):
         super().__init__()
         self._jobs: list[Job] = []
         self.bar, self.stop = QProgressBar(), button("Cancel", self.cancel)
-        self._doing = note()
-        form = form_in(self)
-        form.addRow(self._doing)
+        self._label = text_label()
+        form = form_layout(self)
+        form.addRow(self._label)
         form.addRow(self.stop, self.bar)
         self.hide()
         self.destroyed.connect(partial(_cancel_all, self._jobs))
@@ -37,14 +34,14 @@ class JobRow(QWidget):
         """Whether any job has yet to end."""
         return bool(self._jobs)
 
-    def run(self, work: Callable[[], Any], use: Callable[[Any], None]) -> None:
-        """Cancel what is running, do the work on a thread, and then use its result here."""
+    def run(self, work: Callable[[], Any], on_result: Callable[[Any], None]) -> None:
+        """Cancel what is running, do the work on a thread, and call `on_result` on this one."""
         self.cancel()
-        job = Job(work, use)
+        job = Job(work, on_result)
         self._jobs.append(job)
-        job.progressed.connect(self._show)
+        job.progressed.connect(self._show_progress)
         job.ended.connect(self._on_ended)
-        self._show("Reading", 0)
+        self._show_progress("Reading", 0)
         self.show()
         job.start()
 
@@ -52,8 +49,8 @@ class JobRow(QWidget):
         """Stop the running job."""
         _cancel_all(self._jobs)
 
-    def _show(self, label: str, percent: int) -> None:
-        self._doing.setText(label)
+    def _show_progress(self, label: str, percent: int) -> None:
+        self._label.setText(label)
         self.bar.setValue(percent)
 
     def _on_ended(self) -> None:

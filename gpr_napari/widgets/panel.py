@@ -3,16 +3,10 @@
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import (
-    QFrame,
-    QLabel,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from gpr_napari.view.scene import scene_of
-from gpr_napari.widgets.controls import form_in
+from gpr_napari.widgets.controls import form_layout
 from gpr_napari.widgets.job_row import JobRow
 
 
@@ -23,7 +17,7 @@ class Panel(QScrollArea):
         super().__init__()
         self.scene = scene_of(napari_viewer)
         content = QWidget()
-        self.form = form_in(content)
+        self.form = form_layout(content)
         self.form.setContentsMargins(6, 6, 6, 6)
         self.setWidget(content)
         self.setWidgetResizable(True)
@@ -35,7 +29,7 @@ class Panel(QScrollArea):
         """The window's model."""
         return self.scene.viewer
 
-    def pin(self, *rows: JobRow) -> None:
+    def pin_to_bottom(self, *rows: JobRow) -> None:
         """Lay rows over the foot of the panel, where a long form cannot push them out of sight."""
         foot = QVBoxLayout(self)
         foot.setContentsMargins(0, 0, 0, 0)
@@ -46,7 +40,7 @@ class Panel(QScrollArea):
             row.setContentsMargins(6, 6, 6, 6)
             foot.addWidget(row)
 
-    def heading(self, text: str) -> None:
+    def add_heading(self, text: str) -> None:
         """Begin a group of rows."""
         label = QLabel(text)
         label.setStyleSheet("font-weight: bold; padding-top: 8px")

@@ -7,11 +7,11 @@ from typing import Any
 from napari.utils import notifications
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 
-from gpr_napari.interpretation.picks import BACKDROP, CHOSEN, PICKS, Sheet
-from gpr_napari.layers.metadata import known
-from gpr_napari.view.closing import may_drop_picks
-from gpr_napari.widgets.controls import button, note, side_by_side
-from gpr_napari.widgets.horizons import HorizonChoice
+from gpr_napari.interpretation.picks import BACKDROP, PICKS, SELECTED_PICKS, LinePicks
+from gpr_napari.layers.metadata import require_metadata
+from gpr_napari.view.closing import confirm_discarding_picks
+from gpr_napari.widgets.controls import button, side_by_side, text_label
+from gpr_napari.widgets.horizons import HorizonSelector
 from gpr_napari.widgets.job_row import JobRow
 from gpr_napari.widgets.layer_choice import LayerChoice
 from gpr_napari.widgets.panel import Panel
@@ -42,15 +42,15 @@ class PickingPanel(Panel):
             self.fields[name].setToolTip(tip)
             form.addRow(label, self.fields[name])
         self.pick, self.open = button("Pick", self._pick), button("Open picks…", self._open)
-        self.jobs, self.outcome = JobRow(), note()
-        for row in (side_by_side(self.pick, self.open), self.jobs, self.outcome):
+        self.jobs, self.status = JobRow(), text_label()
+        for row in (side_by_side(self.pick, self.open), self.jobs, self.status):
             form.addRow(row)
 
-        self.heading("Show and select")
-        self.choice = HorizonChoice(self.scene)
-        form.addRow(self.choice)
+        self.add_heading("Show and select")
+        self.selector = HorizonSelector(self.scene)
+        form.addRow(self.selector)
 
-        self.heading("Edit")
+        self.add_heading("Edit")
         self.keep = button("Keep", lambda: self._edit(editing.kept), "Delete all but the selected.")
         self.delete = button("Delete", lambda: self._edit(editing.deleted), "Delete the selected.")
         self.split = button("Split", self._split, "Cut the horizon where you last clicked it.")
@@ -61,21 +61,21 @@ class PickingPanel(Panel):
         form.addRow(side_by_side(self.undo, self.save))
 
     @property
-    def sheet(self) -> Sheet:
-        """The picks on show."""
-        if (sheet := self.scene.line_picks()) is None:
+    def line_picks(self) -> LinePicks:
+        """The picks that the window shows."""
+        if (line_picks := self.scene.line_picks()) is None:
             raise InputError("Pick a line first, or open its picks.")
-        return sheet
+        return line_picks
 
-    def _line(self) -> Callable[[], Source]:
+    def _line_loader(self) -> Callable[[], Source]:
         if (layer := self.source.layer) is None:
             raise InputError("Open a line first: drop a radar file on the window.")
-        held, name = known(layer), layer.name
-        if held.as_recorded:
-            return lambda: source_of(held.whole(), held.survey)
-        return lambda: Source(name, held.whole())
+        metadata, name = require_metadata(layer), layer.name
+        if metadata.as_recorded:
+            return lambda: source_of(metadata.full_data(), metadata.survey)
+        return lambda: Source(name, metadata.full_data())
 
-    def _number(self, name: str) -> float | None:
+    def _read_number(self, name: str) -> float | None:
         text = self.fields[name].text().strip()
         try:
             return float(text.replace(",", ".")) if text else None
@@ -83,63 +83,64 @@ class PickingPanel(Panel):
             raise InputError(f"{_FIELDS[name][0]} cannot be '{text}': give a number.") from None
 
     def _pick(self) -> None:
-        line = self._line()
-        asked = Picking(
+        line = self._line_loader()
+        options = Picking(
             velocities_in(self.fields["velocity"].text()),
-            self._number("separation"),
-            self._number("time_zero"),
+            self._read_number("separation"),
+            self._read_number("time_zero"),
             thresholds=thresholds_in(self.fields["thresholds"].text().split()),
         )
-        if may_drop_picks(self, self.scene):
-            self.jobs.run(lambda: Sheet.picked(line(), asked), self._show)
+        if confirm_discarding_picks(self, self.scene):
+            self.jobs.run(lambda: LinePicks.pick(line(), options), self._show_picks)
 
     def _open(self) -> None:
-        line = self._line()
-        if may_drop_picks(self, self.scene):
-            survey = known(self.source.layer).survey
-            if name := QFileDialog.getOpenFileName(self, "Open picks", str(survey or ""), _TABLES)[
-                0
-            ]:
-                self.jobs.run(lambda: Sheet.opened(line(), Path(name)), self._show)
+        line = self._line_loader()
+        if confirm_discarding_picks(self, self.scene):
+            survey = require_metadata(self.source.layer).survey
+            name, _ = QFileDialog.getOpenFileName(self, "Open picks", str(survey or ""), _TABLES)
+            if name:
+                self.jobs.run(lambda: LinePicks.read(line(), Path(name)), self._show_picks)
 
-    def _show(self, sheet: Sheet) -> None:
+    def _show_picks(self, line_picks: LinePicks) -> None:
         if self.scene.space is None or not self.scene.layers("line"):
             return  # the line was closed meanwhile
-        for name in (PICKS, CHOSEN, BACKDROP):
-            self.scene.remove_aid(name)
-        self.scene.add(sheet.backdrop)
-        self.scene.add(sheet.layer(PICKS, opacity=1))
-        self.choice.choose([])
-        stages = list(sheet.picks.attrs.get("counts", {}).values())
-        self.outcome.setText(
+        for name in (PICKS, SELECTED_PICKS, BACKDROP):
+            self.scene.remove_auxiliary(name)
+        self.scene.add(line_picks.backdrop)
+        self.scene.add(line_picks.layer(PICKS, opacity=1))
+        self.selector.select([])
+        stages = list(line_picks.picks.attrs.get("counts", {}).values())
+        self.status.setText(
             "Horizons: {} linked, {} after patching, {} in events.".format(*stages)
             if stages
-            else f"Horizons of {sheet.source.name}: {sheet.picks['horizon'].nunique()}."
+            else f"Horizons of {line_picks.source.name}: {line_picks.picks['horizon'].nunique()}."
         )
 
     def _edit(self, edit: Callable[..., Any]) -> None:
-        sheet = self.sheet
-        if not self.choice.chosen:
+        line_picks = self.line_picks
+        if not self.selector.selected:
             raise InputError("Click a horizon first. Shift adds more.")
-        sheet.change(edit(sheet.picks, self.choice.chosen))
-        self.choice.choose(self.choice.chosen if edit is editing.joined else [])
+        line_picks.apply_edit(edit(line_picks.picks, self.selector.selected))
+        self.selector.select(self.selector.selected if edit is editing.joined else [])
 
     def _split(self) -> None:
-        sheet = self.sheet
-        if self.choice.clicked is None:
+        line_picks = self.line_picks
+        if self.selector.last_click is None:
             raise InputError("Click the horizon where it is to be split.")
-        number = sheet.next_number
-        sheet.change(editing.split(sheet.picks, *self.choice.clicked, number))
-        self.choice.choose([number])
+        number = line_picks.next_number
+        line_picks.apply_edit(editing.split(line_picks.picks, *self.selector.last_click, number))
+        self.selector.select([number])
 
     def _undo(self) -> None:
-        self.sheet.undo()
-        self.choice.choose([])
+        self.line_picks.undo()
+        self.selector.select([])
 
     def _save(self) -> None:
-        sheet, layer = self.sheet, self.source.layer
-        folder = (layer and known(layer).survey) or Path()
-        usual = sheet.path or folder / f"{sheet.source.name.replace('/', '_')}_picks.csv"
-        if name := QFileDialog.getSaveFileName(self, "Save picks", str(usual), _TABLES)[0]:
-            files = sheet.save(Path(name if name.lower().endswith(".csv") else f"{name}.csv"))
+        line_picks, layer = self.line_picks, self.source.layer
+        folder = (layer and require_metadata(layer).survey) or Path()
+        default = (
+            line_picks.path or folder / f"{line_picks.source.name.replace('/', '_')}_picks.csv"
+        )
+        if name := QFileDialog.getSaveFileName(self, "Save picks", str(default), _TABLES)[0]:
+            files = line_picks.save(Path(name if name.lower().endswith(".csv") else f"{name}.csv"))
             notifications.show_info(f"Saved {' and '.join(file.name for file in files)}.")

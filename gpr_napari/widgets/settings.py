@@ -7,17 +7,17 @@ from magicgui import widgets
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from gpr_napari.widgets.controls import form_in, note, side_by_side
+from gpr_napari.widgets.controls import form_layout, side_by_side, text_label
 from sondage.steps import REQUIRED, Parameter, Step
 from sondage.steps.parameters import Measured
 from sondage.survey.recipe.recipe_file import parse_value
 
-_FAR = 1e6
+_NO_LIMIT = 1e6
 _DIGITS = {"m/ns": 4, "MHz": 1, "°": 1, "ns": 2}
-_STEPS = {"m": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
+_INCREMENTS = {"m": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
 
 
-def _control(parameter: Parameter) -> Any:
+def _make_control(parameter: Parameter) -> Any:
     schema = parameter.adapter.json_schema()
     schema = next(part for part in schema.get("anyOf", [schema]) if part.get("type") != "null")
     if "enum" in schema:
@@ -28,26 +28,26 @@ def _control(parameter: Parameter) -> Any:
         return widgets.LineEdit()
     whole = schema["type"] == "integer"
     least = 1 if whole else 10 ** -_DIGITS.get(parameter.unit, 3)
-    low = schema.get("minimum", schema.get("exclusiveMinimum", -_FAR - least) + least)
-    high = schema.get("maximum", _FAR)
+    low = schema.get("minimum", schema.get("exclusiveMinimum", -_NO_LIMIT - least) + least)
+    high = schema.get("maximum", _NO_LIMIT)
     start = min(max(1 if high > 1 else high / 3, low), high)
-    control = widgets.FloatSpinBox(step=least)  # from which it takes its decimals
+    control = widgets.FloatSpinBox(step=least)  # the step sets the number of decimals
     control.range, control.value = (low, high), start
     if whole:  # magicgui's box for whole numbers cannot show a dash
         control.native.setDecimals(0)
     else:
-        control.native.setSingleStep(_STEPS.get(parameter.unit, 0.01 if high <= 1 else 0.1))
+        control.native.setSingleStep(_INCREMENTS.get(parameter.unit, 0.01 if high <= 1 else 0.1))
         control.native.setSuffix(f" {parameter.unit}" if parameter.unit else "")
     control.native.setKeyboardTracking(False)
     control.native.setMinimumWidth(70)
     return control
 
 
-class Setting:
+class ParameterControl:
     """One parameter's control. If it has no fixed default, a box beside it leaves it unset."""
 
     def __init__(self, parameter: Parameter) -> None:
-        self.parameter, self.control = parameter, _control(parameter)
+        self.parameter, self.control = parameter, _make_control(parameter)
         default = parameter.default
         self.unset: Any = None
         if isinstance(default, Measured) or default is None or default is REQUIRED:
@@ -55,21 +55,21 @@ class Setting:
                 "auto" if isinstance(default, Measured) else "none" if default is None else "unset"
             )
             self.unset = widgets.CheckBox(text=word, value=True)
-            self.unset.changed.connect(self._enable)
-            self._enable()
+            self.unset.changed.connect(self._update_enabled)
+            self._update_enabled()
         else:
             self.control.value = default
 
-    def _enable(self) -> None:
+    def _update_enabled(self) -> None:
         """While it is unset and not yet measured, a number box shows a dash."""
         control, unset = self.control, self.unset.value
         control.enabled = not unset
         if isinstance(control, widgets.FloatSpinBox):
             control.native.setSpecialValueText("–" if unset else "")  # shown at the minimum
             if unset:
-                self._before, control.value = control.value, control.min
+                self._last_value, control.value = control.value, control.min
             elif control.value == control.min:
-                control.value = self._before
+                control.value = self._last_value
 
     @property
     def is_given(self) -> bool:
@@ -89,7 +89,7 @@ class Setting:
             return round(value)
         return value
 
-    def give(self, value: Any) -> None:
+    def set_value(self, value: Any) -> None:
         """Set it, as a person would."""
         if self.unset is not None:
             self.unset.value = False
@@ -99,7 +99,7 @@ class Setting:
         """Show a value, and leave the setting unset."""
         if isinstance(self.control, widgets.FloatSpinBox):  # the value may be the minimum
             self.control.native.setSpecialValueText("")
-            self._before = value
+            self._last_value = value
         if isinstance(value, list):
             value = ", ".join(f"{part:.6g}" for part in value)
         with self.control.changed.blocked():
@@ -113,8 +113,10 @@ class SettingsForm(QWidget):
 
     def __init__(self, step: Step, labels: dict[str, str]) -> None:
         super().__init__()
-        self.settings = {name: Setting(parameter) for name, parameter in step.parameters.items()}
-        form, said = form_in(self), ""
+        self.settings = {
+            name: ParameterControl(parameter) for name, parameter in step.parameters.items()
+        }
+        form, last_help = form_layout(self), ""
         for name, setting in self.settings.items():
             parts = [part for part in (setting.control, setting.unset) if part is not None]
             row = side_by_side(*(part.native for part in parts))
@@ -122,11 +124,11 @@ class SettingsForm(QWidget):
             for part in parts:
                 part.changed.connect(self._on_changed)
             parameter = setting.parameter
-            words = parameter.help
+            text = parameter.help
             if isinstance(parameter.default, Measured):
-                words += f" Auto is {parameter.default.description}."
-            if words != said:
-                help_text = note(said := words)
+                text += f" Auto is {parameter.default.description}."
+            if text != last_help:
+                help_text = text_label(last_help := text)
                 help_text.setStyleSheet("font-size: 8pt; color: #9aa0a8; padding-bottom: 3px")
                 form.addRow(help_text)
 
@@ -138,7 +140,7 @@ class SettingsForm(QWidget):
         return {name: each.value for name, each in self.settings.items() if each.is_given}
 
     def show_measured(self, settings: dict[str, Any]) -> None:
-        """Show what `auto` came to, which is then the place to start from."""
+        """Show the measured values of the `auto` settings, as starting values for edits."""
         for name, each in self.settings.items():
             value = settings.get(name)
             if each.unset is not None and not each.is_given and value is not None:

@@ -6,7 +6,7 @@ import pytest
 
 from ell_survey import DEPTH, turns_left
 from gpr_napari import sample
-from gpr_napari.layers.metadata import known
+from gpr_napari.layers.metadata import require_metadata
 from napari_window import dark
 
 pytestmark = pytest.mark.xdist_group("napari")
@@ -21,6 +21,6 @@ def test_the_sample_is_the_demo_run_in_the_users_own_folder(
     monkeypatch.setattr(sample.platformdirs, "user_data_path", lambda *_, **__: tmp_path / "mine")
     monkeypatch.setattr(sample, "write_demo", small_demo)
     viewer.open_sample("sondage", "demo")
-    assert known(viewer.layers["envelope"]).survey == tmp_path / "mine" / "demo"
+    assert require_metadata(viewer.layers["envelope"]).survey == tmp_path / "mine" / "demo"
     viewer.dims.set_point(0, DEPTH)
     assert turns_left(dark(viewer))

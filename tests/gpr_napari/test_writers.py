@@ -8,9 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sondage
 from ell_survey import DEPTH, FRAME
 from gpr_napari.view.scene import scene_of
-from napari_window import (
-    save_layer,
-)
+from napari_window import save_layer
 from sondage.gridding.resampling import north_up
 
 pytestmark = pytest.mark.xdist_group("napari")

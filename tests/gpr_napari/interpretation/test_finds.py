@@ -23,7 +23,7 @@ def _read(survey, layer):
     return pyogrio.read_dataframe(survey / "interpretation.gpkg", layer=layer, fid_as_index=True)
 
 
-def _in(layer, plan, depth):
+def _in_layer(layer, plan, depth):
     """Places on the site grid, in a layer's own coordinates."""
     return np.array([layer.world_to_data((depth, y, x)) for x, y in plan])
 
@@ -33,7 +33,7 @@ def _save(viewer, path, *layers):
     return viewer.layers.save(str(path), selected=True, plugin="sondage")
 
 
-def _apart(first, second):
+def _distance(first, second):
     return shapely.hausdorff_distance(first, second)
 
 
@@ -51,12 +51,12 @@ def test_a_polygon_over_the_l_comes_back_within_a_millimetre(
     if made != "with the survey":
         opened.window._qt_viewer.layerButtons.newShapesButton.click()
     layer = opened.layers[-1]
-    layer.add_polygons(_in(layer, CORNERS, DEPTH * exaggeration))
+    layer.add_polygons(_in_layer(layer, CORNERS, DEPTH * exaggeration))
     for _ in range(2):  # and saving again adds nothing
         assert _save(opened, survey / "interpretation.gpkg", layer)
     areas = _read(survey, "areas")
     assert (len(areas), areas.crs, areas.geom_type[1]) == (1, "EPSG:32633", "MultiPolygon")
-    assert _apart(areas.geometry[1], on_map(ELL)) < 1e-3
+    assert _distance(areas.geometry[1], on_map(ELL)) < 1e-3
     depth = np.nan if made == "from a map" else DEPTH
     assert_allclose(areas.loc[1, ["top", "bottom"]].astype(float), depth, atol=1e-3)
     assert areas["reference"][1] == "surface"
@@ -78,14 +78,14 @@ def test_a_find_is_drawn_described_and_saved_with_the_mouse_and_the_panel(opened
     click(opened, (DEPTH, 1.8, 4.0))
     assert (finds.selected_kind.currentText(), finds.top.value()) == ("wall", DEPTH)
     opened.dims.set_point(0, 1.0)
-    finds.here["Bottom"].click()
+    finds.this_slice["Bottom"].click()
     finds.note.setText("Mur d'église <1>; DROP TABLE")
     press(opened, finds.save)
 
     (wall,), (pit,) = _read(survey, "areas").itertuples(), _read(survey, "points").itertuples()
-    assert _apart(wall.geometry, on_map(ELL)) < 0.03  # a pixel or two
+    assert _distance(wall.geometry, on_map(ELL)) < 0.03  # a pixel or two
     assert wall[1:6] == ("wall", DEPTH, 1.0, "surface", "Mur d'église <1>; DROP TABLE")
-    assert _apart(pit.geometry, on_map(shapely.Point(6, 5))) < 0.03
+    assert _distance(pit.geometry, on_map(shapely.Point(6, 5))) < 0.03
     assert pit[1:4] == ("pit", pytest.approx(DEPTH, abs=1e-3), pytest.approx(DEPTH, abs=1e-3))
 
 
@@ -102,8 +102,8 @@ def test_every_kind_of_drawing_is_saved_as_what_it_is_on_the_map(opened, survey)
     assert _save(opened, survey / "interpretation.gpkg", shapes, labels)
 
     path, on_section = _read(survey, "lines").itertuples()
-    assert _apart(path.geometry, on_map(shapely.LineString([(1, 1), (3, 2), (3, 4)]))) < 1e-3
-    assert _apart(on_section.geometry, on_map(shapely.LineString([(1, 2), (3, 2)]))) < 1e-3
+    assert _distance(path.geometry, on_map(shapely.LineString([(1, 1), (3, 2), (3, 4)]))) < 1e-3
+    assert _distance(on_section.geometry, on_map(shapely.LineString([(1, 2), (3, 2)]))) < 1e-3
     assert (on_section.top, on_section.bottom) == (0.4, 1.1)
     ellipse, bow, painted, speck = _read(survey, "areas").itertuples()
     assert ellipse.geometry.area == pytest.approx(2 * np.pi, rel=0.01)
@@ -112,7 +112,7 @@ def test_every_kind_of_drawing_is_saved_as_what_it_is_on_the_map(opened, survey)
     (top, south, west), (bottom, north, east) = (
         under.data_to_world(np.array(corner) - 0.5) for corner in ((30, 8, 4), (40, 16, 20))
     )
-    assert _apart(painted.geometry, on_map(shapely.box(west, south, east, north))) < 1e-3
+    assert _distance(painted.geometry, on_map(shapely.box(west, south, east, north))) < 1e-3
     assert_allclose((painted.top, painted.bottom), (top, bottom), atol=1e-3)
     assert (speck.note, speck.top > bottom) == ("label 7", True)
 
@@ -141,7 +141,7 @@ def test_what_was_drawn_in_a_gis_opens_at_its_place_and_depth(viewer, add, surve
     layer = viewer.layers["interpretation"]
     worlds = [np.array([layer.data_to_world(point) for point in shape]) for shape in layer.data]
     assert_allclose([world[0, 0] for world in worlds], [0.8, 0.8, 1.2, 0], atol=0.011)
-    assert _apart(shapely.Polygon(worlds[2][:, :0:-1]), shapely.box(6, 1, 7, 2)) < 1e-3
+    assert _distance(shapely.Polygon(worlds[2][:, :0:-1]), shapely.box(6, 1, 7, 2)) < 1e-3
     ranges = viewer.layers["interpretation depths"]
     for depth, sides in ((0.5, 0), (0.64, 8), (0.96, 8), (1.14, 4), (1.4, 0)):
         viewer.dims.set_point(0, depth)
@@ -163,14 +163,14 @@ def test_an_edit_changes_only_its_own_row_and_keeps_what_others_added(viewer, ad
     layer.data = [*layer.data[:2], layer.data[2] + [0, 0, 0.5 / layer.scale[2]]]
     viewer.dims.set_point(0, 0.8)
     layer.selected_data = {0}  # whose features napari hands on to the next shape
-    layer.add_polygons(_in(layer, CORNERS, 1.5))
+    layer.add_polygons(_in_layer(layer, CORNERS, 1.5))
     press(viewer, panel(viewer, "Interpretation").save)
 
     after = _read(survey, "areas")
     assert list(after.index) == [1, 2, 4, 5]
     pd.testing.assert_series_equal(after.loc[1], before.loc[1])
     pd.testing.assert_series_equal(after.loc[2].drop("geometry"), before.loc[2].drop("geometry"))
-    assert _apart(after.geometry[2], on_map(shapely.box(6.5, 1, 7.5, 2))) < 1e-3
+    assert _distance(after.geometry[2], on_map(shapely.box(6.5, 1, 7.5, 2))) < 1e-3
     assert (after["note"][4], after["note"][5], after["top"][5]) == ("drawn meanwhile", "", 1.5)
     assert "drawn meanwhile" in list(viewer.layers["interpretation"].features["note"])
 
@@ -201,5 +201,5 @@ def test_closing_the_window_on_unsaved_finds_asks_first(opened, add, survey, mon
     loop.exec()
     assert closed == [False]
     monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Save)
-    assert scene_of(opened).guard.may_close()
+    assert scene_of(opened).guard.confirm_closing()
     assert len(_read(survey, "points")) == 1

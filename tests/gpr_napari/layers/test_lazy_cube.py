@@ -16,8 +16,8 @@ from xarray.backends.zarr import ZarrArrayWrapper
 import arrays
 import sondage
 from ell_survey import FRAME, turns_left
-from gpr_napari.layers.lazy_cube import Volume
-from gpr_napari.layers.metadata import known
+from gpr_napari.layers.lazy_cube import LazyCube
+from gpr_napari.layers.metadata import require_metadata
 from napari_window import dark, panel, picture, press
 from sondage.formats.rasters import zarr_store as stores
 from sondage.gridding import coarsening
@@ -89,10 +89,12 @@ def test_a_large_cube_is_worked_on_in_tiles_and_shown_coarser_in_3d(
     form = panel(viewer, "Attributes")
     form.choose("envelope")
     press(viewer, form.preview)
-    assert "from there alone" in form.outcome.text()
+    assert "from there alone" in form.status.text()
     press(viewer, form.apply)
     layer = viewer.layers["envelope"]
-    assert_allclose(known(layer).whole(), sondage.attributes.envelope(signal), atol=1e-4)
+    assert_allclose(
+        require_metadata(layer).full_data(), sondage.attributes.envelope(signal), atol=1e-4
+    )
     assert layer.data[-1].shape[1:] == tuple((side + 1) // 2 for side in signal.shape[:2])
     source.visible, viewer.dims.ndisplay = False, 3
     viewer.reset_view()
@@ -106,4 +108,4 @@ _SIDES = [st.integers(-n, n - 1) | st.slices(n) for n in (20, 150, 1100)]
 @given(st.tuples(*_SIDES), st.integers(0, 3))
 def test_a_lazy_volume_is_indexed_as_numpy_is(key, count):
     expected = np.moveaxis(_CUBE.values, 2, 0)
-    assert_array_equal(np.asarray(Volume(_CUBE)[key[:count]]), expected[key[:count]])
+    assert_array_equal(np.asarray(LazyCube(_CUBE)[key[:count]]), expected[key[:count]])

@@ -48,7 +48,7 @@ def test_naparis_own_camera_would_mirror_the_l_but_swapping_the_axes_does_not(op
 
 
 @pytest.mark.parametrize("ndisplay", [2, 3])
-def test_the_north_mark_points_north(opened, ndisplay):
+def test_the_north_arrow_points_north(opened, ndisplay):
     scene = scene_of(opened)
     if ndisplay == 3:
         scene.show_in_3d()

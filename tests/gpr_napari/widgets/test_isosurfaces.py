@@ -11,7 +11,7 @@ from qtpy.QtTest import QTest
 
 import sondage
 from ell_survey import DEPTH, ELL, FRAME, ground, on_map
-from gpr_napari.layers.metadata import known
+from gpr_napari.layers.metadata import require_metadata
 from gpr_napari.view.scene import scene_of
 from napari_window import (
     choose_subvolume,
@@ -32,7 +32,7 @@ def test_the_bodies_are_the_cores_and_a_click_flies_to_one(opened, cube, survey,
     bodies, envelope = panel(opened, "Isosurfaces"), cube("envelope")
     settings = {"threshold": round(0.4 * float(envelope.max())), "smoothing": 0.05}
     for name, value in (settings | {"min_volume": 0.05}).items():
-        bodies.give(name, value)
+        bodies.set_value(name, value)
     press(opened, bodies.build)
     (mesh,) = sondage.picking.isosurfaces(envelope, min_volume=0.05, **settings)
     assert_array_equal(bodies.bodies[0].mesh.vertices, mesh.vertices)
@@ -46,7 +46,7 @@ def test_the_bodies_are_the_cores_and_a_click_flies_to_one(opened, cube, survey,
     bodies.table.selectRow(0)
     assert_allclose(opened.scene.camera.center, (DEPTH, 2.9, 4.0), atol=0.15)
 
-    press(opened, bodies.send)
+    press(opened, bodies.add_finds)
     (find,) = pyogrio.read_dataframe(survey / "interpretation.gpkg", layer="areas").itertuples()
     assert shapely.hausdorff_distance(find.geometry, on_map(ELL)) < 0.25
     assert_allclose((find.top, find.bottom), (top, bottom), atol=0.006)
@@ -56,7 +56,7 @@ def test_the_bodies_are_the_cores_and_a_click_flies_to_one(opened, cube, survey,
     east, north, height = obj_vertices(tmp_path / "wall.obj").T
     assert_allclose(np.column_stack([east, north]), mesh.vertices[:, :2], atol=1e-3, rtol=0)
     assert_allclose(ground(*FRAME.from_map(east, north)) - height, mesh.vertices[:, 2], atol=0.01)
-    vertices, faces = known(opened.layers["bodies"]).meshes[0]
+    vertices, faces = require_metadata(opened.layers["bodies"]).meshes[0]
     outward = np.linalg.det((vertices - vertices[0])[faces]).sum() / 6
     assert outward == pytest.approx(mesh.volume, rel=0.02)
 
@@ -68,7 +68,7 @@ def test_a_threshold_from_the_histogram_a_sub_volume_and_a_second_attribute(open
     wait_until(lambda: bodies.histogram.counts.any())
     histogram = bodies.histogram
     QTest.mouseClick(histogram, Qt.MouseButton.LeftButton, pos=QPoint(histogram.width() // 2, 9))
-    threshold = bodies.numbers["threshold"].value()
+    threshold = bodies.spin_boxes["threshold"].value()
     assert threshold == pytest.approx(float(envelope.max()) / 2, rel=0.25)
     bodies.colour.choose(opened.layers["energy"])
     press(opened, bodies.build)
@@ -83,10 +83,10 @@ def test_a_threshold_from_the_histogram_a_sub_volume_and_a_second_attribute(open
 
 def test_a_threshold_above_everything_gives_no_body(opened):
     bodies = panel(opened, "Isosurfaces")
-    bodies.give("threshold", 1e9)
+    bodies.set_value("threshold", 1e9)
     press(opened, bodies.build)
     assert (bodies.table.rowCount(), "bodies" in opened.layers) == (0, False)
-    assert "No body" in bodies.outcome.text()
+    assert "No body" in bodies.status.text()
 
 
 def test_the_ruler_gives_true_metres_whatever_the_exaggeration(opened):

@@ -6,7 +6,7 @@ import pyogrio
 import pytest
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
-from gpr_napari.interpretation.picks import BACKDROP, CHOSEN, PICKS
+from gpr_napari.interpretation.picks import BACKDROP, PICKS, SELECTED_PICKS
 from layered_ground import ZERO, line_of, write_dt1
 from napari_window import click, panel, picture, pixel_of, press
 from sondage.formats.vectors.picks import read_picks
@@ -35,8 +35,8 @@ def test_horizons_are_joined_split_deleted_and_kept_and_open_again(
     form = panel(viewer, "Picking")
     form.fields["velocity"].setText("0.12")
     press(viewer, form.pick)
-    assert form.outcome.text().endswith("9 in events.")
-    form.choice.phase.setCurrentText("Main")
+    assert form.status.text().endswith("9 in events.")
+    form.selector.phase.setCurrentText("Main")
     viewer.fit_to_view()
     column, row = pixel_of(viewer, at(20, 3)).round().astype(int)
     red, _, blue = picture(viewer)[row - 2 : row + 3, column].T
@@ -45,19 +45,19 @@ def test_horizons_are_joined_split_deleted_and_kept_and_open_again(
     assert backdrop.get_value(at(20, 3), world=True) > 0 > backdrop.get_value(at(20, 7), world=True)
 
     click(viewer, at(20, 3))
-    assert "its main one. Positive, 38 traces, 0.18 to 0.18 m deep" in form.choice.told.text()
-    form.choice._click(at(80, 3), adding=True)
+    assert "its main one. Positive, 38 traces, 0.18 to 0.18 m deep" in form.selector.summary.text()
+    form.selector._select_at(at(80, 3), adding=True)
     form.join.click()
-    assert len(viewer.layers[CHOSEN].data) == 99
+    assert len(viewer.layers[SELECTED_PICKS].data) == 99
     click(viewer, at(70, 7))
     form.split.click()
     form.delete.click()
-    form.choice.everything.click()
+    form.selector.select_all.click()
     form.keep.click()
-    assert form.sheet.picks["horizon"].nunique() == 2
+    assert form.line_picks.picks["horizon"].nunique() == 2
     form.undo.click()
-    assert form.sheet.picks["horizon"].nunique() == 8
-    form.choice.everything.click()
+    assert form.line_picks.picks["horizon"].nunique() == 8
+    form.selector.select_all.click()
     form.keep.click()
 
     monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Cancel)
@@ -72,7 +72,7 @@ def test_horizons_are_joined_split_deleted_and_kept_and_open_again(
     viewer.layers.remove(PICKS)
     answer(monkeypatch, tmp_path / "my picks.csv")
     press(viewer, form.open)
-    pd.testing.assert_frame_equal(form.sheet.picks, saved)
+    pd.testing.assert_frame_equal(form.line_picks.picks, saved)
     form.delete.click()
     assert said.pop() == ("error", "Click a horizon first. Shift adds more.")
 
@@ -88,8 +88,8 @@ def test_editing_one_line_of_a_surveys_table_keeps_the_others_and_the_map(
     form = panel(viewer, "Picking")
     answer(monkeypatch, table)
     press(viewer, form.open)
-    gone = int(form.sheet.picks["horizon"].iloc[0])
-    form.choice.choose([gone])
+    gone = int(form.line_picks.picks["horizon"].iloc[0])
+    form.selector.select([gone])
     form.delete.click()
     form.save.click()
     after = read_picks(table)

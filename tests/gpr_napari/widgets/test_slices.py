@@ -7,14 +7,7 @@ from numpy.testing import assert_allclose
 
 import sondage
 from ell_survey import FRAME, ground
-from napari_window import (
-    choose_subvolume,
-    obj_vertices,
-    panel,
-    press,
-    save_layer,
-    settle,
-)
+from napari_window import choose_subvolume, obj_vertices, panel, press, save_layer, settle
 from sondage.imaging.sections import section
 
 pytestmark = pytest.mark.xdist_group("napari")

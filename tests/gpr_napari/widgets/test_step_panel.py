@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QLabel, QMessageBox
 
 import sondage
 from gpr_napari.layers import step_preview
-from gpr_napari.layers.metadata import known
+from gpr_napari.layers.metadata import require_metadata
 from napari_window import panel, press, settle, wait_until
 from sondage import attributes, progress
 from sondage.steps import REQUIRED, catalogue
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("napari")
 
 
 def _values(viewer, name):
-    return known(viewer.layers[name]).whole()
+    return require_metadata(viewer.layers[name]).full_data()
 
 
 def _attribute(viewer, step, layer=None, **settings):
@@ -29,7 +29,7 @@ def _attribute(viewer, step, layer=None, **settings):
         found.source.choose(viewer.layers[layer])
     found.choose(step)
     for name, value in settings.items():
-        found.settings.settings[name].give(value)
+        found.settings.settings[name].set_value(value)
     return found
 
 
@@ -115,7 +115,7 @@ def test_phase_symmetry_follows_the_settings_and_the_slice_live(opened, cube):
     form, envelope = panel(opened, "Phase symmetry"), cube("envelope")
     settings = {"wavelength": 0.5, "scales": 3, "factor": 2.0, "sharpen": True}
     for name, value in settings.items():
-        form.settings.settings[name].give(value)
+        form.settings.settings[name].set_value(value)
     expected = attributes.phase_symmetry(envelope, **settings)
     for index in (40, 55):
         opened.dims.set_current_step(0, index)
@@ -123,7 +123,7 @@ def test_phase_symmetry_follows_the_settings_and_the_slice_live(opened, cube):
         wait_until(lambda d=depth: "preview" in opened.layers and _depth_of_preview(opened) == d)
         assert_allclose(_values(opened, "preview")[..., 0], expected[..., index], atol=1e-6)
         assert opened.dims.current_step[0] == index
-    assert "0.50, 1.00, 2.00 m" in form.outcome.text()
+    assert "0.50, 1.00, 2.00 m" in form.status.text()
 
 
 def _depth_of_preview(viewer):
@@ -136,7 +136,7 @@ def test_a_run_of_the_saved_recipe_gives_what_the_panel_gave(opened, add, survey
     press(opened, form.apply)
     symmetry = panel(opened, "Phase symmetry")
     symmetry.source.choose(opened.layers["energy"])
-    symmetry.settings.settings["scales"].give(3)
+    symmetry.settings.settings["scales"].set_value(3)
     press(opened, symmetry.apply)
     symmetry.record.click()
     _attribute(opened, "hillshade", "dtm", azimuth=90).record.click()
@@ -161,15 +161,15 @@ def test_steps_on_a_line_are_saved_as_the_chain(viewer, survey, monkeypatch):
     assert recipe["radar"]["steps"] == [{"step": "dewow", "window": 7.0}, {"step": "agc"}]
 
 
-def _held_up(monkeypatch, gate):
+def _block_jobs(monkeypatch, gate):
     """Make every job wait at the gate before it reads its data."""
-    read = step_preview.in_memory
+    read = step_preview.load_into_memory
 
     def waiting(data):
         gate()
         return read(data)
 
-    monkeypatch.setattr(step_preview, "in_memory", waiting)
+    monkeypatch.setattr(step_preview, "load_into_memory", waiting)
 
 
 def test_a_cancelled_job_stops_and_leaves_nothing(opened, monkeypatch, said):
@@ -181,7 +181,7 @@ def test_a_cancelled_job_stops_and_leaves_nothing(opened, monkeypatch, said):
             if part == 40:
                 go.wait(180)
 
-    _held_up(monkeypatch, long_work)
+    _block_jobs(monkeypatch, long_work)
     form, before = _attribute(opened, "phase"), len(opened.layers)
     form.apply.click()
     wait_until(lambda: form.jobs.bar.value() == 40 and len(done) == 41)
@@ -196,7 +196,7 @@ def test_a_cancelled_job_stops_and_leaves_nothing(opened, monkeypatch, said):
 def test_two_jobs_at_once_both_give_the_cores_result(opened, add, cube, monkeypatch):
     add("signal")
     both = threading.Barrier(2, timeout=180)
-    _held_up(monkeypatch, both.wait)
+    _block_jobs(monkeypatch, both.wait)
     _attribute(opened, "similarity").apply.click()
     press(opened, panel(opened, "Phase symmetry").apply)
     assert_allclose(_values(opened, "similarity"), attributes.similarity(cube("signal")))

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from numpy.testing import assert_allclose
 
 import sondage
-from gpr_napari.layers.metadata import known
+from gpr_napari.layers.metadata import require_metadata
 from napari_window import click, panel, press, settle
 from sondage import spectral
 from sondage.survey.results.read_write import save
@@ -23,7 +23,7 @@ def _applied(viewer, step, layer, **settings):
     form.source.choose(viewer.layers[layer])
     form.choose(step)
     for name, value in settings.items():
-        form.settings.settings[name].give(value)
+        form.settings.settings[name].set_value(value)
     press(viewer, form.apply)
     return form
 
@@ -45,7 +45,7 @@ def test_a_click_on_a_line_shows_the_plane_of_that_trace(viewer, line):
         settle(viewer)
         peak = form.plane.max("time").idxmax("frequency")
         assert float(peak) == pytest.approx(100 + 20 * trace, abs=5)
-    form.settings.settings["method"].give("stft")
+    form.settings.settings["method"].set_value("stft")
     settle(viewer)
     expected = spectral.time_frequency(line, trace=9, method="stft")
     assert_allclose(form.plane, expected, atol=1e-5)
@@ -72,7 +72,7 @@ def test_atoms_are_a_layer_that_is_saved_opened_and_taken_up(viewer, line, tmp_p
     viewer.open(tmp_path / "atoms.zarr", plugin="sondage")
     assert_allclose(viewer.layers["atoms"].data.T, line, atol=0.01)
     _applied(viewer, "reconstruct", "atoms", low=210)
-    kept = np.abs(known(viewer.layers["reconstruct"]).whole()).max("time") > 0.5
+    kept = np.abs(require_metadata(viewer.layers["reconstruct"]).full_data()).max("time") > 0.5
     assert kept.values.tolist() == [False] * 6 + [True] * 6
     _applied(viewer, "frequency_blend", "atoms")
     assert viewer.layers["frequency_blend"].data.shape == (200, 12, 4)
