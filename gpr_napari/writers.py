@@ -10,6 +10,7 @@ from gpr_napari.layers.metadata import LayerData, LayerMetadata, metadata_of, re
 from gpr_napari.notices import report_errors
 from gpr_napari.view.scene import scene_showing
 from sondage.errors import InputError
+from sondage.formats.common.writing import written
 from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.zarr_store import in_tiles
 from sondage.formats.vectors.meshes import write_meshes
@@ -52,7 +53,8 @@ def write_slice(path: str, data: Any, state: dict[str, Any]) -> list[str]:
         if metadata.kind == "picture" and metadata.space.line_axis:
             raise InputError("A section has no place on the map. Take a screenshot of it.")
         if metadata.kind == "picture":
-            write_picture(part.values, part[..., 0], Path(path))
+            with written(Path(path)) as aside:
+                write_picture(part.values, part[..., 0], aside)
             return [path]
         if metadata.kind == "cube":
             index = _current_slice_index(metadata)

@@ -12,16 +12,29 @@ from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
 
 from gpr_napari.widgets.controls import button
 from sondage.figures.spectra import result_figure
+from sondage.formats.common.writing import written
 from sondage.model import kind_of
 from sondage.survey.results.read_write import save
 
 RESULT = "Result"
 
 
+class FigureCanvas(FigureCanvasQTAgg):
+    """A canvas whose toolbar saves a file whole or not at all."""
+
+    def print_figure(self, filename: Any, *args: Any, **kwargs: Any) -> None:
+        """Save the figure to a path, or to an open file."""
+        if isinstance(filename, str | Path):
+            with written(Path(filename)) as aside:
+                super().print_figure(aside, *args, **kwargs)
+        else:
+            super().print_figure(filename, *args, **kwargs)
+
+
 def show_below(window: Any, name: str, figure: Figure, *extra_widgets: QWidget) -> None:
     """Show a figure in the dock of this name, in place of the one before."""
     figure.set_size_inches(5, 2)  # which is the size that the dock asks for
-    canvas = FigureCanvasQTAgg(figure)
+    canvas = FigureCanvas(figure)
     canvas.setMinimumHeight(200)
     if name not in window.dock_widgets:
         holder = QWidget()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg, NavigationToolbar2QT
+from matplotlib.backends.backend_qtagg import NavigationToolbar2QT
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
@@ -15,6 +15,7 @@ from gpr_napari.layers.step_preview import load_into_memory
 from gpr_napari.notices import report_errors
 from gpr_napari.view.pointer import point_under_mouse, wait_for_click
 from gpr_napari.widgets.controls import text_label
+from gpr_napari.widgets.figures import FigureCanvas
 from gpr_napari.widgets.job_row import JobRow
 from gpr_napari.widgets.layer_choice import LayerChoice
 from gpr_napari.widgets.panel import Panel
@@ -135,7 +136,7 @@ class TimeFrequencyPanel(Panel):
             where = "at {:.2f}, {:.2f}".format(*Frame.of(trace).to_map(trace["x"], trace["y"]))
         figure = plane_figure(plane, f"{METHODS[settings['method']]}, {where}", trace)
         figure.set_size_inches(3, 3)
-        canvas = FigureCanvasQTAgg(figure)
+        canvas = FigureCanvas(figure)
         canvas.setFixedHeight(380)
         canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         while (previous := self._figure.takeAt(0)) is not None:

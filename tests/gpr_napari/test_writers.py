@@ -1,5 +1,7 @@
 """Saving slices, maps and cubes."""
 
+import errno
+
 import numpy as np
 import pytest
 import rasterio
@@ -40,3 +42,19 @@ def test_a_cube_is_not_saved_over_the_store_that_it_is_read_from(opened, survey,
         save_layer(opened, "envelope", survey / "results" / "cube.zarr")
     assert "Choose another name" in said.pop()[1]
     assert sondage.read(survey / "results" / "cube.zarr").name == "signal"
+
+
+def test_a_picture_that_cannot_be_finished_leaves_the_earlier_file(
+    viewer, add, tmp_path, monkeypatch, said
+):
+    def fill_disk(colours, like, path):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    add("composite")
+    (path := tmp_path / "picture.tif").write_bytes(b"earlier")
+    monkeypatch.setattr("gpr_napari.writers.write_picture", fill_disk)
+    with pytest.warns(UserWarning, match="did not return any written paths"):
+        save_layer(viewer, "composite", path)
+    assert "No space left on device" in said.pop()[1]
+    assert path.read_bytes() == b"earlier"
