@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sondage.errors import OutputError
+from sondage.errors import OutputError, name_a_few
 
 Move = tuple[Path, Path]
 
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s between tries
 _REFUSALS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ENOTEMPTY)
+_EARLIER = ".earlier"  # in the scratch folder: what is being replaced
 _JUNCTION = 0xA0000003  # the tag of Windows's other kind of link
 
 
@@ -35,16 +36,19 @@ def is_real_folder(path: Path) -> bool:
     return path.is_dir() and not is_link(path)
 
 
-def _clear_read_only(path: Path) -> None:
+def _clear_read_only(path: Path) -> bool:
+    """Take off the read-only mark, and tell whether there was one."""
     with suppress(OSError):
         mode = path.lstat().st_mode
         wanted = stat.S_IRWXU if stat.S_ISDIR(mode) else stat.S_IWUSR
         if mode & wanted != wanted and not is_link(path):
             path.chmod(stat.S_IMODE(mode) | wanted)
+            return True
+    return False
 
 
-def _retried(action: Callable[[], object], victim: Path) -> None:
-    """Carry out an action that deletes or replaces `victim`, which may be refused for a while."""
+def _retry(action: Callable[[], object], *paths: Path) -> None:
+    """Carry out an action that deletes, moves or replaces paths, and may be refused for a while."""
     for pause in _PAUSES:
         try:
             action()
@@ -52,14 +56,15 @@ def _retried(action: Callable[[], object], victim: Path) -> None:
         except OSError as error:
             if error.errno not in _REFUSALS and not isinstance(error, PermissionError):
                 raise
-        _clear_read_only(victim)
-        time.sleep(pause)
+        # No pause after a read-only mark: a store may have thousands of such files.
+        if not any(map(_clear_read_only, paths)):
+            time.sleep(pause)
     action()
 
 
 def rename(source: Path, target: Path) -> None:
     """Give a file or folder another name on the same disk. A file replaces one of that name."""
-    _retried(lambda: source.replace(target), target)
+    _retry(lambda: source.replace(target), target, *filter(is_real_folder, [source]))
 
 
 def remove(path: Path) -> None:
@@ -68,9 +73,9 @@ def remove(path: Path) -> None:
         _clear_read_only(path)
         for inner in list(path.iterdir()):
             remove(inner)
-        _retried(path.rmdir, path)
+        _retry(path.rmdir, path)
     else:
-        _retried(lambda: path.unlink(missing_ok=True), path)
+        _retry(lambda: path.unlink(missing_ok=True), path)
 
 
 def discard(path: Path) -> None:
@@ -111,17 +116,22 @@ def move_all(moves: Sequence[Move]) -> None:
 
 
 def _put_back(moves: Sequence[Move]) -> None:
-    stranded = None
+    stuck: dict[Path, Path] = {}  # where each belongs, by where it lies
     for source, target in reversed(moves):
-        try:
-            if os.path.lexists(target) and not os.path.lexists(source):
+        if source in stuck:  # the new file is still in its place
+            stuck[target] = source
+        elif os.path.lexists(target) and not os.path.lexists(source):
+            try:
                 rename(target, source)
-        except OSError:
-            stranded = source, target  # the last to fail is the first that moved: an earlier file
-    if stranded:
+            except OSError:
+                stuck[target] = source
+    if stuck:
+        kept, place = stuck.popitem()  # the last to fail is the first that moved: an earlier file
+        beside = [path.name for path in stuck if path.parent == kept.parent]
+        others = f" So are {name_a_few(beside)}, beside it." if beside else ""
         raise Stranded(
-            f"{stranded[0]} could not be replaced, and not put back either. It is kept as "
-            f"{stranded[1]}. Close any program that has it open, and move it back."
+            f"{place} could not be replaced, and not put back either. It is kept as {kept}.{others}"
+            " Close any program that has it open, and move it back."
         )
 
 
@@ -132,21 +142,20 @@ def written(path: Path, *, obsolete: Iterable[Path] = ()) -> Iterator[Path]:
     Whatever else is written beside it there, such as a Shapefile's parts, is moved along. Files
     that are `obsolete` when the block ends go at the same time. All of it happens, or none.
     """
-    scratch = None
+    scratch, done = None, False
     try:
         scratch = scratch_in(path.parent)
         yield scratch / path.name
-        _swap_in(sorted(scratch.iterdir()), path.parent, obsolete, scratch / ".earlier")
-    except Stranded:
-        scratch = None  # it holds the only copy of the earlier file
-        raise
+        _swap_in(sorted(scratch.iterdir()), path.parent, obsolete, scratch / _EARLIER)
+        done = True
     except OSError as error:
         raise OutputError(
             f"{path} cannot be written ({error.strerror or error}). Close any program that has it "
             "open, or choose another folder."
         ) from error
     finally:
-        if scratch:
+        # After a failure it may hold the only copy of an earlier file.
+        if scratch and (done or not any((scratch / _EARLIER).glob("*"))):
             discard(scratch)
 
 
@@ -159,8 +168,18 @@ def _swap_in(parts: list[Path], folder: Path, obsolete: Iterable[Path], earlier:
     leaving = [path for path in named if os.path.lexists(path)]
     if len(named) == len(parts) == 1 and parts[0].is_file():
         rename(*coming[0])  # in one step, so that there is no moment without the file
-    else:
-        move_all([(path, earlier / path.name) for path in leaving] + coming)
+        return
+    names = [path.name.casefold() for path in leaving]
+    aside = [  # files from two folders may share a name
+        (path, earlier / (f"{index}-{path.name}" if names[index] in names[:index] else path.name))
+        for index, path in enumerate(leaving)
+    ]
+    try:
+        move_all(aside + coming)
+    except Stranded:
+        if any(earlier.glob("*")):
+            raise
+        raise OSError(errno.EBUSY, "only some of its parts could be put in place") from None
 
 
 def write_bytes(path: Path, content: bytes) -> None:
