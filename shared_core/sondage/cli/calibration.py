@@ -72,14 +72,15 @@ def latency(
     """Measure how late the positions arrive, from passes in opposite directions."""
     with reporting(progress):
         from sondage.figures.latency import latency_figure
-        from sondage.figures.saving import save_figure
+        from sondage.survey.results.figure_files import check_figure_name, write_figure
         from sondage.tasks.calibrate import latency_facts, measure_latency
 
+        check_figure_name(plot)
         options = {"clock_offset": clock_offset, "lever_arm": lever_arm, "channel": channel}
         keys: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
         result = measure_latency(paths, log or [], method=method, limit=limit, **keys)
         if plot:
-            save_figure(latency_figure(result), plot)
+            write_figure(latency_figure(result), plot)
         if problem := getattr(result, "problem", None):
             raise InputError(
                 f"No latency can be measured from {paths[0].resolve().name}: {problem}. Walk one "
@@ -116,9 +117,10 @@ def crosstalk(
     """Measure how far from the radar a total station's radio must be kept."""
     with reporting():
         from sondage.figures.crosstalk import crosstalk_figure
-        from sondage.figures.saving import save_figure
+        from sondage.survey.results.figure_files import check_figure_name, write_figure
         from sondage.tasks.calibrate import crosstalk_facts, measure_crosstalk
 
+        check_figure_name(plot)
         result = measure_crosstalk(
             line,
             log or [],
@@ -128,7 +130,7 @@ def crosstalk(
             clock_offset=clock_offset or 0.0,
         )
         if plot:
-            save_figure(crosstalk_figure(result), plot)
+            write_figure(crosstalk_figure(result), plot)
     if as_json:
         print_json(crosstalk_facts(result))
     elif result.clear_distance is None:

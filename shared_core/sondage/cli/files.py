@@ -152,13 +152,14 @@ def plot(
 ) -> None:
     """Draw a radargram, a map, one slice or a sheet of slices."""
     with reporting():
-        from sondage.figures.saving import save_figure
+        from sondage.survey.results.figure_files import check_figure_name, write_figure
         from sondage.tasks.plot import figure_of
 
         if limits and limits[0] >= limits[1]:
             raise InputError("--limits takes the low end first, then the high end.")
+        check_figure_name(output)
         figure = figure_of(
             path, depth=depth, limits=limits, raw=raw, channel=channel, variable=variable
         )
-        save_figure(figure, output)
+        write_figure(figure, output)
     print(output)

@@ -120,9 +120,9 @@ def plan(
             save(spectral.wedge(frequency=frequency, velocity=made.velocity), wedge)
         if plot is not None:
             from sondage.figures.planning import planning_figure
-            from sondage.figures.saving import save_figure
+            from sondage.survey.results.figure_files import write_figure
 
-            save_figure(planning_figure(made), plot)
+            write_figure(planning_figure(made), plot)
     if as_json:
         print_json(asdict(made))
     else:

@@ -87,8 +87,10 @@ def velocity(
 ) -> None:
     """Measure the velocity from a gather, from hyperbolas or by focusing."""
     with reporting(progress):
+        from sondage.survey.results.figure_files import check_figure_name, write_figure
         from sondage.tasks.measure_velocity import facts_of, measure_velocity
 
+        check_figure_name(plot)
         estimate = measure_velocity(
             path,
             method=method,
@@ -100,10 +102,9 @@ def velocity(
             spacing=spacing,
         )
         if plot is not None:
-            from sondage.figures.saving import save_figure
             from sondage.figures.velocity import velocity_figure
 
-            save_figure(velocity_figure(estimate), plot)
+            write_figure(velocity_figure(estimate), plot)
         facts = facts_of(estimate)
         if not facts.get("reliable", True):
             raise InputError(

@@ -13,11 +13,12 @@ import tomlkit
 
 import sondage
 from sondage.errors import InputError
+from sondage.formats.common.writing import written
 from sondage.steps import REQUIRED, Parameter, Step, catalogue
 from sondage.steps.parameters import Measured
+from sondage.survey.results.overwriting import check_replaceable
+from sondage.survey.results.own_files import PLUGIN
 from sondage.survey.results.spectral_files import own_endings
-
-PLUGIN = "gpr_qgis"
 
 _CORE = Path(sondage.__file__).parent
 _CONTACT_FORMS = {"author": r"[^/\n]+", "email": r"[^@\s]+@[^@\s]+"}
@@ -147,8 +148,8 @@ def write_zip(output: Path, contact: Mapping[str, str]) -> Path:
     files = plugin_files(contact)
     if output.suffix.lower() != ".zip":
         output = output / f"{PLUGIN}-{sondage.__version__}.zip"
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with zipfile.ZipFile(output, "w") as archive:
+    check_replaceable(output)
+    with written(output) as aside, zipfile.ZipFile(aside, "w") as archive:
         for name, data in sorted(files.items()):
             entry = zipfile.ZipInfo(f"{PLUGIN}/{name}", (2020, 1, 1, 0, 0, 0))
             entry.external_attr = 0o100644 << 16

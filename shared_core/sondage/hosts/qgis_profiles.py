@@ -3,12 +3,13 @@
 import json
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
 from sondage.errors import InputError
-from sondage.hosts.qgis_package import PLUGIN, plugin_files
+from sondage.formats.common.writing import write_bytes, write_text, written
+from sondage.hosts.qgis_package import plugin_files
+from sondage.survey.results.own_files import PLUGIN
 
 _MAJORS = ("QGIS3", "QGIS4")
 _ORGANISATION = "qgis.org" if sys.platform == "darwin" else "QGIS"
@@ -48,10 +49,7 @@ def _enable(settings: Path) -> None:
     else:
         others = re.sub(rb"^" + name + rb"=.*\n?", b"", section[1], flags=re.MULTILINE)
         text = text[: section.start(1)] + name + b"=true" + end + others + text[section.end(1) :]
-    settings.parent.mkdir(exist_ok=True)
-    aside = settings.with_suffix(".new")
-    aside.write_bytes(text)
-    aside.replace(settings)
+    write_bytes(settings, text)
 
 
 def install_into(profile: Path) -> Path:
@@ -65,20 +63,11 @@ def install_into(profile: Path) -> Path:
             "Active Profile Folder."
         )
     target = profile / "python" / "plugins" / PLUGIN
-    aside = target.with_name(f".{PLUGIN}.new")
-    shutil.rmtree(aside, ignore_errors=True)
-    for name, data in plugin_files({"author": "Sondage"}).items():
-        (aside / name).parent.mkdir(parents=True, exist_ok=True)
-        (aside / name).write_bytes(data)
-    if target.is_symlink():
-        target.unlink()
-    elif target.exists():
-        shutil.rmtree(target)
-    aside.replace(target)
-
-    (profile / "sondage").mkdir(exist_ok=True)
-    record = json.dumps({"python": sys.executable})
-    (profile / "sondage" / "engine.json").write_text(record, encoding="utf-8")
+    with written(target) as aside:
+        for name, data in plugin_files({"author": "Sondage"}).items():
+            (aside / name).parent.mkdir(parents=True, exist_ok=True)
+            (aside / name).write_bytes(data)
+    write_text(profile / "sondage" / "engine.json", json.dumps({"python": sys.executable}))
     files = [profile / _ORGANISATION / f"{major}.ini" for major in _MAJORS]
     named = [file for file in files if file.is_file() or file.stem in profile.parts]
     for settings in named or files:

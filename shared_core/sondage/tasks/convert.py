@@ -10,7 +10,7 @@ import xarray as xr
 
 from sondage import processing, progress
 from sondage.compute.parallel import compute_with_progress
-from sondage.errors import InputError, OutputError, warn
+from sondage.errors import InputError, warn
 from sondage.formats.common.files import exists
 from sondage.formats.common.spreadsheets import write_csv
 from sondage.formats.common.writing import written
@@ -26,8 +26,9 @@ from sondage.formats.vectors import export as vectors
 from sondage.gridding.resampling import north_up
 from sondage.model import conformed, kind_of
 from sondage.survey.results.layout import CUBE, is_results
+from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
-from sondage.survey.results.read_write import check_output, is_exported, read, read_all, save
+from sondage.survey.results.read_write import is_exported, read, read_all, save
 
 Variables = dict[str, xr.DataArray]
 
@@ -116,13 +117,14 @@ def _convert_vectors(source: Path, target: Path, layer: str | None) -> list[Path
     }
     if not layers:
         raise InputError(f"{source.name} has no features{f' in {layer}' if layer else ''}.")
-    with written(target) as aside:
-        _VECTOR_WRITERS[target.suffix.lower()](layers, aside)
-        names = sorted(p.name for p in aside.parent.iterdir() if p.suffix == target.suffix)
-        for name in names if target.suffix.lower() == ".shp" else []:
-            for part in vectors.stale_parts(target.with_name(name), aside.with_name(name)):
-                part.unlink(missing_ok=True)
-    return [target.with_name(name) for name in names]
+    suffix, obsolete = target.suffix.lower(), list[Path]()
+    with written(target, obsolete=obsolete) as aside:
+        _VECTOR_WRITERS[suffix](layers, aside)
+        parts = sorted(target.with_name(part.name) for part in aside.parent.iterdir())
+        files = [part for part in parts if part.suffix.lower() == suffix]
+        obsolete += [side for file in files for side in vectors.side_files(file)]
+        check_replaceable(*files, *parts, *obsolete if suffix == ".shp" else (), inputs=[source])
+    return files
 
 
 def _convert_table(source: Path, target: Path) -> None:
@@ -174,15 +176,7 @@ def convert(
         raise InputError(f"{source} does not exist. Check its name and its folder.")
     if source.is_dir() and not is_store(source) and is_results(source):
         source = source / CUBE
-    if target.exists() and (
-        (source.exists() and source.samefile(target))
-        or (is_radar(target) and not is_exported(target))
-    ):
-        raise OutputError(f"{target} is the input, or holds recorded data. Choose another name.")
-    if target.name.lower() == "interpretation.gpkg" and target.exists():
-        raise OutputError(f"{target} holds what someone has drawn. Choose another name.")
-    if target.is_dir() and target.suffix.lower() != ".zarr":
-        raise OutputError(f"{target} is a folder. Give the name of the file to write.")
+    check_replaceable(target, inputs=[source])
     if source.suffix.lower() in vectors.SOURCES:
         return _convert_vectors(source, target, layer)
     if layer is not None:
@@ -200,8 +194,6 @@ def convert(
         else:
             data = read(source, channel=channel, variable=variable)
             variables = {str(data.name): data}
-        if suffix == ".zarr":
-            check_output(target, "cube")
         with written(target) as aside:
             _WRITERS[suffix]({name: conformed(data) for name, data in variables.items()}, aside)
     return [target]

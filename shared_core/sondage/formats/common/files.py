@@ -66,6 +66,11 @@ def size_of(path: Path) -> int:
         raise unreadable(path, error) from error
 
 
+def has_content(path: Path) -> bool:
+    """Whether this is a file on disk that is not empty."""
+    return path.is_file() and path.stat().st_size > 0
+
+
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """A file's content, or its first `limit` bytes."""
     with opened(path) as file:

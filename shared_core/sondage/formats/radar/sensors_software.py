@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sondage.errors import FormatError, InputError, OutputError, warn
+from sondage.errors import FormatError, InputError, warn
 from sondage.formats.common.clocks import DAY, calendar_date, running
 from sondage.formats.common.files import PathLike, read_bytes, required_companion
 from sondage.formats.common.text import METRES, Header, read_header
+from sondage.formats.common.writing import written
 from sondage.formats.radar import traces
 from sondage.model import Floats, conformed, kind_of, spacing, times
 
@@ -195,12 +196,8 @@ def write_dt1(line: xr.DataArray, path: PathLike) -> Path:
     path = Path(path)
     if path.suffix.lower() != ".dt1":
         path = path.with_name(path.name + ".DT1")
-    header = path.with_suffix(".HD" if path.suffix.isupper() else ".hd")
-    try:
-        np.hstack([fields.view("<i2"), _counts(line.values)]).tofile(path)
+    with written(path) as aside:
+        np.hstack([fields.view("<i2"), _counts(line.values)]).tofile(aside)
+        header = aside.with_suffix(".HD" if path.suffix.isupper() else ".hd")
         header.write_bytes(_header_text(line, positions, interval).encode("ascii", "replace"))
-    except OSError as error:
-        raise OutputError(
-            f"{path} cannot be written ({error.strerror}). Choose another folder."
-        ) from error
     return path

@@ -4,10 +4,9 @@ import errno
 import json
 import os
 import shutil
-import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from sondage import progress
 from sondage.crs import name_of
 from sondage.errors import FormatError, warn
 from sondage.formats.common import limits
+from sondage.formats.common.writing import discard, scratch_in
 from sondage.frame import SITE, Frame
 from sondage.model import (
     Floats,
@@ -40,6 +40,7 @@ from sondage.steps.styles import Look
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
 _NO_OVERVIEWS = 512  # cells: a raster with no longer side is quick to draw whole
+_SMALL_TILE, _TILE = 128, 256  # cells: without overviews, and with them
 _IN_MEMORY = 2**26  # bytes
 _METRES = dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0) | {"cm": 0.01, "mm": 1e-3}
 
@@ -62,7 +63,7 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
         "nodata": options.pop("nodata", None),
     }
     small = max(bands.shape[:2]) <= _NO_OVERVIEWS
-    options |= {"blocksize": 128, "overviews": "none"} if small else {"blocksize": 256}
+    options |= {"blocksize": _SMALL_TILE, "overviews": "none"} if small else {"blocksize": _TILE}
     options |= {"compress": "deflate", "level": 1, "predictor": "yes", "bigtiff": "if_safer"}
     if bands.nbytes <= _IN_MEMORY:
         # Built in memory and written by Python: GDAL does not always report a full disk.
@@ -76,11 +77,9 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
     # For the same reason the room is checked first: for a plain copy, its overviews and the result.
     if shutil.disk_usage(path.parent).free < 3 * bands.nbytes:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
-    with (
-        tempfile.TemporaryDirectory(prefix=".sondage-", dir=path.parent) as scratch,
-        rasterio.Env(GDAL_CACHEMAX=2**28),
-    ):
-        plain = Path(scratch, "plain.tif")
+    with ExitStack() as stack, rasterio.Env(GDAL_CACHEMAX=2**28):
+        plain = scratch_in(path.parent) / "plain.tif"
+        stack.callback(discard, plain.parent)
         with rasterio.open(plain, "w", tiled=True, bigtiff="yes", **profile) as raster:
             for _, block in progress.track(list(raster.block_windows()), "Writing a raster"):
                 raster.write(np.moveaxis(bands[::-1][block.toslices()], 2, 0), window=block)
@@ -215,6 +214,18 @@ def is_own(path: Path) -> bool:
     """Whether Sondage wrote this raster of values."""
     with opened(path) as raster:
         return _OWN_TAG in raster.tags()
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether Sondage wrote this raster, and no GIS, which keeps the tags, has made it anew."""
+    with opened(path) as raster:
+        layout = raster.tags(ns="IMAGE_STRUCTURE")
+        if (layout.get("LAYOUT"), layout.get("COMPRESSION")) != ("COG", "DEFLATE"):
+            return False
+        # A picture has no tag of its own. GDAL's usual tiles are larger, and have no predictor.
+        picture = raster.dtypes == ("uint8",) * 4 and layout.get("PREDICTOR") == "2"
+        tile = _SMALL_TILE if max(raster.shape) <= _NO_OVERVIEWS else _TILE
+        return _OWN_TAG in raster.tags() or (picture and raster.block_shapes[0] == (tile, tile))
 
 
 def is_picture(path: Path) -> bool:

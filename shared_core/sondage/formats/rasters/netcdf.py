@@ -18,6 +18,7 @@ from sondage.model import VERTICAL
 from sondage.steps.styles import Look
 
 SUFFIX = ".nc"
+_SOURCE = "Sondage"
 _CHUNK = {"y": 256, "x": 256, "trace": 2048}
 _COORDINATES: dict[str, dict[str, str]] = {
     "x": {"standard_name": "projection_x_coordinate", "long_name": "Easting", "units": "m"},
@@ -63,9 +64,21 @@ def write_netcdf(variables: dict[str, xr.DataArray], path: Path) -> None:
         encoding[name] = {"chunksizes": sizes, "zlib": True, "complevel": 1, "shuffle": True}
     if crs != SITE:
         dataset["crs"] = xr.Variable((), np.int32(0), pyproj.CRS.from_user_input(crs).to_cf())
-    dataset.attrs = {"Conventions": "CF-1.8", "source": "Sondage", "title": path.stem}
+    dataset.attrs = {"Conventions": "CF-1.8", "source": _SOURCE, "title": path.stem}
     pending = dataset.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
     compute_with_progress(pending, label=f"Writing {path.name}")
+
+
+def is_own(path: Path) -> bool:
+    """Whether Sondage wrote this NetCDF file."""
+    import h5py
+
+    try:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            source = file.attrs.get("source", "")
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
+        return False
+    return (source.decode("latin-1") if isinstance(source, bytes) else str(source)) == _SOURCE
 
 
 def open_netcdf(path: Path) -> xr.Dataset:

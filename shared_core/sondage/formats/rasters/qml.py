@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import to_hex
 
+from sondage.formats.common.writing import discard
 from sondage.steps.styles import Look
 
 _STOPS = 17
@@ -67,6 +68,12 @@ def _write(root: Element, raster: Path) -> None:
 
 def _signed(style: bytes) -> bytes:
     return style + f"\n<!-- Sondage {zlib.crc32(style):08x} -->\n".encode()
+
+
+def keep_edited_style(fresh: Path, raster: Path) -> None:
+    """Drop the style of a `fresh` raster, if the one that it is to replace has an edited style."""
+    if is_edited(raster.with_suffix(".qml")):
+        discard(fresh.with_suffix(".qml"))
 
 
 def is_edited(path: Path) -> bool:

@@ -11,6 +11,7 @@ from sondage.compute.lazy import lazy_array
 from sondage.compute.parallel import compute_with_progress
 from sondage.errors import FormatError, suggest
 from sondage.formats.common import limits
+from sondage.formats.common.files import read_bytes
 from sondage.frame import Gridded
 from sondage.model import VERTICAL, Floats
 
@@ -67,6 +68,11 @@ def write_store(
 def is_store(path: Path) -> bool:
     """Whether this folder is a Zarr store."""
     return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+
+
+def is_own(path: Path) -> bool:
+    """Whether this folder is a store that Sondage wrote."""
+    return (path / ".zattrs").is_file() and b'"sondage_format"' in read_bytes(path / ".zattrs")
 
 
 def open_untiled(path: Path, level: int | None = None) -> xr.Dataset:

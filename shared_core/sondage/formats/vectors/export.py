@@ -13,7 +13,8 @@ from sondage.crs import WGS84, in_metres, reproject
 from sondage.errors import FormatError, InputError, OutputError, suggest, warn
 from sondage.formats.common.files import read_bytes
 from sondage.formats.common.spreadsheets import write_csv
-from sondage.formats.vectors import ogr
+from sondage.formats.vectors import ogr, signatures
+from sondage.formats.vectors.geopackage import journal_files
 
 SOURCES = (".gpkg", ".shp", ".geojson")
 Layers = dict[str, geopandas.GeoDataFrame]
@@ -67,6 +68,7 @@ def write_geopackage(layers: Layers, path: Path) -> None:
     """Write each layer as it is."""
     for name, table in layers.items():
         _write(table, path, "GPKG", layer=name)
+    signatures.sign_geopackage(path)
 
 
 def _for_shapefile(table: geopandas.GeoDataFrame, name: str) -> geopandas.GeoDataFrame:
@@ -93,12 +95,15 @@ def write_shapefiles(layers: Layers, path: Path) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*truncated to 254|.*created as (date|String)")
             _write(table, own, "ESRI Shapefile", encoding="UTF-8")
+        signatures.sign_shapefile(own)
 
 
-def stale_parts(shapefile: Path, fresh: Path) -> list[Path]:
-    """What an earlier Shapefile of this name would leave behind, to be taken for the new one's."""
-    endings = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
-    return [shapefile.with_suffix(e) for e in endings if not fresh.with_suffix(e).exists()]
+def side_files(path: Path) -> list[Path]:
+    """What an earlier file of this name may leave behind, to be taken for the new one's."""
+    if path.suffix.lower() == ".gpkg":
+        return journal_files(path)
+    endings = (".prj", ".qpj", ".qix", ".sbn", ".sbx") if path.suffix.lower() == ".shp" else ()
+    return [path.with_suffix(ending) for ending in endings]
 
 
 def write_geojson(layers: Layers, path: Path) -> None:
@@ -107,6 +112,7 @@ def write_geojson(layers: Layers, path: Path) -> None:
     if table.crs is None:
         warn(f"{path.name} is on the site grid, but programs will take it for degrees.")
     options = {"RFC7946": "YES" if table.crs else "NO", "COORDINATE_PRECISION": "9"}
+    options["DESCRIPTION"] = signatures.SIGNATURE
     _write(_moved(table, WGS84), path, "GeoJSON", layer=path.stem, layer_options=options)
 
 
@@ -130,7 +136,7 @@ def write_dxf(layers: Layers, path: Path) -> None:
     text = path.read_bytes()
     for key, value in ((b"INSUNITS", b"6"), (b"MEASUREMENT", b"1")):
         text = re.sub(rb"(\$%b\s+70\s+)\d" % key, rb"\g<1>" + value, text, count=1)
-    path.write_bytes(text)
+    path.write_bytes(signatures.DXF_COMMENT + text)
     warn(f"{path.name} has the shapes in metres. DXF keeps neither their fields nor their system.")
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import shapely
 
 from sondage.errors import OutputError
+from sondage.formats.vectors.signatures import quote_name
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 _BOUNDS = ("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")
@@ -21,10 +22,6 @@ _PATIENCE = 5.0  # s to wait for another program's writing
 
 def _geometry(blob: bytes) -> Any:
     return shapely.from_wkb(blob[8 + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :])
-
-
-def _quoted(name: str) -> str:
-    return '"{}"'.format(name.replace('"', '""'))
 
 
 class Table:
@@ -39,16 +36,18 @@ class Table:
         ).fetchone()
 
     def _run(self, statement: str, *values: Any) -> sqlite3.Cursor:
-        return self._database.execute(statement.replace("TABLE_", _quoted(self._name), 1), values)
+        return self._database.execute(
+            statement.replace("TABLE_", quote_name(self._name), 1), values
+        )
 
     def require(self, fields: Mapping[str, str]) -> None:
         """Add those of these fields, given with their SQL types, that the layer lacks."""
         present = {row[1].lower() for row in self._run("PRAGMA table_info(TABLE_)")}
         for name in [name for name in fields if name not in present]:
-            self._run(f"ALTER TABLE TABLE_ ADD COLUMN {_quoted(name)} {fields[name]}")
+            self._run(f"ALTER TABLE TABLE_ ADD COLUMN {quote_name(name)} {fields[name]}")
 
     def _columns(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        columns = {_quoted(name): value for name, value in values.items() if name != "geometry"}
+        columns = {quote_name(name): value for name, value in values.items() if name != "geometry"}
         if (geometry := values.get("geometry")) is not None:
             parts = shapely.get_parts(geometry)
             if self._kind.upper() == "MULTIPOLYGON":
@@ -60,7 +59,7 @@ class Table:
             elif len(parts) == 1:
                 geometry = parts[0]
             header = struct.pack("<2sBBi", b"GP", 0, 1, self._system)
-            columns[_quoted(self._column)] = header + shapely.to_wkb(geometry, byte_order=1)
+            columns[quote_name(self._column)] = header + shapely.to_wkb(geometry, byte_order=1)
         return columns
 
     def insert(self, values: Mapping[str, Any]) -> int:
@@ -82,7 +81,7 @@ class Table:
 
     def note_change(self) -> None:
         """Record the time and the new extent, to which a GIS zooms."""
-        column = _quoted(self._column)
+        column = quote_name(self._column)
         ends = ", ".join(f"{name[3:6]}({name}({column}))" for name in _BOUNDS)
         bounds = self._run(f"SELECT {ends} FROM TABLE_ WHERE {column} NOT NULL").fetchone()
         self._database.execute(

@@ -14,8 +14,10 @@ from pyogrio.errors import DataSourceError
 
 from sondage.crs import reproject
 from sondage.errors import FormatError, OutputError, warn
+from sondage.formats.common.files import has_content
+from sondage.formats.common.writing import written
 from sondage.formats.vectors import ogr
-from sondage.formats.vectors.geopackage import write_layer
+from sondage.formats.vectors.geopackage import journal_files, write_layer
 from sondage.formats.vectors.geopackage_rows import Table, changing
 from sondage.frame import SITE
 
@@ -130,16 +132,24 @@ def read_finds(path: Path, crs: str) -> list[Find]:
     return finds
 
 
-def _create_missing(path: Path, crs: str) -> None:
-    present = _layers(path) if path.exists() else []
+def _add_empty_layers(path: Path, names: list[str], crs: str) -> None:
     columns = {
         name: pd.Series(dtype=float if kind == "REAL" else object) for name, kind in _FIELDS.items()
     }
-    for name in [name for name in LAYERS if name not in present]:
-        try:
-            write_layer(geopandas.GeoDataFrame(columns, geometry=[]), path, name, LAYERS[name], crs)
-        except ogr.ERRORS as error:
-            raise OutputError(f"{path} cannot be written ({error}).") from None
+    for name in names:
+        write_layer(geopandas.GeoDataFrame(columns, geometry=[]), path, name, LAYERS[name], crs)
+
+
+def _create_missing_layers(path: Path, crs: str) -> None:
+    try:
+        if has_content(path):
+            present = _layers(path)
+            _add_empty_layers(path, [name for name in LAYERS if name not in present], crs)
+        else:
+            with written(path, obsolete=journal_files(path)) as aside:
+                _add_empty_layers(aside, list(LAYERS), crs)
+    except ogr.ERRORS as error:
+        raise OutputError(f"{path} cannot be written ({error}).") from None
 
 
 @dataclass(frozen=True)
@@ -159,8 +169,8 @@ def change_finds(path: Path, crs: str, changes: Sequence[Change]) -> list[Find |
 
     A row that someone else has moved since it was read is left to them.
     """
-    present = {(f.layer, f.row): f for f in read_finds(path, crs)} if path.exists() else {}
-    _create_missing(path, crs)
+    present = {(f.layer, f.row): f for f in read_finds(path, crs)} if has_content(path) else {}
+    _create_missing_layers(path, crs)
     systems = {name: _system(path, name) for name in LAYERS}
     rows: list[tuple[str, int | None] | None] = []
     with changing(path) as database:

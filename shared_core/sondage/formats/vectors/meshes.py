@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sondage.errors import InputError
+from sondage.formats.common.writing import written
 from sondage.model import Floats
 
 Triangles = tuple[Floats, Floats]  # rows of x, y, z, and rows of three vertex numbers
@@ -48,9 +49,5 @@ def write_meshes(meshes: Sequence[Triangles], path: Path, comment: str) -> None:
     write = {".ply": _write_ply, ".obj": _write_obj}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path.name}: meshes are saved as .ply or .obj.")
-    aside = path.with_name(f".{path.name}.new")
-    try:
+    with written(path) as aside:
         write(_numbered_through(meshes), aside, " ".join(comment.split()))
-        aside.replace(path)
-    finally:
-        aside.unlink(missing_ok=True)

@@ -10,14 +10,14 @@ import pandas as pd
 import shapely
 
 from sondage.errors import FormatError, OutputError
+from sondage.formats.common.files import has_content
 from sondage.formats.common.spreadsheets import unguarded, write_csv
 from sondage.formats.common.text import read_text
 from sondage.formats.common.writing import written
-from sondage.formats.vectors import ogr
-from sondage.formats.vectors.geopackage import write_layer
+from sondage.formats.vectors.geopackage import journal_files, write_layer
+from sondage.formats.vectors.signatures import HORIZONS, holds_only_horizons
 
 FORMAT = 1
-LAYER = "horizons"
 
 _WHOLE = ("event", "horizon", "phase", "polarity", "event_polarity", "trace", "phases", "format")
 _PLACES = ("distance", "x", "y", "z")
@@ -72,6 +72,11 @@ def is_edited(path: Path) -> bool:
     return {"horizon", "edited"} <= set(re.findall(r"\w+", header))
 
 
+def is_own_heading(names: list[str]) -> bool:
+    """Whether these are the columns of picks as they come from picking, with none added."""
+    return set(_NEEDED) <= set(names) <= {*_NEEDED, *_REAL, *_FLAGS, "crs"} - {"edited"}
+
+
 def is_placed(picks: pd.DataFrame) -> bool:
     """Whether the picks have positions on a map."""
     return {"x", "y", "crs"} <= set(picks) and bool(picks["x"].notna().any())
@@ -101,25 +106,18 @@ def _horizons(picks: pd.DataFrame) -> geopandas.GeoDataFrame:
     return table[~table.is_empty]
 
 
-def _holds_only_horizons(path: Path) -> bool:
-    try:
-        return set(ogr.list_layers(path)) <= {LAYER, "layer_styles"}
-    except ogr.ERRORS:
-        return False
-
-
 def write_picks(picks: pd.DataFrame, path: Path) -> list[Path]:
     """Write the table, and beside it the GeoPackage if there are positions. Gives the files."""
     lines, placed = path.with_suffix(".gpkg"), is_placed(picks)
-    ours = lines.exists() and _holds_only_horizons(lines)
-    if placed and lines.exists() and not ours:
+    ours = holds_only_horizons(lines)
+    if placed and has_content(lines) and not ours:
         raise OutputError(f"{lines} holds other things than horizons. Choose another name.")
     table = picks.assign(format=FORMAT).round({n: 4 for n in _REAL if n != "amplitude"})
-    write_csv(table.astype({"amplitude": np.float32}), path)
-    if placed:
-        with written(lines) as aside:
-            crs = picks.loc[picks["x"].notna(), "crs"].iloc[0]
-            write_layer(_horizons(picks), aside, LAYER, "MultiLineString Z", crs)
-    elif ours:  # those of the table that was here before
-        lines.unlink()
+    # Earlier horizons go even if there are no new ones, or they would pass for this table's.
+    obsolete = [lines, *journal_files(lines)] if ours else []
+    with written(path, obsolete=obsolete) as aside:
+        write_csv(table.astype({"amplitude": np.float32}), aside)
+        if placed:
+            crs, kind = picks.loc[picks["x"].notna(), "crs"].iloc[0], "MultiLineString Z"
+            write_layer(_horizons(picks), aside.with_name(lines.name), HORIZONS, kind, crs)
     return [path, lines] if placed else [path]

@@ -11,20 +11,21 @@ import xarray as xr
 
 from sondage import positioning
 from sondage.crs import WGS84, in_metres, reproject, utm_zone
-from sondage.errors import FormatError, InputError, OutputError, warn
+from sondage.errors import FormatError, InputError, warn
 from sondage.formats.common.writing import written
 from sondage.formats.magnetics.registry import is_magnetic
 from sondage.formats.positions.logs import own_fixes
 from sondage.formats.radar.lines import channel_offsets, is_array, is_radar, read_line
 from sondage.formats.radar.segy import read as segy
 from sondage.formats.rasters import geotiff, netcdf
-from sondage.formats.rasters.qml import is_edited
+from sondage.formats.rasters.qml import keep_edited_style
 from sondage.formats.rasters.zarr_store import is_store, one_of, open_store, write_store
 from sondage.frame import SITE
 from sondage.model import Kind, in_words, kind_of
 from sondage.positioning.arrays import channel_tracks
 from sondage.steps import Step
 from sondage.survey.results.layout import inputs_of
+from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
 from sondage.survey.results.rasters import write_styled
 from sondage.survey.results.spectral_files import ENDINGS, kind_given, usual_ending, write_result
@@ -121,13 +122,12 @@ def read(
 
 
 def check_output(path: Path, kind: Kind) -> None:
-    """Refuse a name under which data of this kind cannot be saved."""
+    """Refuse a name under which data of this kind cannot be saved, or whose file must be kept."""
+    check_replaceable(path)
     allowed = (".zarr",) if kind == "line" else (".zarr", *geotiff.SUFFIXES)
     if path.suffix.lower() not in ENDINGS.get(kind, allowed):
         endings = " or ".join(ENDINGS.get(kind, allowed[:2]))
         raise InputError(f"{path.name}: {in_words(kind)} is saved as {endings}.")
-    if path.is_dir() and any(path.iterdir()) and not is_store(path):
-        raise OutputError(f"{path} is a folder with other files in it. Choose another name.")
 
 
 def save(data: xr.DataArray | xr.Dataset, path: Path) -> None:
@@ -141,8 +141,7 @@ def save(data: xr.DataArray | xr.Dataset, path: Path) -> None:
             add_levels(aside)
         else:
             write_styled(data.compute(), aside)
-        if is_edited(path.with_suffix(".qml")):
-            aside.with_suffix(".qml").unlink(missing_ok=True)
+        keep_edited_style(aside, path)
 
 
 def apply_step(
@@ -167,6 +166,7 @@ def apply_step(
     else:
         data = [read(path, channel=channel, variable=variable) for path in inputs]
     output = output.with_suffix(usual_ending(step, data[0])) if any_ending else output
+    check_replaceable(output, inputs=inputs)
     check_output(output, kind_given(step, data[0]))
     try:
         result = step(*data, **settings)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sondage.formats.common.writing import write_text
 from sondage.formats.radar.sensors_software import write_dt1
 from sondage.frame import Frame
 from sondage.model import Floats
@@ -98,4 +99,4 @@ def write_yard(folder: Path) -> None:
         velocity=site.VELOCITY,
         spacing=_SPACING,
     )
-    (folder / NAME).write_text(text, encoding="utf-8")
+    write_text(folder / NAME, text)

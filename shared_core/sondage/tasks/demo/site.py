@@ -7,6 +7,7 @@ import xarray as xr
 
 from sondage import progress
 from sondage.errors import OutputError
+from sondage.formats.common.writing import written
 from sondage.formats.radar.sensors_software import write_dt1
 from sondage.model import Floats
 from sondage.simulate import site
@@ -114,7 +115,8 @@ def _write_tracked(folder: Path) -> None:
     fixes = station_fixes(walk, site.GROUND, pole_height=_POLE, latency=LATENCY)
     table = fixes[["clock", "x", "y", "z"]]
     heading = "time,easting,northing,height"
-    np.savetxt(folder / "station.csv", table, "%.3f", ",", header=heading, comments="")
+    with written(folder / "station.csv") as aside:
+        np.savetxt(aside, table, "%.3f", ",", header=heading, comments="")
 
 
 def _write_magnetics(path: Path) -> None:
@@ -138,7 +140,8 @@ def _write_magnetics(path: Path) -> None:
     lower[random.choice(len(x), 12)] = 0
     clear = np.hypot(x - site.TREE[0], y - site.TREE[1]) > site.TREE[2]
     table = np.column_stack([x, y, upper, lower])[clear]
-    np.savetxt(path, table, "%10.2f", header="X Y TOP_RDG BOTTOM_RDG", comments="")
+    with written(path) as aside:
+        np.savetxt(aside, table, "%10.2f", header="X Y TOP_RDG BOTTOM_RDG", comments="")
 
 
 def write_demo(folder: Path) -> Path:
@@ -177,6 +180,6 @@ def write_demo(folder: Path) -> Path:
         inclination=site.INCLINATION,
         declination=site.DECLINATION,
     )
-    recipe.write_text(text, encoding="utf-8")
-    unfinished.unlink()
+    with written(recipe, obsolete=[unfinished]) as aside:
+        aside.write_text(text, encoding="utf-8")
     return recipe

@@ -14,15 +14,13 @@ from sondage.errors import (
     Caution,
     InputError,
     Notice,
-    OutputError,
     held_warnings,
     issue,
     name_a_few,
     warn,
 )
 from sondage.figures.picks import event_figure, picks_figure
-from sondage.figures.saving import SUFFIXES, save_figure
-from sondage.formats.vectors.picks import is_edited, write_picks
+from sondage.formats.vectors.picks import is_placed, write_picks
 from sondage.model import conformed, velocity_of
 from sondage.picking.reflections.cleaning import backdrop, in_time
 from sondage.picking.reflections.inspection import Inspection
@@ -31,6 +29,8 @@ from sondage.picking.reflections.thresholds import Thresholds
 from sondage.picking.reflections.zero import on_main_phase
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.recipe_file import parse_value
+from sondage.survey.results.figure_files import check_figure_name, write_figure
+from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.stages.radar.migration import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
 
@@ -111,10 +111,10 @@ class Picking:
 def _draw(source: Source, picks: pd.DataFrame, event: int | None, path: Path) -> None:
     line = in_time(conformed(source.line).compute())
     if event is None:
-        save_figure(picks_figure(backdrop(line), picks, f"{source.name}, picks"), path)
+        write_figure(picks_figure(backdrop(line), picks, f"{source.name}, picks"), path)
     elif len(main := picks[(picks["event"] == event) & picks["main"]]):
         found = Inspection.of(line, main, Thresholds(**picks.attrs["thresholds"]))
-        save_figure(event_figure(found, f"{source.name}, event {event}"), path)
+        write_figure(event_figure(found, f"{source.name}, event {event}"), path)
 
 
 def _events(picks: pd.DataFrame) -> list[dict[str, Any]]:
@@ -130,15 +130,13 @@ def _events(picks: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _check_names(output: Path, plot: Path | None, event: int | None) -> None:
+    check_replaceable(output)
     if output.suffix.lower() != ".csv":
         raise InputError(
             f"{output.name}: picks are saved as .csv. A .gpkg is written beside it if they have "
             "positions."
         )
-    if is_edited(output):
-        raise OutputError(f"{output} holds picks that someone has edited. Choose another name.")
-    if plot is not None and plot.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{plot.name}: a figure's name ends in one of {', '.join(SUFFIXES)}.")
+    check_figure_name(plot)
     if event is not None and plot is None:
         raise InputError("--event chooses what --plot draws. Name a figure too.")
 
@@ -159,6 +157,8 @@ def pick_lines(
             source = opened()
             with held_warnings() as warnings, progress.task(source.name, 1):
                 picks = asked.of(source)
+            if is_placed(picks):
+                check_replaceable(output.with_suffix(".gpkg"))
             for warning in warnings:
                 said.setdefault(warning, []).append(source.name)
             for name in ("event", "horizon"):
