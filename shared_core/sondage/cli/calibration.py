@@ -94,8 +94,8 @@ def latency(
         _print_pairs(facts)
     else:
         print(f"From {facts['length']:.0f} m of neighbouring passes in opposite directions.")
-    doubt = f" ± {facts['uncertainty']:.4f}" if math.isfinite(facts["uncertainty"]) else ""
-    print(f"Latency {facts['latency']:.4f}{doubt} s")
+    uncertainty = f" ± {facts['uncertainty']:.4f}" if math.isfinite(facts["uncertainty"]) else ""
+    print(f"Latency {facts['latency']:.4f}{uncertainty} s")
     print(f"In the recipe, under [[radar.track]]: latency = {facts['latency']:.3f}")
 
 

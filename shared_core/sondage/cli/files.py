@@ -16,7 +16,7 @@ _UNITS |= dict.fromkeys(["frequency", "measured_frequency"], "MHz")
 _UNITS |= dict.fromkeys(["length", "separation", "cell", "depth", "elevation"], "m")
 
 
-def _shown(key: str, value: Any) -> str:
+def _format_value(key: str, value: Any) -> str:
     if value is None or value == {}:
         return "-"
     if isinstance(value, bool):
@@ -30,7 +30,7 @@ def _shown(key: str, value: Any) -> str:
 
 def _print_table(rows: list[dict[str, Any]], keys: list[str]) -> None:
     table = [[key.replace("_", " ") for key in keys]]
-    table += [[_shown(key, row[key]) for key in keys] for row in rows]
+    table += [[_format_value(key, row[key]) for key in keys] for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table if rows else []:
         print(
@@ -61,10 +61,10 @@ def info(
         print(", ".join(f"{len(facts[key])} {name}" for key, name in kinds.items()))
     else:
         for key, value in facts.items():
-            print(f"{key.replace('_', ' '):<20}{_shown(key, value)}")
+            print(f"{key.replace('_', ' '):<20}{_format_value(key, value)}")
 
 
-def _step_arguments(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+def _parse_step_arguments(words: list[str]) -> tuple[list[str], dict[str, Any]]:
     """The plain words of a command line, and its `--parameter VALUE` pairs. A bare flag is true."""
     plain, settings = [], {}
     while words:
@@ -95,7 +95,9 @@ def apply(
         from sondage.survey.recipe.recipe_file import parse_value
         from sondage.survey.results.read_write import apply_step
 
-        words, settings = _step_arguments([w for w in context.args if w not in ("-h", "--help")])
+        words, settings = _parse_step_arguments(
+            [w for w in context.args if w not in ("-h", "--help")]
+        )
         if not words:
             print(catalogue_help())
             return

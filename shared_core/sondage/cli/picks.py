@@ -99,7 +99,7 @@ def pick(
 
         filters: dict[str, Any] = {"phase": phase, "min_length": min_length}
         filters |= {"min_amplitude": min_amplitude, "max_amplitude": max_amplitude}
-        asked = Picking(
+        options = Picking(
             velocities_in(",".join(velocity or [])),
             separation,
             time_zero,
@@ -109,12 +109,12 @@ def pick(
             {name: value for name, value in filters.items() if value is not None},
         )
         if not is_cube(path):
-            facts = pick_lines(path, output, asked, plot, event)
-        elif for_lines := [*asked.selection, *["plot"] * bool(plot), *["event"] * bool(event)]:
+            facts = pick_lines(path, output, options, plot, event)
+        elif for_lines := [*options.selection, *["plot"] * bool(plot), *["event"] * bool(event)]:
             option = for_lines[0].replace("_", "-")
             raise InputError(f"--{option} is for lines, but {path.name} is a cube.")
         else:
-            facts = pick_cube(path, output, asked, surfaces)
+            facts = pick_cube(path, output, options, surfaces)
     if as_json:
         print_json(facts)
         return

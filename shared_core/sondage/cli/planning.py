@@ -111,8 +111,9 @@ def plan(
         )
         if made.deepest is not None and made.deepest < depth:
             warn(
-                f"This ground absorbs so much that echoes seldom come from below "
-                f"{_metres(made.deepest)}. Try a test line first, or another method."
+                "This ground absorbs so much that echoes seldom come from below "
+                f"{_metres(made.deepest)}.",
+                remedy="Try a test line first, or another method.",
             )
         if wedge is not None:
             from sondage.survey.results.read_write import save

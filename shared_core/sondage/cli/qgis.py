@@ -22,9 +22,9 @@ def install(
 ) -> None:
     """Put the plugin into a QGIS profile, set to use this installation of Sondage."""
     with reporting():
-        from sondage.hosts.qgis_profiles import install_into, usual_profiles
+        from sondage.hosts.qgis_profiles import default_profiles, install_into
 
-        for folder in [profile] if profile else usual_profiles():
+        for folder in [profile] if profile else default_profiles():
             print(install_into(folder))
     print("Start QGIS, or restart it. Sondage is then in the Plugins menu.")
 
@@ -47,5 +47,8 @@ def package(
         contact = {"author": author, "email": email, "repository": repository, "tracker": tracker}
         path = write_zip(output, contact | {"homepage": homepage or repository})
         if missing := [f"--{name}" for name, value in contact.items() if not value]:
-            warn(f"The zip installs as it is. To publish it, also give {', '.join(missing)}.")
+            warn(
+                "The zip installs as it is.",
+                remedy=f"To publish it, also give {', '.join(missing)}.",
+            )
     print(path)

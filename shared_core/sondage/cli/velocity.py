@@ -18,7 +18,7 @@ from sondage.cli.terminal import (
 )
 from sondage.errors import InputError
 
-_LISTED = 8
+_HYPERBOLAS_LISTED = 8
 
 
 class Method(StrEnum):
@@ -29,28 +29,28 @@ class Method(StrEnum):
     FOCUSING = "focusing"
 
 
-def _speed(facts: dict[str, Any]) -> str:
+def _format_velocity(facts: dict[str, Any]) -> str:
     return f"{facts['velocity']:.3f} ± {max(facts['uncertainty'], 0.001):.3f} m/ns"
 
 
 def _print_facts(facts: dict[str, Any]) -> None:
     rows = [
-        ("Velocity", _speed(facts)),
+        ("Velocity", _format_velocity(facts)),
         ("Permittivity", f"{facts['permittivity']:.1f}"),
         ("Method", f"{facts['method']}. {facts.get('reason', '')}".strip(". ")),
     ]
     for key in ("air_wave", "ground_wave"):
         if facts.get(key):
-            rows.append((key.replace("_", " ").capitalize(), _speed(facts[key])))
+            rows.append((key.replace("_", " ").capitalize(), _format_velocity(facts[key])))
     for echo in facts.get("reflections", []):
         where = f"at {echo['time']:.1f} ns, {echo['depth']:.2f} m deep"
-        rows.append(("Reflection", f"{_speed(echo)} {where}"))
+        rows.append(("Reflection", f"{_format_velocity(echo)} {where}"))
     fits = facts.get("hyperbolas", [])
-    for fit in fits[:_LISTED]:
+    for fit in fits[:_HYPERBOLAS_LISTED]:
         where = f"at {fit['distance']:.2f} m and {fit['time']:.1f} ns, {fit['depth']:.2f} m deep"
-        rows.append(("Hyperbola", f"{_speed(fit)} {where}"))
-    if len(fits) > _LISTED:
-        rows.append(("", f"and {len(fits) - _LISTED} more"))
+        rows.append(("Hyperbola", f"{_format_velocity(fit)} {where}"))
+    if len(fits) > _HYPERBOLAS_LISTED:
+        rows.append(("", f"and {len(fits) - _HYPERBOLAS_LISTED} more"))
     for name, text in rows:
         print(f"{name:<15}{text}")
 

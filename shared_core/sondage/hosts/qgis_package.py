@@ -18,20 +18,20 @@ from sondage.steps import REQUIRED, Parameter, Step, catalogue
 from sondage.steps.parameters import Measured
 from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.own_files import PLUGIN
-from sondage.survey.results.spectral_files import own_endings
+from sondage.survey.results.spectral_files import output_endings
 
 _CORE = Path(sondage.__file__).parent
 _CONTACT_FORMS = {"author": r"[^/\n]+", "email": r"[^@\s]+@[^@\s]+"}
 _EXTRAS = ("napari",)
 
 
-def _beside_core(name: str) -> Path | None:
+def _find_sibling_package(name: str) -> Path | None:
     """A package that is installed with the core, or lies at the top of its checkout."""
     places = (_CORE.parent / name, _CORE.parent.parent / name)
     return next((place for place in places if (place / "__init__.py").is_file()), None)
 
 
-def _tree(folder: Path, prefix: str) -> dict[str, bytes]:
+def _read_tree(folder: Path, prefix: str) -> dict[str, bytes]:
     files = (path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file())
     return {
         f"{prefix}{path.as_posix()}": (folder / path).read_bytes()
@@ -40,7 +40,7 @@ def _tree(folder: Path, prefix: str) -> dict[str, bytes]:
     }
 
 
-def _project(installed: importlib.metadata.Distribution) -> bytes:
+def _pyproject_toml(installed: importlib.metadata.Distribution) -> bytes:
     """A pyproject.toml that installs the core as it is installed here."""
     needs: dict[str, list[str]] = {}
     for requirement in installed.requires or []:
@@ -66,16 +66,16 @@ def _project(installed: importlib.metadata.Distribution) -> bytes:
 
 
 def _core_source(installed: importlib.metadata.Distribution) -> dict[str, bytes]:
-    files = _tree(_CORE, "src/sondage/") | {"pyproject.toml": _project(installed)}
-    if viewer := _beside_core("gpr_napari"):
-        files |= _tree(viewer, "src/gpr_napari/")
+    files = _read_tree(_CORE, "src/sondage/") | {"pyproject.toml": _pyproject_toml(installed)}
+    if viewer := _find_sibling_package("gpr_napari"):
+        files |= _read_tree(viewer, "src/gpr_napari/")
     pins = _CORE.parent.parent / "constraints.txt"
     if _CORE.parent.name == "shared_core" and pins.is_file():  # only a checkout has them
         files["constraints.txt"] = pins.read_bytes()
     return files
 
 
-def _parameter(parameter: Parameter) -> dict[str, Any]:
+def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
     schema = parameter.adapter.json_schema()
     schema = next(kind for kind in schema.get("anyOf", [schema]) if kind["type"] != "null")
     fixed = parameter.default is not REQUIRED and not isinstance(parameter.default, Measured)
@@ -92,14 +92,14 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
     }
 
 
-def _step(step: Step) -> dict[str, Any]:
+def _describe_step(step: Step) -> dict[str, Any]:
     return {
         "name": step.name,
         "package": step.function.__module__.split(".")[1],
         "summary": step.summary,
         "inputs": step.inputs,
-        "endings": own_endings(step),
-        "parameters": [_parameter(parameter) for parameter in step.parameters.values()],
+        "endings": output_endings(step),
+        "parameters": [_describe_parameter(parameter) for parameter in step.parameters.values()],
     }
 
 
@@ -116,7 +116,7 @@ def _metadata(text: str, contact: Mapping[str, str]) -> bytes:
 
 def plugin_files(contact: Mapping[str, str]) -> dict[str, bytes]:
     """Every file of the plugin, by its path in the plugin's folder."""
-    folder = _beside_core(PLUGIN)
+    folder = _find_sibling_package(PLUGIN)
     if folder is None:
         raise InputError("This copy of Sondage came with the plugin, and cannot hand it on.")
     installed = importlib.metadata.distribution("sondage")
@@ -128,10 +128,10 @@ def plugin_files(contact: Mapping[str, str]) -> dict[str, bytes]:
     record = {
         "version": sondage.__version__,
         "source": digest.hexdigest()[:16],
-        "steps": [_step(step) for step in catalogue().values()],
+        "steps": [_describe_step(step) for step in catalogue().values()],
     }
     return (
-        _tree(folder, "")
+        _read_tree(folder, "")
         | {f"core/{name}": data for name, data in core.items()}
         | {
             "metadata.txt": _metadata(

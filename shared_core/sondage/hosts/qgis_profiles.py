@@ -11,7 +11,7 @@ from sondage.formats.common.writing import write_bytes, write_text, written
 from sondage.hosts.qgis_package import plugin_files
 from sondage.survey.results.own_files import PLUGIN
 
-_MAJORS = ("QGIS3", "QGIS4")
+_MAJOR_VERSIONS = ("QGIS3", "QGIS4")
 _ORGANISATION = "qgis.org" if sys.platform == "darwin" else "QGIS"
 
 
@@ -31,15 +31,15 @@ def _default_profile(root: Path) -> Path:
     return chosen if chosen.is_dir() else root / "profiles" / "default"
 
 
-def usual_profiles() -> list[Path]:
+def default_profiles() -> list[Path]:
     """The profile that each version of QGIS on this computer opens."""
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         return [_default_profile(Path(custom))]
-    roots = [_settings_home() / "QGIS" / major for major in _MAJORS]
+    roots = [_settings_home() / "QGIS" / major for major in _MAJOR_VERSIONS]
     return [_default_profile(root) for root in [r for r in roots if r.is_dir()] or roots[:1]]
 
 
-def _enable(settings: Path) -> None:
+def _enable_plugin(settings: Path) -> None:
     """Switch the plugin on. Qt's INI files are not Python's, so all other bytes are kept."""
     text = settings.read_bytes() if settings.is_file() else b""
     end, name = b"\r\n" if b"\r\n" in text else b"\n", PLUGIN.encode()
@@ -68,8 +68,8 @@ def install_into(profile: Path) -> Path:
             (aside / name).parent.mkdir(parents=True, exist_ok=True)
             (aside / name).write_bytes(data)
     write_text(profile / "sondage" / "engine.json", json.dumps({"python": sys.executable}))
-    files = [profile / _ORGANISATION / f"{major}.ini" for major in _MAJORS]
+    files = [profile / _ORGANISATION / f"{major}.ini" for major in _MAJOR_VERSIONS]
     named = [file for file in files if file.is_file() or file.stem in profile.parts]
     for settings in named or files:
-        _enable(settings)
+        _enable_plugin(settings)
     return target

@@ -29,8 +29,8 @@ from sondage.survey.stages.radar.lines import processed_together
 
 Method = Literal["auto", "pairs", "survey"]
 
-_ONE_PATH = 1.0  # m: a walk no wider than this went to and fro on one line
-_SIDE_BY_SIDE = 1.5  # m between passes, beyond which they are separate test lines
+_MAX_SINGLE_PATH_WIDTH = 1.0  # m: a walk no wider than this went to and fro on one line
+_MAX_SURVEY_SPACING = 1.5  # m between passes, beyond which they are separate test lines
 
 
 def _lines_in(paths: list[Path]) -> list[Path]:
@@ -49,7 +49,7 @@ def _lines_in(paths: list[Path]) -> list[Path]:
     return list(dict.fromkeys(line.absolute() for line in lines))
 
 
-def _loose_track(lines: list[Path], logs: list[Path]) -> dict[str, Any]:
+def _track_entry(lines: list[Path], logs: list[Path]) -> dict[str, Any]:
     """A recipe's entry for lines in one folder: with the logs given, their own, or those nearby."""
     with held_warnings():
         own = any(own_fixes(line) is not None for line in lines)
@@ -67,7 +67,9 @@ def _loose_track(lines: list[Path], logs: list[Path]) -> dict[str, Any]:
     return {"files": [str(line) for line in lines]} | named
 
 
-def _recipe(paths: list[Path], logs: list[Path], keys: dict[str, Any]) -> tuple[Recipe, Path]:
+def _calibration_recipe(
+    paths: list[Path], logs: list[Path], keys: dict[str, Any]
+) -> tuple[Recipe, Path]:
     """The recipe that is named, with its first track alone; or one for loose lines."""
     source = paths[0] / recipe_file.NAME if (paths[0] / recipe_file.NAME).is_file() else paths[0]
     if len(paths) == 1 and source.suffix.lower() == ".toml":
@@ -84,13 +86,13 @@ def _recipe(paths: list[Path], logs: list[Path], keys: dict[str, Any]) -> tuple[
         return recipe.model_copy(update={"radar": radar}), source.parent
     lines = _lines_in(paths)
     tracks = [
-        _loose_track([line for line in lines if line.parent == folder], logs) | keys
+        _track_entry([line for line in lines if line.parent == folder], logs) | keys
         for folder in dict.fromkeys(line.parent for line in lines)
     ]
     return recipe_file.parse_recipe("", "The options", {"radar.track": tracks}), Path()
 
 
-def _in_order_walked(
+def _sort_by_clock(
     walks: list[tuple[xr.DataArray, pd.DataFrame]],
 ) -> list[tuple[xr.DataArray, pd.DataFrame]]:
     """By the clock if it can tell, since names such as BACK1 and FORTH1 do not."""
@@ -107,7 +109,11 @@ def _covers_an_area(tables: list[pd.DataFrame]) -> bool:
     east, north, _ = np.concatenate([places(table) for table in tables]).T
     turn = np.radians(layout.azimuth)
     width = np.ptp(np.percentile(east * np.cos(turn) - north * np.sin(turn), [5, 95]))
-    return not layout.single and layout.spacing <= _SIDE_BY_SIDE and bool(width > _ONE_PATH)
+    return (
+        not layout.single
+        and layout.spacing <= _MAX_SURVEY_SPACING
+        and bool(width > _MAX_SINGLE_PATH_WIDTH)
+    )
 
 
 def measure_latency(
@@ -123,7 +129,7 @@ def measure_latency(
     By default, passes that cover an area count as a survey and others as pairs. `keys` are those
     of a recipe's track, such as `clock_offset`.
     """
-    recipe, base = _recipe(paths, logs, keys)
+    recipe, base = _calibration_recipe(paths, logs, keys)
     files = line_files(recipe.radar, base)
     with held_warnings():  # those about depths, which play no part here
         processed = processed_together(files, recipe.radar)[0]
@@ -144,7 +150,7 @@ def measure_latency(
         else:
             usable = joinable(log, track, lines)
         offset = track.clock_offset
-        walks += _in_order_walked([(join.line, join.log.fixes) for join in usable.values()])
+        walks += _sort_by_clock([(join.line, join.log.fixes) for join in usable.values()])
 
     lines, tables = (list(side) for side in zip(*walks, strict=True))
     if method == "pairs" or (
@@ -187,7 +193,7 @@ def measure_crosstalk(
     """The cross-talk along one line: by the logs given, its wheel, or else positions nearby."""
     line = read_line(path, channel)
     if logs or "distance" not in line.coords:
-        entry = _loose_track([path.absolute()], logs) | {"clock_offset": clock_offset}
+        entry = _track_entry([path.absolute()], logs) | {"clock_offset": clock_offset}
         recipe = recipe_file.parse_recipe("", "The options", {"radar.track": [entry]})
         log = Logs.read(path.name, recipe.radar.track[0], [path], Path())
         with held_warnings():

@@ -57,7 +57,7 @@ def _blocks(data: xr.DataArray, *, backward: bool = False) -> Iterator[xr.DataAr
             )
 
 
-def _upright(variables: Variables) -> Variables:
+def _north_up(variables: Variables) -> Variables:
     return {name: d if kind_of(d) == "line" else north_up(d) for name, d in variables.items()}
 
 
@@ -69,12 +69,15 @@ def _to_segy(variables: Variables, path: Path) -> None:
 
 
 def _to_vti(variables: Variables, path: Path) -> None:
-    variables = _upright(variables)
+    variables = _north_up(variables)
     for name, data in variables.items():
         if kind_of(data) == "line" and "distance" in data.coords and len(data) > 2:
             steps = np.diff(data["distance"].values)
             if steps.min() <= 0 or np.ptp(steps) > 0.01 * steps.max():
-                warn(f"{path.name} needs evenly spaced traces, so the line was resampled.")
+                warn(
+                    f"{path.name} needs evenly spaced traces, so the line was resampled.",
+                    subject=path.name,
+                )
                 variables[name] = processing.resample(data)
     blocks = {name: _blocks(data) for name, data in variables.items()}
     write_vti(next(iter(variables.values())), dict(blocks), path)
@@ -82,7 +85,7 @@ def _to_vti(variables: Variables, path: Path) -> None:
 
 def _to_xyz(variables: Variables, path: Path) -> None:
     """Maps start in the north-west, as GDAL's XYZ does."""
-    each = (_blocks(d, backward=kind_of(d) == "map") for d in _upright(variables).values())
+    each = (_blocks(d, backward=kind_of(d) == "map") for d in _north_up(variables).values())
     write_xyz(list(variables), zip(*each, strict=True), path)
 
 
@@ -94,7 +97,7 @@ def _to_zarr(variables: Variables, path: Path) -> None:
 
 _WRITERS: dict[str, Callable[[Variables, Path], None]] = {
     **dict.fromkeys(_SEGY, _to_segy),
-    ".nc": lambda variables, path: netcdf.write_netcdf(_upright(variables), path),
+    ".nc": lambda variables, path: netcdf.write_netcdf(_north_up(variables), path),
     ".zarr": _to_zarr,
     ".vti": _to_vti,
     ".csv": _to_xyz,
@@ -102,7 +105,7 @@ _WRITERS: dict[str, Callable[[Variables, Path], None]] = {
 }
 
 
-def _refused(source: Path, target: Path, what: str, endings: list[str]) -> InputError:
+def _wrong_ending_error(source: Path, target: Path, what: str, endings: list[str]) -> InputError:
     return InputError(
         f"{source.name} holds {what}, which cannot be written as {target.name}. End the name in "
         f"{', '.join(endings[:-1])}{' or ' * (len(endings) > 1)}{endings[-1]}."
@@ -111,7 +114,7 @@ def _refused(source: Path, target: Path, what: str, endings: list[str]) -> Input
 
 def _convert_vectors(source: Path, target: Path, layer: str | None) -> list[Path]:
     if target.suffix.lower() not in _VECTOR_WRITERS:
-        raise _refused(source, target, "vectors", list(_VECTOR_WRITERS))
+        raise _wrong_ending_error(source, target, "vectors", list(_VECTOR_WRITERS))
     layers = {
         name: table for name, table in vectors.read_layers(source, layer).items() if len(table)
     }
@@ -132,7 +135,7 @@ def _convert_table(source: Path, target: Path) -> None:
     magnetic = is_magnetic(source)
     table = pd.DataFrame(read_magnetic(source).columns) if magnetic else read_log(source)
     if target.suffix.lower() != ".csv":
-        raise _refused(source, target, "readings" if magnetic else "positions", [".csv"])
+        raise _wrong_ending_error(source, target, "readings" if magnetic else "positions", [".csv"])
     write_csv(table.dropna(axis=1, how="all"), target)
 
 
@@ -164,12 +167,30 @@ def convert(
     ----------
     source
         Any file that Sondage reads. A folder of results stands for its cube.
+    target
+        The file to write. One that exists is replaced only if it is empty or Sondage wrote it.
     channel
         Which channel of a radar line, from 0.
     variable
         Which of a cube's attributes. By default all, or the signal where there is room for one.
     layer
         Which layer of a GeoPackage. By default all.
+
+    Returns
+    -------
+    The paths that were written: the target, or a Shapefile for each of several layers.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"time": [1, 2], "east": 5.0, "north": [0.0, 1.5]}).to_csv("log.csv")
+    >>> [path.name for path in sondage.convert("log.csv", "fixes.csv")]
+    ['fixes.csv']
+    >>> pd.read_csv("fixes.csv")["y"].tolist()
+    [0.0, 1.5]
+
+    References
+    ----------
+    Plain practice, with no published method. docs/formats.md says what each format holds.
     """
     source, target = Path(source), Path(target)
     if not exists(source):
@@ -187,7 +208,9 @@ def convert(
     elif suffix in geotiff.SUFFIXES or _is_spectral(source):
         save(read(source, channel=channel, variable=variable), target)
     elif suffix not in _WRITERS:
-        raise _refused(source, target, "samples", [".sgy", ".nc", ".zarr", ".tif", ".vti", ".csv"])
+        raise _wrong_ending_error(
+            source, target, "samples", [".sgy", ".nc", ".zarr", ".tif", ".vti", ".csv"]
+        )
     else:
         if variable is None and suffix not in _SEGY:
             variables = read_all(source, channel)

@@ -31,7 +31,7 @@ _COMPANIONS = {
 }
 
 
-def _line(line: xr.DataArray, name: str) -> dict[str, Any]:
+def _describe_line(line: xr.DataArray, name: str) -> dict[str, Any]:
     positioned = "x" in line.coords
     distance = distances(line) if positioned or "distance" in line.coords else None
     measured = round(dominant_frequency(line)) if line.shape[1] > 1 else None
@@ -55,7 +55,7 @@ def _line(line: xr.DataArray, name: str) -> dict[str, Any]:
     }
 
 
-def _gridded(data: xr.DataArray, name: str, format: str) -> dict[str, Any]:
+def _describe_grid(data: xr.DataArray, name: str, format: str) -> dict[str, Any]:
     frame = Frame.of(data)
     corners = frame.to_map(*np.meshgrid(data["x"].values[[0, -1]], data["y"].values[[0, -1]]))
     facts = {
@@ -74,7 +74,7 @@ def _gridded(data: xr.DataArray, name: str, format: str) -> dict[str, Any]:
     return facts
 
 
-def _log(path: Path, name: str) -> dict[str, Any]:
+def _describe_log(path: Path, name: str) -> dict[str, Any]:
     fixes = read_log(path)
     clock = fixes["clock"].dropna()
     return {
@@ -89,7 +89,7 @@ def _log(path: Path, name: str) -> dict[str, Any]:
     }
 
 
-def _magnetic(path: Path, name: str) -> dict[str, Any]:
+def _describe_readings(path: Path, name: str) -> dict[str, Any]:
     readings = read_magnetic(path)
     return {
         "file": name,
@@ -104,7 +104,7 @@ def _magnetic(path: Path, name: str) -> dict[str, Any]:
     }
 
 
-def _folder(folder: Path) -> dict[str, Any]:
+def _describe_folder(folder: Path) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "folder": folder.resolve().name,
         "lines": [],
@@ -119,11 +119,11 @@ def _folder(folder: Path) -> dict[str, Any]:
             name = path.relative_to(folder).as_posix()
             try:
                 if is_radar(path):
-                    facts["lines"].append(_line(read(path), name))
+                    facts["lines"].append(_describe_line(read(path), name))
                 elif is_magnetic(path):
-                    facts["magnetics"].append(_magnetic(path, name))
+                    facts["magnetics"].append(_describe_readings(path, name))
                 else:
-                    facts["logs"].append(_log(path, name))
+                    facts["logs"].append(_describe_log(path, name))
             except InputError as error:
                 facts["unreadable"].append(str(error))
     return facts
@@ -134,9 +134,11 @@ def describe(path: Path) -> dict[str, Any]:
     if not exists(path):
         raise FormatError(f"{path} does not exist.")
     if path.is_dir() and not is_store(path):
-        return _folder(path)
+        return _describe_folder(path)
     if is_archive(path) and len(lines := distinct_lines([path])) > 1:
-        found = [_line(read(line), line.relative_to(path.parent).as_posix()) for line in lines]
+        found = [
+            _describe_line(read(line), line.relative_to(path.parent).as_posix()) for line in lines
+        ]
         return {"folder": path.name, "lines": found, "logs": [], "magnetics": [], "unreadable": []}
     if path.is_dir() or is_exported(path):
         variables = read_all(path)
@@ -145,7 +147,11 @@ def describe(path: Path) -> dict[str, Any]:
             kind = "atoms" if "atom" in data.dims else kind_of(data)
             shown = {"file": path.name, "format": "Zarr", "kind": kind, "shape": dict(data.sizes)}
             return shown | {"variables": sorted(map(str, variables))}
-        facts = _line(data, path.name) if kind_of(data) == "line" else _gridded(data, path.name, "")
+        facts = (
+            _describe_line(data, path.name)
+            if kind_of(data) == "line"
+            else _describe_grid(data, path.name, "")
+        )
         if path.is_file() and path.suffix.lower() != netcdf.SUFFIX:
             return facts | {"format": "segy"}
         return facts | {
@@ -153,12 +159,12 @@ def describe(path: Path) -> dict[str, Any]:
             "variables": sorted(variables),
         }
     if path.suffix.lower() in geotiff.SUFFIXES:
-        return _gridded(read(path), path.name, "GeoTIFF")
+        return _describe_grid(read(path), path.name, "GeoTIFF")
     if is_radar(path):
-        return _line(read(path), path.name)
+        return _describe_line(read(path), path.name)
     if path.suffix.lower() in _COMPANIONS:
         raise FormatError(
             f"{path.name} goes with a {_COMPANIONS[path.suffix.lower()]} file, and holds no "
             "measurements of its own. Name that file, or the folder."
         )
-    return (_magnetic if is_magnetic(path) else _log)(path, path.name)
+    return (_describe_readings if is_magnetic(path) else _describe_log)(path, path.name)

@@ -26,7 +26,7 @@ import instrument_files
 import sondage
 from sondage.cli import app
 from sondage.errors import SondageError, held_warnings
-from sondage.formats.common.spreadsheets import guarded, unguarded
+from sondage.formats.common.spreadsheets import escape_formula, unescape_formula
 from sondage.formats.radar.lines import find_lines
 from sondage.formats.rasters.zarr_store import write_store
 from sondage.frame import Frame
@@ -218,15 +218,15 @@ def test_text_that_looks_like_a_formula_stays_text_in_a_csv(finds):
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert not any(re.match(r"\s*[=+\-@]", row["note"]) for row in rows)
-    assert [unguarded(row["note"]) for row in rows] == NOTES
+    assert [unescape_formula(row["note"]) for row in rows] == NOTES
     assert rows[0]["top"] == "-0.5"
     assert shapely.from_wkt(rows[0]["WKT"]).equals_exact(WALL, 1e-4)
 
 
 @given(st.text("=+-@' \ta1", max_size=5))
 def test_guarding_text_can_be_undone(text):
-    assert unguarded(guarded(text)) == text
-    assert not re.match(r"\s*[=+\-@]", guarded(text))
+    assert unescape_formula(escape_formula(text)) == text
+    assert not re.match(r"\s*[=+\-@]", escape_formula(text))
 
 
 @pytest.mark.parametrize("suffix", [".geojson", ".shp", ".dxf"])

@@ -5,18 +5,19 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 DAY = 86400.0
 
-_LONGEST = 64  # letters of a time stamp
+_MAX_STAMP_LENGTH = 64  # letters of a time stamp
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+"
     r"(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)"
 )
-_STAMP = re.compile(
+_TIMESTAMP = re.compile(
     r"(?:(?P<date>.{6,}?)(?:T|,? +|_))?(?P<hour>\d{1,2}):(?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
     r" *(?:(?P<half>[AP])\.?M\.?)? *(?:Z|UTC|GMT)?(?:[-+]\d\d(?::?\d\d)?)?",
@@ -54,22 +55,24 @@ def calendar_date(text: str, day_first: bool | None = None) -> datetime.date | N
         return None
 
 
-def is_moment(text: str) -> bool:
+def is_timestamp(text: str) -> bool:
     """Whether this is a time of day, a date, or both."""
     if text.strip().isdigit() and len(text.strip()) == 5:  # a date only in a column of dates
         return False
-    return bool(_STAMP.fullmatch(text) or calendar_date(text, True) or calendar_date(text, False))
+    return bool(
+        _TIMESTAMP.fullmatch(text) or calendar_date(text, True) or calendar_date(text, False)
+    )
 
 
-def _as_bytes(stamps: list[str]) -> Floats:
-    width = min(max(map(len, stamps), default=1), _LONGEST)
+def _as_bytes(stamps: list[str]) -> NDArray[np.bytes_]:
+    width = min(max(map(len, stamps), default=1), _MAX_STAMP_LENGTH)
     try:
         return np.char.strip(np.array(stamps, f"S{width}"))
     except UnicodeEncodeError:
         return np.array([text.strip().encode("ascii", "replace") for text in stamps], f"S{width}")
 
 
-def times_of_day(stamps: Iterable[str]) -> tuple[Floats, Floats]:
+def times_of_day(stamps: Iterable[str]) -> tuple[FloatArray, NDArray[np.bytes_]]:
     """Seconds after midnight (NaN if unreadable), and the date text in front of each time.
 
     Stamps with their digits in the same places are parsed together, so a million cost little.
@@ -81,7 +84,7 @@ def times_of_day(stamps: Iterable[str]) -> tuple[Floats, Floats]:
     shapes = np.where(letters - np.uint8(48) < 10, np.uint8(48), letters).view(texts.dtype).ravel()
     order = np.argsort(shapes, kind="stable")
     for rows in np.split(order, np.flatnonzero(shapes[order][1:] != shapes[order][:-1]) + 1):
-        match = _STAMP.fullmatch(shapes[rows[0]].decode()) if rows.size else None
+        match = _TIMESTAMP.fullmatch(shapes[rows[0]].decode()) if rows.size else None
         if not match:
             continue
         alike = letters[rows]
@@ -105,25 +108,27 @@ def time_of_day(text: str) -> float | None:
     return float(seconds) if np.isfinite(seconds) else None
 
 
-def running(seconds: Floats) -> Floats:
+def unwrap_midnight(seconds: FloatArray) -> FloatArray:
     """Times of day as seconds that run on past midnight, counted from the earliest day."""
     clock = np.array(seconds, np.float64)
     known = np.isfinite(clock)
     if known.any():
         steps = np.diff(clock[known], prepend=clock[known][0])
-        # A step back over midnight is rarer than a long pause, so it takes more to believe it.
+        # A step back over midnight is rarer than a long pause, so its threshold is higher.
         days = np.cumsum((steps < -DAY / 2).astype(int) - (steps > 0.9 * DAY))
         clock[known] += DAY * (days - days.min())
     return clock
 
 
-def dated_clock(seconds: Floats, dates: Floats) -> tuple[Floats, datetime.date | None]:
+def clock_from_dates(
+    seconds: FloatArray, dates: NDArray[np.bytes_ | np.str_]
+) -> tuple[FloatArray, datetime.date | None]:
     """Seconds after midnight of the first day, and that day if its spelling leaves no doubt.
 
     Of day-first and month-first, the reading that makes the record shorter is taken.
     """
     if not np.count_nonzero(dates):
-        return running(seconds), None
+        return unwrap_midnight(seconds), None
     spellings, which = np.unique(dates, return_inverse=True)
     readings = []
     for day_first in (True, False):
@@ -135,10 +140,10 @@ def dated_clock(seconds: Floats, dates: Floats) -> tuple[Floats, datetime.date |
                 (np.isnan(ordinals).sum(), np.nanmax(ordinals) - first, first, ordinals)
             )
     if not readings:
-        return running(seconds), None
+        return unwrap_midnight(seconds), None
     best = min(readings, key=lambda reading: reading[:2])
     _, span, first, ordinals = best
     sure = all(other[:2] != best[:2] or other[2] == first for other in readings)
     # Some loggers repeat the day on which they started, whatever the time.
-    clock = running(seconds) if span == 0 else seconds + DAY * (ordinals - first)
+    clock = unwrap_midnight(seconds) if span == 0 else seconds + DAY * (ordinals - first)
     return clock, datetime.date.fromordinal(int(first)) if sure else None

@@ -38,7 +38,7 @@ def unreadable(path: Path, error: OSError) -> FormatError:
 
 def in_archive(path: Path) -> tuple[Path, tuple[str, ...]] | None:
     """The zipped project that a file lies in, and its path there."""
-    return archives.inside(path) if not path.exists() else None
+    return archives.split_archive_path(path) if not path.exists() else None
 
 
 def on_disk(path: Path) -> Path:
@@ -51,7 +51,7 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
     """A file to read, which may lie in a zipped project."""
     try:
         packed = in_archive(path)
-        with archives.opened_member(*packed) if packed else path.open("rb") as file:
+        with archives.open_member(*packed) if packed else path.open("rb") as file:
             yield file
     except OSError as error:
         raise unreadable(path, error) from error
@@ -78,9 +78,9 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
         return file.read(size if limit is None else min(limit, size))
 
 
-def _packed_names(folder: Path) -> dict[str, bool] | None:
+def _archive_entries(folder: Path) -> dict[str, bool] | None:
     """For a zipped project or a folder in one: its entries, and whether each is a file."""
-    if folder.is_dir() or not (packed := archives.inside(folder)):
+    if folder.is_dir() or not (packed := archives.split_archive_path(folder)):
         return None
     archive, parts = packed
     below = (
@@ -91,26 +91,26 @@ def _packed_names(folder: Path) -> dict[str, bool] | None:
 
 def is_folder(path: Path) -> bool:
     """Whether this is a folder, on disk or inside a zipped project."""
-    return path.is_dir() or (not path.exists() and bool(_packed_names(path)))
+    return path.is_dir() or (not path.exists() and bool(_archive_entries(path)))
 
 
 def exists(path: Path) -> bool:
     """Whether there is such a file or folder, on disk or inside a zipped project."""
-    return path.exists() or path.name in (_packed_names(path.parent) or {})
+    return path.exists() or path.name in (_archive_entries(path.parent) or {})
 
 
 def entries(folder: Path) -> list[Path]:
     """What a folder or a zipped project holds, in natural order, without what is hidden."""
     try:
-        packed = _packed_names(folder)
+        packed = _archive_entries(folder)
         found = folder.iterdir() if packed is None else (folder / name for name in packed)
         return sorted((path for path in found if not path.name.startswith(".")), key=natural_key)
     except OSError as error:
         raise unreadable(folder, error) from None
 
 
-def _list(folder: Path) -> dict[str, list[str]]:
-    if (found := _packed_names(folder)) is None:
+def _scan_folder(folder: Path) -> dict[str, list[str]]:
+    if (found := _archive_entries(folder)) is None:
         with os.scandir(folder) as scanned:
             found = {entry.name: entry.is_file() for entry in scanned}
     names: dict[str, list[str]] = {}
@@ -120,8 +120,8 @@ def _list(folder: Path) -> dict[str, list[str]]:
 
 
 @lru_cache(maxsize=32)
-def _remembered(folder: Path, changed: int) -> tuple[float, dict[str, list[str]]]:
-    return time.monotonic(), _list(folder)
+def _cached_listing(folder: Path, changed: int) -> tuple[float, dict[str, list[str]]]:
+    return time.monotonic(), _scan_folder(folder)
 
 
 def last_change(path: Path) -> int:
@@ -135,11 +135,11 @@ def listing(folder: Path) -> Mapping[str, list[str]]:
         changed = last_change(folder)
         # A folder that has only just changed may change again under the same timestamp.
         if abs(time.time() - changed / 1e9) < _TIMESTAMP_STEP:
-            return _list(folder)
+            return _scan_folder(folder)
         # On a memory card the timestamp does not change at all, so no listing is kept for long.
-        if time.monotonic() - _remembered(folder.absolute(), changed)[0] > _TIMESTAMP_STEP:
-            _remembered.cache_clear()
-        return _remembered(folder.absolute(), changed)[1]
+        if time.monotonic() - _cached_listing(folder.absolute(), changed)[0] > _TIMESTAMP_STEP:
+            _cached_listing.cache_clear()
+        return _cached_listing(folder.absolute(), changed)[1]
     except OSError:
         return {}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 GEOGRAPHIC = "EPSG:4326"
 
@@ -59,8 +59,13 @@ def as_fixes(
     return table
 
 
-def tied_fixes(
-    x: Floats, y: Floats, z: Floats, clock: Floats | None, format: str, crs: str | None
+def fixes_at_traces(
+    x: FloatArray,
+    y: FloatArray,
+    z: FloatArray,
+    clock: FloatArray | None,
+    format: str,
+    crs: str | None,
 ) -> pd.DataFrame:
     """Fixes from the position of each trace, where it has one."""
     known = np.isfinite(x + y)

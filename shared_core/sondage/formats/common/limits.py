@@ -1,4 +1,4 @@
-"""The most that a file may claim of itself. Real surveys stay far below, and damage does not."""
+"""Limits on the sizes in a file's header. Real surveys stay far below; damaged files do not."""
 
 import xarray as xr
 
@@ -10,9 +10,9 @@ HEADER_BYTES = 16_000_000  # of a text, XML or JSON header
 MEMBERS = 100_000  # files in a zip
 AXIS = 20_000_000  # cells or traces along one axis of a stored cube, line or raster
 UNPACKED_BYTES = 16_000_000_000  # of anything compressed that is read in one piece
-# Above a modest size, nothing that was measured shrinks more than this. Blank rasters may.
-SHRINKAGE, RASTER_SHRINKAGE = 200, 20_000
-_MODEST_BYTES = 50_000_000
+# Above a modest size, measured data do not compress by more than this ratio. Blank rasters may.
+COMPRESSION, RASTER_COMPRESSION = 200, 20_000
+_UNCHECKED_BYTES = 50_000_000
 
 
 def check(name: str, claimed: float, limit: float, what: str) -> None:
@@ -24,9 +24,9 @@ def check(name: str, claimed: float, limit: float, what: str) -> None:
         )
 
 
-def check_unpacked(name: str, unpacked: float, packed: int, shrinkage: int = SHRINKAGE) -> None:
+def check_unpacked(name: str, unpacked: float, packed: int, ratio: int = COMPRESSION) -> None:
     """Refuse compressed data that would unpack to more than they possibly can."""
-    most = min(max(_MODEST_BYTES, shrinkage * packed), UNPACKED_BYTES)
+    most = min(max(_UNCHECKED_BYTES, ratio * packed), UNPACKED_BYTES)
     check(name, unpacked, most, f"bytes of data, packed into {packed:,}")
 
 
@@ -34,4 +34,4 @@ def check_axes(name: str, dataset: xr.Dataset, packed: int) -> None:
     """Refuse a store whose coordinates, which are read at once, could not be what it holds."""
     check(name, max(dataset.sizes.values(), default=0), AXIS, "cells along one axis")
     for coordinate in dataset.coords.values():
-        check_unpacked(name, coordinate.nbytes, packed, RASTER_SHRINKAGE)
+        check_unpacked(name, coordinate.nbytes, packed, RASTER_COMPRESSION)

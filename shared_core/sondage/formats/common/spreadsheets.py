@@ -12,22 +12,24 @@ from sondage.formats.common.writing import written
 _FORMULA = re.compile(r"'*[\s]*[=+\-@＝＋－＠]|'*[\t\r]")
 
 
-def guarded(text: str) -> str:
+def escape_formula(text: str) -> str:
     """The text, with an apostrophe in front if a spreadsheet would calculate it."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def unguarded(text: str) -> str:
-    """The text as it was before `guarded`."""
+def unescape_formula(text: str) -> str:
+    """The text as it was before `escape_formula`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def _safe(table: pd.DataFrame) -> pd.DataFrame:
-    safe = table.rename(columns=lambda name: guarded(str(name)))
+def _escape_table(table: pd.DataFrame) -> pd.DataFrame:
+    safe = table.rename(columns=lambda name: escape_formula(str(name)))
     for place, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             cells = safe.iloc[:, place].astype(object)
-            safe.isetitem(place, cells.map(lambda c: guarded(c) if isinstance(c, str) else c))
+            safe.isetitem(
+                place, cells.map(lambda c: escape_formula(c) if isinstance(c, str) else c)
+            )
     return safe
 
 
@@ -37,7 +39,7 @@ def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
     with written(path) as aside, aside.open("wb") as file:
         for piece in pieces:
             first = not file.tell()
-            text = _safe(piece).to_csv(index=False, header=first, lineterminator="\r\n")
+            text = _escape_table(piece).to_csv(index=False, header=first, lineterminator="\r\n")
             # Without the mark, Excel takes UTF-8 for its own code page.
             file.write(
                 text.encode("utf-8-sig" if first and not text.isascii() else "utf-8", "replace")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from sondage.errors import FormatError
-from sondage.formats.common.clocks import calendar_date, is_moment
+from sondage.formats.common.clocks import calendar_date, is_timestamp
 from sondage.formats.common.text import METRES, number
 
 SPACES = " "
@@ -17,7 +17,7 @@ UNITS = {*METRES, "s", "sec", "seconds", "ms", "deg", "degrees", "°", "dd", "hh
 COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!)"  # but not a spreadsheet's #DIV/0!
 
 _NOTE = re.compile(rf'[\s"]*(?:{COMMENT}|[^\W\d][^,;\t]*(?:=|:\s))')
-_FIGURES = re.compile(r"(?<![\w.])\d[\d.:/°'\"-]*")
+_NUMBERS = re.compile(r"(?<![\w.])\d[\d.:/°'\"-]*")
 _WORDS = re.compile(r"\"[^\"]*\"|\S+(?:\s+[(\[][^)\]]*[)\]])?")
 _ANGLE = re.compile(r"[NSEW]? ?[-+]?\d[\d.,:°º'′\"″ ]*[NSEW]?|[-+]?[\d.,]+ ?(?:m|cm|mm|ft|s)")
 
@@ -37,10 +37,10 @@ class Layout:
 
 def _is_value(cell: str) -> bool:
     """Whether a cell holds a measurement or a time, not a word."""
-    return number(cell) is not None or bool(_ANGLE.fullmatch(cell)) or is_moment(cell)
+    return number(cell) is not None or bool(_ANGLE.fullmatch(cell)) or is_timestamp(cell)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _split_cells(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         cells = [word.strip('"') for word in _WORDS.findall(line)]
     else:
@@ -51,7 +51,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _usual(votes: Iterable[Vote], weight: Callable[[Vote], int] = lambda vote: 1) -> Vote:
+def _weighted_mode(votes: Iterable[Vote], weight: Callable[[Vote], int] = lambda vote: 1) -> Vote:
     """The commonest. The last count most, because a preamble can be longer than its table."""
     totals: dict[Vote, float] = {}
     for age, vote in enumerate(reversed(list(votes))):
@@ -59,18 +59,18 @@ def _usual(votes: Iterable[Vote], weight: Callable[[Vote], int] = lambda vote: 1
     return max(totals, key=totals.__getitem__)
 
 
-def _body(lines: list[str]) -> list[int]:
-    """The lines that are about as rich in figures as most, which leaves out titles and notes."""
-    counts = [0 if _NOTE.match(line) else len(_FIGURES.findall(line)) for line in lines]
-    usual = _usual([1, *filter(None, counts)], lambda count: count**2)
+def _find_data_rows(lines: list[str]) -> list[int]:
+    """The lines that have about as many numbers as most, which leaves out titles and notes."""
+    counts = [0 if _NOTE.match(line) else len(_NUMBERS.findall(line)) for line in lines]
+    usual = _weighted_mode([1, *filter(None, counts)], lambda count: count**2)
     return [index for index, count in enumerate(counts) if count >= 0.5 * usual]
 
 
-def _separator(body: list[str], above: str, name: str) -> str:
+def _detect_separator(body: list[str], above: str, name: str) -> str:
     body = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in body[-40:]]
 
     def usual(pattern: str) -> bool:
-        return _usual(bool(re.search(pattern, line)) for line in body)
+        return _weighted_mode(bool(re.search(pattern, line)) for line in body)
 
     for separator in ";|":
         if usual(re.escape(separator)):
@@ -89,7 +89,7 @@ def _separator(body: list[str], above: str, name: str) -> str:
     if usual(r"\S\s+\S"):
         return SPACES
     if re.search(r"[^\W\d]", above):
-        return "," if len(_cells(above, ",")) == 2 else SPACES
+        return "," if len(_split_cells(above, ",")) == 2 else SPACES
     if any(re.search(r",0\d", word) for word in words):
         return SPACES
     raise FormatError(
@@ -98,11 +98,11 @@ def _separator(body: list[str], above: str, name: str) -> str:
     )
 
 
-def _heading(line: str, separator: str, row: list[str]) -> list[str]:
+def _split_heading(line: str, separator: str, row: list[str]) -> list[str]:
     line = re.sub(rf"^\s*{COMMENT}+\s*", "", line) if not re.match(r"#[,;\t]", line) else line
-    names = _cells(line, separator)
+    names = _split_cells(line, separator)
     if len(names) == 1 < len(row):
-        names = _cells(line.replace(",", " "), SPACES)
+        names = _split_cells(line.replace(",", " "), SPACES)
         return names if len(names) == len(row) else []
     if separator != SPACES or len(names) == len(row):
         return names
@@ -120,12 +120,12 @@ def _is_date(cell: str) -> bool:
     return number(cell) is None and bool(calendar_date(cell, True) or calendar_date(cell, False))
 
 
-def _names(above: list[str], separator: str, row: list[str], name: str) -> list[str]:
+def _find_column_names(above: list[str], separator: str, row: list[str], name: str) -> list[str]:
     """The heading among the lines above the first row, which may have units or a rule under it."""
-    needed = _values(row)[-1] + 1
+    needed = _value_positions(row)[-1] + 1
     units: list[str] = []
     for line in reversed([line for line in above if re.search(r"[^\W_]", line)][-4:]):
-        names = _heading(line, separator, row)
+        names = _split_heading(line, separator, row)
         bare = [cell.strip("()[]").lower() for cell in names]
         if names and not units and all(cell in UNITS or cell in MISSING for cell in bare):
             units = bare
@@ -148,16 +148,16 @@ def _names(above: list[str], separator: str, row: list[str], name: str) -> list[
     return []
 
 
-def _values(row: list[str]) -> tuple[int, ...]:
+def _value_positions(row: list[str]) -> tuple[int, ...]:
     return tuple(place for place, cell in enumerate(row) if _is_value(cell))
 
 
-def _first_row(above: list[str], separator: str, model: list[str]) -> int:
+def _find_first_row(above: list[str], separator: str, model: list[str]) -> int:
     """Where the table starts. Rows above the first typical one may have gaps or a word in them."""
-    start, usual = len(above), set(_values(model))
+    start, usual = len(above), set(_value_positions(model))
     for index, line in reversed(list(enumerate(above))):
-        row = [] if _NOTE.match(line) else _cells(line, separator)
-        found = usual.intersection(_values(row))
+        row = [] if _NOTE.match(line) else _split_cells(line, separator)
+        found = usual.intersection(_value_positions(row))
         gaps = len(row) > 1 and all(cell.lower() in MISSING or _is_value(cell) for cell in row)
         if found and (gaps or len(row) == len(model) or 2 * len(found) > len(usual)):
             start = index
@@ -166,9 +166,9 @@ def _first_row(above: list[str], separator: str, model: list[str]) -> int:
     return start
 
 
-def layout_of(lines: list[str], name: str) -> Layout:
+def detect_layout(lines: list[str], name: str) -> Layout:
     """The layout of a table, from its first few hundred lines."""
-    body = _body(lines)
+    body = _find_data_rows(lines)
     if not body:
         raise FormatError(
             f"{name} is empty or has no rows of numbers. Check that it is the right file."
@@ -176,24 +176,26 @@ def layout_of(lines: list[str], name: str) -> Layout:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     worded = [line for line in lines[: body[-1]] if re.search(r"[^\W\d]", line)]
     above = worded[-1] if worded else ""
-    separator = declared[1] if declared else _separator([lines[i] for i in body], above, name)
-    rows = {index: _cells(lines[index], separator) for index in body}
+    separator = (
+        declared[1] if declared else _detect_separator([lines[i] for i in body], above, name)
+    )
+    rows = {index: _split_cells(lines[index], separator) for index in body}
     if separator == "\t" and len({len(row) for row in rows.values()}) > 1:
         filled = {sum(map(bool, row)) for row in rows.values()}
         if len(filled) == 1:  # tabs that line the columns up, not empty cells
             separator = SPACES
-            rows = {index: _cells(lines[index], separator) for index in body}
+            rows = {index: _split_cells(lines[index], separator) for index in body}
 
-    patterns = {index: _values(row) for index, row in rows.items()}
+    patterns = {index: _value_positions(row) for index, row in rows.items()}
     last = [pattern for pattern in patterns.values() if pattern]
     if not last:
         raise FormatError(f"{name} has no rows of numbers. Check that it is the right file.")
-    usual = _usual(last, lambda pattern: len(pattern) ** 2)
+    usual = _weighted_mode(last, lambda pattern: len(pattern) ** 2)
     start = next(index for index, pattern in patterns.items() if pattern == usual)
     model = rows[start]
-    start = _first_row(lines[:start], separator, model)
+    start = _find_first_row(lines[:start], separator, model)
     sample = [row for index, row in rows.items() if index >= start and patterns[index]]
-    names = _names(lines[:start], separator, model, name)
+    names = _find_column_names(lines[:start], separator, model, name)
     widths = Counter(map(len, sample))
     # Rows may end in a remark. One with more numbers than the heading has names is garbled.
     remarks = [len(rows[i]) for i, p in patterns.items() if p and i >= start and p[-1] <= usual[-1]]

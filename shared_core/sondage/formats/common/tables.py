@@ -12,19 +12,26 @@ import pandas as pd
 
 from sondage.errors import FormatError, warn
 from sondage.formats.common.files import PathLike
-from sondage.formats.common.table_layout import COMMENT, MISSING, SPACES, UNITS, Layout, layout_of
+from sondage.formats.common.table_layout import (
+    COMMENT,
+    MISSING,
+    SPACES,
+    UNITS,
+    Layout,
+    detect_layout,
+)
 from sondage.formats.common.text import METRES, number, read_text
-from sondage.model import Floats
+from sondage.model import FloatArray
 
-_HEAD = 400  # lines from which the layout is worked out
+_LAYOUT_LINES = 400  # lines from which the layout is worked out
 _TOTALS = re.compile(
     r"(?i)(?:\n[\s,;\"]*(?:(?:grand )?totale?s?|sum|summe|somme|average|mean)[,;\t \":].*)+[\s,;]*$"
 )
-_BROKEN_CELL = re.compile(r'(?m)(?<![^,;\t\n])"(?:[^"\n,;\t]+\n){1,9}[^"\n]*"(?=[,;\t]|$)')
+_MULTILINE_CELL = re.compile(r'(?m)(?<![^,;\t\n])"(?:[^"\n,;\t]+\n){1,9}[^"\n]*"(?=[,;\t]|$)')
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
-def _marks(layout: Layout, name: str) -> tuple[str, str | None]:
+def _detect_decimal_marks(layout: Layout, name: str) -> tuple[str, str | None]:
     """The decimal mark, and the mark between thousands if a point or a comma is used as one."""
     cells = [cell for row in layout.rows for cell in row if number(cell) is not None]
     if any(re.search(r"\.\d{3}[.,]", cell) for cell in cells):
@@ -43,7 +50,7 @@ def _marks(layout: Layout, name: str) -> tuple[str, str | None]:
 
 def _parse_rows(body: str, layout: Layout, name: str) -> pd.DataFrame:
     """The rows, less any with more numbers than there are columns: two run together, perhaps."""
-    decimal, thousands = _marks(layout, name)
+    decimal, thousands = _detect_decimal_marks(layout, name)
     spare = layout.width
     # Without an empty first row, pandas would take the width from a garbled one.
     padded = layout.separator.join(["NA"] * (spare + 1)) + "\n" + body
@@ -66,25 +73,28 @@ def _parse_rows(body: str, layout: Layout, name: str) -> pd.DataFrame:
         raise FormatError(f"{name} cannot be read as a table. Save it as CSV again.") from error
     table = table[np.isnan(numbers(table.pop(spare)))]
     if garbled := padded.count("\n") - len(table):
-        warn(f"{name} has {garbled} row(s) with more cells than columns. They are left out.")
+        warn(
+            f"{name} has {garbled} row(s) with more cells than columns. They are left out.",
+            subject=name,
+        )
     return table.dropna(how="all").reset_index(drop=True)
 
 
-def _without_trimmings(text: str) -> str:
+def _strip_totals_and_fences(text: str) -> str:
     """The text without a last row of totals or a code fence, and with each cell on one line."""
     head, tail = text[:-2000], text[-2000:]
     text = head + _TOTALS.sub("\n", tail)
     if "```" in text:
         text = re.sub(r"(?m)^```\w*$", "", text)
     if '"' in text:
-        text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+        text = _MULTILINE_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     return text
 
 
 def parse_table(text: str, name: str) -> pd.DataFrame:
     """The table in the text of the file with this name."""
-    lines = _without_trimmings(text).split("\n", _HEAD)
-    layout = layout_of(lines[:_HEAD], name)
+    lines = _strip_totals_and_fences(text).split("\n", _LAYOUT_LINES)
+    layout = detect_layout(lines[:_LAYOUT_LINES], name)
     body = "\n".join(lines[layout.start :]) + "\n"
     if any(mark in body for mark in ("#", "%", "//", "!")):
         body = re.sub(rf'\n[ \t"]*{COMMENT}.*', "", body)
@@ -92,7 +102,7 @@ def parse_table(text: str, name: str) -> pd.DataFrame:
     labels: list[str | int] = []
     for place in range(layout.width):
         if not pd.api.types.is_numeric_dtype(table[place]):
-            table[place] = _typed(table[place])
+            table[place] = _infer_type(table[place])
         title = layout.names[place] if place < len(layout.names) else ""
         labels.append(f"{title} [{place + 1}]" if title in labels else title or place + 1)
     table.columns = labels
@@ -100,7 +110,7 @@ def parse_table(text: str, name: str) -> pd.DataFrame:
     return table
 
 
-def _typed(column: pd.Series) -> pd.Series:
+def _infer_type(column: pd.Series) -> pd.Series:
     """Numbers if every cell is one in some spelling, or else the text."""
     filled = column.dropna()
     if all(number(str(cell)) is not None for cell in filled[:20]):
@@ -119,7 +129,7 @@ def read_table(path: PathLike) -> pd.DataFrame:
     return parse_table(read_text(path), Path(path).name)
 
 
-def numbers(column: pd.Series) -> Floats:
+def numbers(column: pd.Series) -> FloatArray:
     """A column as float64, with NaN for what is not a finite number."""
     values = np.array(pd.to_numeric(column, errors="coerce"), np.float64)
     if not pd.api.types.is_numeric_dtype(column):
@@ -163,7 +173,7 @@ def find_column(table: pd.DataFrame, synonyms: Iterable[str]) -> str | None:
     return None
 
 
-def lengths(column: pd.Series) -> Floats:
+def lengths(column: pd.Series) -> FloatArray:
     """A column in metres, given the unit in its name or after its numbers."""
     values = numbers(column) * METRES.get(unit_of(column.name), 1.0)
     cells = column.to_numpy()
@@ -174,7 +184,7 @@ def lengths(column: pd.Series) -> Floats:
     return values
 
 
-def _angle(text: str) -> float | None:
+def _parse_angle(text: str) -> float | None:
     match = re.fullmatch(r"([NSEW]?) *([-+]?)([\d.,:°º'′’\"″ ]+?) *([NSEW]?)", text.strip().upper())
     if not match:
         return None
@@ -185,9 +195,9 @@ def _angle(text: str) -> float | None:
     return None if parts[0] is None else sign * sum((p or 0) / 60**n for n, p in enumerate(parts))
 
 
-def degrees(column: pd.Series) -> Floats:
+def degrees(column: pd.Series) -> FloatArray:
     """A column of angles: decimal, or with minutes and seconds, signed or with N, S, E or W."""
     values = numbers(column)
     odd = np.isnan(values) & column.notna().to_numpy()
-    values[odd] = np.array([_angle(str(cell)) for cell in column[odd].tolist()], np.float64)
+    values[odd] = np.array([_parse_angle(str(cell)) for cell in column[odd].tolist()], np.float64)
     return values

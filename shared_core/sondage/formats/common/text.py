@@ -12,16 +12,17 @@ from sondage.errors import FormatError, warn
 from sondage.formats.common import limits
 from sondage.formats.common.files import PathLike, read_bytes, size_of
 
-_MARKED = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949"]
+_NON_LATIN_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949"]
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-"}
-_WIDE = re.compile("[＋－]?[０-９][０-９．，：／－]*")  # figures typed in an East Asian mode
+# As typed in an East Asian input mode.
+_FULL_WIDTH_NUMBER = re.compile("[＋－]?[０-９][０-９．，：／－]*")
 
 METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -34,20 +35,20 @@ METRES = {
     "ftus": 1200 / 3937,
 }
 
-_PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_GROUPED_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
-def _western(error: UnicodeError) -> tuple[str, int]:
+def _decode_as_cp1252(error: UnicodeError) -> tuple[str, int]:
     """Bytes that are no UTF-8, as Windows' Western code page has them."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("sondage-western", _western)
+codecs.register_error("sondage-western", _decode_as_cp1252)
 
 
-def _legacy_text(raw: bytes, name: str) -> str:
+def _decode_code_page(raw: bytes, name: str) -> str:
     """Western European, unless whole words lie outside ASCII: a lone accent proves nothing."""
     lines = [line for line in raw[:65536].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:50])
@@ -59,19 +60,20 @@ def _legacy_text(raw: bytes, name: str) -> str:
     import charset_normalizer
 
     own = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
-    choices = [own] if own in _OTHER_SCRIPTS else _OTHER_SCRIPTS
+    choices = [own] if own in _NON_LATIN_CODE_PAGES else _NON_LATIN_CODE_PAGES
     best = charset_normalizer.from_bytes(sample, cp_isolation=choices).best()
     encoding = best.encoding if best else "cp1252"
     if name and encoding != own:
         warn(
-            f"{name} is not in UTF-8, and was read as {encoding}. Its numbers are safe. If names "
-            "look wrong, save it as UTF-8."
+            f"{name} is not in UTF-8, and was read as {encoding}. Its numbers are safe.",
+            subject=name,
+            remedy="If names look wrong, save it as UTF-8.",
         )
     return raw.decode(encoding, "replace")
 
 
 def _decode(raw: bytes, name: str) -> str:
-    for mark, encoding in _MARKED:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
     head = raw[:4096].rstrip(b"\0")
@@ -81,7 +83,7 @@ def _decode(raw: bytes, name: str) -> str:
     try:
         return codecs.getincrementaldecoder("utf-8")().decode(raw)  # the end may be cut off
     except UnicodeDecodeError:
-        return _legacy_text(raw, name)
+        return _decode_code_page(raw, name)
 
 
 def read_text(path: PathLike, *, limit: int | None = None) -> str:
@@ -93,7 +95,7 @@ def read_text(path: PathLike, *, limit: int | None = None) -> str:
     if not text.isascii():
         for odd, plain in _LOOKALIKES.items():
             text = text.replace(odd, plain)
-        text = _WIDE.sub(lambda figure: unicodedata.normalize("NFKC", figure[0]), text)
+        text = _FULL_WIDTH_NUMBER.sub(lambda figure: unicodedata.normalize("NFKC", figure[0]), text)
     return text
 
 
@@ -102,8 +104,8 @@ def number(text: str) -> float | None:
     text = text.strip()
     if text.endswith((")", "-")):  # how accounts write a negative number
         text = re.sub(r"^\((\d.*)\)$|^(\d[^-]*)-$", r"-\1\2", text)
-    if not _PLAIN.fullmatch(text):
-        grouped = _GROUPED.fullmatch(text)
+    if not _PLAIN_NUMBER.fullmatch(text):
+        grouped = _GROUPED_NUMBER.fullmatch(text)
         if not grouped:
             return None
         text = text.replace(grouped[1], "")
@@ -132,7 +134,7 @@ class Header:
         value = self.number(key)
         return value if value is not None and value > 0 else None
 
-    def fault(self, key: str, meaning: str) -> FormatError:
+    def key_error(self, key: str, meaning: str) -> FormatError:
         """The message for a key that is needed, but is missing or impossible."""
         found = f"gives {key} as '{self.keys[key]}'" if key in self.keys else f"has no {key}"
         return FormatError(

@@ -37,7 +37,9 @@ def read_composite(path: Path) -> Readings:
             f"traverses of {samples}. Copy both files again."
         )
     if done := [text for text in fields[20:] if re.match(r"(?i)zero mean|destagger|interp", text)]:
-        warn(f"{data.name} has been processed already, starting with: {done[0]}.")
+        warn(
+            f"{data.name} has been processed already, starting with: {done[0]}.", subject=data.name
+        )
     line, sample = np.divmod(np.arange(lines * samples), samples)
     along, across = (sample + 0.5) * step, (line + 0.5) * spacing
     grid = across // (grid_width or width) * samples + along // (grid_length or length)

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sondage.errors import FormatError, warn
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray
+
+Columns = dict[str, NDArray[Any]]  # a table by name: measurements, line numbers, flags
 
 SIGNALS = ("lower", "upper", "first", "second", "field", "gradient", "difference")
 
-_EARTH = (15_000.0, 120_000.0)  # nT: a total field outside this is a sensor that has lost lock
+_TOTAL_FIELD_RANGE = (15_000.0, 120_000.0)  # nT: outside it, a sensor has lost lock
 _DUMMIES = (2047.5, 32702.0, 9999.0, 9999.9, 9999.99, 99999.0)
-_PIECE = 2**23  # letters that are parsed at a time
+_CHUNK_LENGTH = 2**23  # characters that are parsed at a time
 
 
 @dataclass
@@ -29,7 +33,7 @@ class Readings:
 
     source: str
     format: str
-    columns: dict[str, Floats]
+    columns: Columns
     crs: str | None = None
     separation: float | None = None
     date: str | None = None
@@ -46,26 +50,28 @@ class Readings:
         return [name for name in SIGNALS if name in self.columns]
 
     @property
-    def usable(self) -> Floats:
+    def usable(self) -> BoolArray:
         """Which readings have their whole signal."""
         return np.asarray(np.isfinite(sum(self.columns[name] for name in self.signals)))
 
 
-def pieces(text: str, start: int = 0) -> Iterator[str]:
-    """Whole lines of a text, a few megabytes at a time: parsing takes ten times their room."""
+def text_chunks(text: str, start: int = 0) -> Iterator[str]:
+    """Whole lines of a text, a few megabytes at a time: parsing takes ten times their memory."""
     while start < len(text):
-        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        end = text.find("\n", start + _CHUNK_LENGTH) + 1 or len(text)
         yield text[start:end]
         start = end
 
 
-def is_total_field(values: Floats) -> bool:
+def is_total_field(values: FloatArray) -> bool:
     """Whether these are readings of the Earth's whole field, and not of an anomaly."""
     known = values[np.isfinite(values) & (values != 0) & ~np.isin(np.abs(values), _DUMMIES)]
-    return bool(len(known)) and _EARTH[0] < float(np.median(known)) < _EARTH[1]
+    return (
+        bool(len(known)) and _TOTAL_FIELD_RANGE[0] < float(np.median(known)) < _TOTAL_FIELD_RANGE[1]
+    )
 
 
-def blanked(readings: Readings, dummy: float | None = None) -> Readings:
+def mask_dummies(readings: Readings, dummy: float | None = None) -> Readings:
     """The readings with NaN for dummy values and dropouts, and without a sensor that was off."""
     columns = readings.columns
     dead = []
@@ -73,9 +79,9 @@ def blanked(readings: Readings, dummy: float | None = None) -> Readings:
         values = columns[name]
         void = np.isin(np.abs(values), _DUMMIES) | (values == dummy)
         if is_total_field(np.where(void, np.nan, values)):
-            void |= (values < _EARTH[0]) | (values > _EARTH[1])
+            void |= (values < _TOTAL_FIELD_RANGE[0]) | (values > _TOTAL_FIELD_RANGE[1])
         else:
-            void |= np.abs(values) > _EARTH[0]
+            void |= np.abs(values) > _TOTAL_FIELD_RANGE[0]
         columns[name] = np.where(void, np.nan, values)
         if not np.nan_to_num(columns[name]).any():
             dead.append(name)
@@ -87,5 +93,8 @@ def blanked(readings: Readings, dummy: float | None = None) -> Readings:
     if dead:
         del columns[dead[0]]
         columns["field"] = columns.pop(readings.signals[0])
-        warn(f"{readings.source}: the {dead[0]} sensor has no readings, so there is only one.")
+        warn(
+            f"{readings.source}: the {dead[0]} sensor has no readings, so there is only one.",
+            subject=readings.source,
+        )
     return readings

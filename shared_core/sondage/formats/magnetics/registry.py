@@ -8,12 +8,12 @@ from sondage.formats.common.files import PathLike, companion
 from sondage.formats.common.tables import parse_table
 from sondage.formats.common.text import read_text
 from sondage.formats.magnetics import bartington, geometrics, geoplot, sensys
-from sondage.formats.magnetics.readings import Readings, blanked
+from sondage.formats.magnetics.readings import Readings, mask_dummies
 from sondage.formats.magnetics.tables import is_magnetic_table, parse_magnetic_table
 
-_SNIFF = 32768
-_HEADERS = (".cmd", ".cms", ".hdr", ".config")
-_TEXTS = (".stn", ".dat", ".xyz", ".asc", ".csv", ".txt", ".tsv", ".prn", ".mag")
+_SNIFF_BYTES = 32768
+_HEADER_SUFFIXES = (".cmd", ".cms", ".hdr", ".config")
+_TEXT_SUFFIXES = (".stn", ".dat", ".xyz", ".asc", ".csv", ".txt", ".tsv", ".prn", ".mag")
 
 
 def _is_binary(text: str) -> bool:
@@ -34,7 +34,7 @@ def read_magnetic(
     """
     path = Path(path)
     if path.suffix.lower() in (".cmp", ".cmd"):
-        return blanked(geoplot.read_composite(path), dummy)
+        return mask_dummies(geoplot.read_composite(path), dummy)
     text, name = read_text(path), path.name
     if _is_binary(text):
         raise FormatError(
@@ -43,25 +43,25 @@ def read_magnetic(
         )
     if columns:
         readings = parse_magnetic_table(text, name, columns)
-    elif geometrics.RECORD.search(text, 0, _SNIFF) and _is_stn(path, text):
+    elif geometrics.RECORD.search(text, 0, _SNIFF_BYTES) and _is_stn(path, text):
         readings = geometrics.parse_stn(text, name)
-    elif sensys.ROW.search(text, 0, _SNIFF):
+    elif sensys.ROW.search(text, 0, _SNIFF_BYTES):
         readings = sensys.parse_sensys(text, name)
     elif header := bartington.header_file(path, text):
         readings = bartington.parse_grad601(text, name, header)
     else:
         readings = parse_magnetic_table(text, name, None)
-    return blanked(readings, dummy)
+    return mask_dummies(readings, dummy)
 
 
 def _is_stn(path: Path, text: str) -> bool:
     """A table whose first column is 0 has rows like a G-858's readings, but it has a heading."""
-    return path.suffix.lower() == ".stn" or text[:_SNIFF].lstrip()[:1].isdigit()
+    return path.suffix.lower() == ".stn" or text[:_SNIFF_BYTES].lstrip()[:1].isdigit()
 
 
 def is_header(path: Path) -> bool:
     """Whether this is one of the files that go with a file of readings."""
-    return path.suffix.lower() in _HEADERS
+    return path.suffix.lower() in _HEADER_SUFFIXES
 
 
 def is_magnetic(path: PathLike) -> bool:
@@ -69,10 +69,10 @@ def is_magnetic(path: PathLike) -> bool:
     path = Path(path)
     if path.suffix.lower() == ".cmp":
         return companion(path, ".cmd") is not None
-    if path.name.startswith(".") or path.suffix.lower() not in _TEXTS:
+    if path.name.startswith(".") or path.suffix.lower() not in _TEXT_SUFFIXES:
         return False
     try:
-        text = read_text(path, limit=_SNIFF)
+        text = read_text(path, limit=_SNIFF_BYTES)
         if _is_binary(text):
             return False
         if geometrics.RECORD.search(text) and _is_stn(path, text):

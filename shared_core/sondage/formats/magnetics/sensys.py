@@ -7,7 +7,7 @@ import pandas as pd
 
 from sondage.errors import FormatError, warn
 from sondage.formats.common.tables import numbers
-from sondage.formats.magnetics.readings import Readings, pieces
+from sondage.formats.magnetics.readings import Readings, text_chunks
 
 _NUMBER = r"(-?[\d.,]+)[ \t;]+"
 ROW = re.compile(rf'^[ \t]*{_NUMBER * 3}"([^"\n]*)"[ \t;]+(\d+)[ \t]*$', re.MULTILINE)
@@ -17,7 +17,7 @@ def parse_sensys(text: str, name: str) -> Readings:
     """The readings of each probe on each track in turn. In the file the probes take turns."""
     tracks: dict[str, int] = {}
     parts = []
-    for rows in filter(None, map(ROW.findall, pieces(text))):
+    for rows in filter(None, map(ROW.findall, text_chunks(text))):
         x, y, value, track, probe = zip(*rows, strict=True)
         known = np.array([tracks.setdefault(each, len(tracks)) for each in track])
         parts.append([*(numbers(pd.Series(part)) for part in (x, y, value, probe)), known])
@@ -30,7 +30,8 @@ def parse_sensys(text: str, name: str) -> Readings:
         east, crs = east % 1e6, f"EPSG:{32600 + int(zones[0])}"
         warn(
             f"{name} names UTM zone {zones[0]:.0f}, but no datum or hemisphere. It is taken as "
-            f"WGS 84 north ({crs}), unless its entry in the recipe has a `crs`."
+            f"WGS 84 north ({crs}), unless its entry in the recipe has a `crs`.",
+            subject=name,
         )
     line = passes * (probes.max() + 1) + probes
     order = np.argsort(line, kind="stable")

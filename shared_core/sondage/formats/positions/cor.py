@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from sondage.formats.common.clocks import dated_clock, times_of_day
+from sondage.formats.common.clocks import clock_from_dates, times_of_day
 from sondage.formats.common.fixes import GARBLED, GEOGRAPHIC, GGA_QUALITY, NO_FIX, as_fixes
 from sondage.formats.common.tables import degrees, numbers
 from sondage.formats.radar.bare_traces import TIMED_ROW
@@ -29,7 +29,7 @@ def parse_cor(text: str) -> pd.DataFrame:
     seconds = times_of_day(rows["time"].tolist())[0]
     fixless = (x == 0) & (y == 0)
     good = (np.abs(x) <= 180) & (np.abs(y) <= 90) & np.isfinite(seconds) & ~fixless
-    clock, date = dated_clock(seconds[good], rows["date"].to_numpy(str)[good])
+    clock, date = clock_from_dates(seconds[good], rows["date"].to_numpy(str)[good])
     # A row ends in an accuracy such as 0.800, or in one digit, which is taken as GGA's quality.
     codes = {str(code): quality for code, quality in GGA_QUALITY.items()}
     quality = [codes.get(last, "unknown") for last in rows["last"][good]]

@@ -8,15 +8,22 @@ import numpy as np
 import pandas as pd
 
 from sondage.errors import warn
-from sondage.formats.common.clocks import dated_clock
+from sondage.formats.common.clocks import clock_from_dates
 from sondage.formats.common.fixes import GARBLED, as_fixes, station_crs
 
 RECORD = re.compile(r"^[ \t]*\*?\d\d[\d.]{4}[-+]\S{8,16} +\d\d[\d.]{4}[-+]", re.MULTILINE)
 
 _WORD = re.compile(r"\*?(\d\d)[\d.]{3}([\d.])([-+])(\S{8}|\S{16})")
 _FOOT = 0.3048
-_METRES = {"0": 1e-3, ".": 1e-3, "1": _FOOT * 1e-3, "6": 1e-4, "7": _FOOT * 1e-4, "8": 1e-5}
-_TURNS = {"2": 1 / 400e5, "3": 1 / 360e5, "5": 1 / 6400e4}
+_METRES_PER_UNIT = {
+    "0": 1e-3,
+    ".": 1e-3,
+    "1": _FOOT * 1e-3,
+    "6": 1e-4,
+    "7": _FOOT * 1e-4,
+    "8": 1e-5,
+}
+_TURNS_PER_UNIT = {"2": 1 / 400e5, "3": 1 / 360e5, "5": 1 / 6400e4}
 _LENGTHS = {"31", "32", "33", "81", "82", "83", "84", "85", "86", "87", "88"}
 _ANGLES = {"21", "22"}
 _TIMES = {"17", "18", "19"}
@@ -28,10 +35,10 @@ def _radians(digits: int, unit: str) -> float:
     if unit == "4":  # degrees, minutes, and tenths of a second
         degrees, rest = divmod(digits, 100_000)
         return math.radians(degrees + rest // 1000 / 60 + rest % 1000 / 36000)
-    return digits * _TURNS[unit] * math.tau
+    return digits * _TURNS_PER_UNIT[unit] * math.tau
 
 
-def _record(line: str) -> Record:
+def _parse_record(line: str) -> Record:
     """Words by their index: lengths in metres, angles in radians, times as their digits."""
     record = {}
     for word in line.split():
@@ -44,7 +51,7 @@ def _record(line: str) -> Record:
         if data.endswith("-"):  # not measured
             continue
         if index in _LENGTHS:
-            record[index] = int(sign + data) * _METRES[unit]
+            record[index] = int(sign + data) * _METRES_PER_UNIT[unit]
         elif index in _ANGLES:
             record[index] = _radians(int(data), unit) * int(sign + "1")
         elif index in _TIMES:
@@ -52,7 +59,7 @@ def _record(line: str) -> Record:
     return record
 
 
-def _from_station(record: Record, setup: Record) -> tuple[float, float, float] | None:
+def _polar_to_coordinates(record: Record, setup: Record) -> tuple[float, float, float] | None:
     """The point that a direction and a distance lead to."""
     if record.get("31") and "22" in record:
         level, rise = record["31"] * math.sin(record["22"]), record["31"] * math.cos(record["22"])
@@ -72,7 +79,7 @@ def _from_station(record: Record, setup: Record) -> tuple[float, float, float] |
     )
 
 
-def _moment(record: Record, setup: Record) -> tuple[float, str]:
+def _timestamp(record: Record, setup: Record) -> tuple[float, str]:
     """Seconds after midnight, and the date. Word 19 is MMDDhhmm and word 18 is yy ss mmm."""
     if "19" not in record:
         return math.nan, ""
@@ -88,7 +95,7 @@ def parse_gsi(text: str, name: str) -> pd.DataFrame:
     records = []
     for line in text.split("\n"):
         try:
-            records.append(_record(line) if re.match(r"\s*\*?\d\d[\d.]{4}[-+]", line) else {})
+            records.append(_parse_record(line) if re.match(r"\s*\*?\d\d[\d.]{4}[-+]", line) else {})
         except (ValueError, KeyError):
             dropped[GARBLED] += 1
     gridded = any("81" in record or "84" in record for record in records)
@@ -105,22 +112,27 @@ def parse_gsi(text: str, name: str) -> pd.DataFrame:
             dropped[GARBLED] += 1
         elif "21" in record and gridded and "84" not in setup:
             dropped["no station"] += 1
-        elif "21" in record and not (point := _from_station(record, setup)):
+        elif "21" in record and not (point := _polar_to_coordinates(record, setup)):
             dropped["no distance"] += 1
         if point:
-            moment = _moment(record, setup)
+            moment = _timestamp(record, setup)
             points.append(point)
             seconds.append(moment[0])
             dates.append(moment[1])
     if points and not gridded:
         warn(
             f"{name} has angles and distances but no station. The instrument is taken to stand "
-            "over (0, 0) at height 0, with its zero direction along y."
+            "over (0, 0) at height 0, with its zero direction along y.",
+            subject=name,
         )
     if any("19" in record for record in records) and not any("18" in r for r in records):
-        warn(f"{name} gives times only to the minute. Export it with word 18 for the seconds.")
+        warn(
+            f"{name} gives times only to the minute.",
+            subject=name,
+            remedy="Export it with word 18 for the seconds.",
+        )
     x, y, z = np.reshape(points, (-1, 3)).T
-    clock, date = dated_clock(np.array(seconds), np.array(dates, "S"))
+    clock, date = clock_from_dates(np.array(seconds), np.array(dates, "S"))
     return as_fixes(
         x,
         y,

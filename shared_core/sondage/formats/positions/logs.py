@@ -24,21 +24,21 @@ from sondage.formats.radar import ids
 from sondage.formats.radar.lines import (
     embedded_fixes,
     is_radar,
-    no_positions,
     position_file,
     read_line,
+    warn_of_no_positions,
 )
 
 __all__ = ["is_log", "own_fixes", "read_control_points", "read_heights", "read_log"]
 
 LOG_FORMATS = ("nmea", "gga", "pseudo-gga", "gsi", "cor", "table")
 
-_SIGNS = {"nmea": nmea.SENTENCE, "gsi": gsi.RECORD, "cor": cor.ROW}
-_OWN_FORMATS = ("gps", "gp2", "dzg", "cor", "pos", "gec")  # those that belong to one line
-_SNIFF = 32768
+_SIGNATURES = {"nmea": nmea.SENTENCE, "gsi": gsi.RECORD, "cor": cor.ROW}
+_PER_LINE_FORMATS = ("gps", "gp2", "dzg", "cor", "pos", "gec")  # those that belong to one line
+_SNIFF_BYTES = 32768
 
 
-def _mira_fixes(text: str, name: str) -> pd.DataFrame | None:
+def _parse_mira_pos(text: str, name: str) -> pd.DataFrame | None:
     """A MALÅ array's .pos: a line that may name the unit, then trace, northing, easting, height."""
     first, _, rest = text.lstrip().partition("\n")
     table = parse_table(text if re.match(r'[\s"]*\d', first) else rest, name)
@@ -55,21 +55,23 @@ def _parse(
     text: str, name: str, format: str | None, columns: Mapping[str, str | int] | None
 ) -> pd.DataFrame:
     if format is None and not columns:
-        if ids.GEC.search(text, 0, _SNIFF):
+        if ids.GEC.search(text, 0, _SNIFF_BYTES):
             return ids.parse_gec(text)
-        if leica_report.POINTS.search(text, 0, _SNIFF):
+        if leica_report.POINTS.search(text, 0, _SNIFF_BYTES):
             return leica_report.parse_report(text)
-        if name.lower().endswith(".pos") and (fixes := _mira_fixes(text, name)) is not None:
+        if name.lower().endswith(".pos") and (fixes := _parse_mira_pos(text, name)) is not None:
             return fixes
     if format is None:
-        signs = () if columns else _SIGNS.items()
-        format = next((kind for kind, sign in signs if sign.search(text, 0, 8 * _SNIFF)), "table")
+        signs = () if columns else _SIGNATURES.items()
+        format = next(
+            (kind for kind, sign in signs if sign.search(text, 0, 8 * _SNIFF_BYTES)), "table"
+        )
     if format == "table":
         table = parse_table(text, name)
         if not columns and name.lower().endswith(".xyz") and list(table) == [1, 2, 3]:
             columns = {"x": 1, "y": 2, "z": 3}
         return table_fixes(table, columns)
-    if not _SIGNS.get(format, nmea.SENTENCE).search(text):
+    if not _SIGNATURES.get(format, nmea.SENTENCE).search(text):
         raise FormatError(
             f"{name} has no positions in the format '{format}'. Leave the format out to have it "
             "recognised."
@@ -103,10 +105,16 @@ def read_log(
     dropped = fixes.attrs["dropped"]
     reasons = ", ".join(f"{count} {reason}" for reason, count in sorted(dropped.items()))
     if fixes.empty:
-        warn(f"{path.name} gives no positions: none of its fixes is usable ({reasons or 'none'}).")
+        warn(
+            f"{path.name} gives no positions: none of its fixes is usable ({reasons or 'none'}).",
+            subject=path.name,
+        )
     elif dropped:
         lost = sum(dropped.values())
-        warn(f"{path.name}: {lost} of {lost + len(fixes)} fixes were dropped ({reasons}).")
+        warn(
+            f"{path.name}: {lost} of {lost + len(fixes)} fixes were dropped ({reasons}).",
+            subject=path.name,
+        )
     return fixes
 
 
@@ -140,14 +148,15 @@ def own_fixes(line_path: PathLike, *, on_axis: bool = False) -> pd.DataFrame | N
     try:
         fixes = read_log(path)
     except FormatError:
-        warn(no_positions(path))
+        warn_of_no_positions(path)
         return None
     if fixes.empty:
         return None
     if count := _traces_if_reversed(line_path, fixes):
         warn(
-            f"The traces of {Path(line_path).name} were put in reverse order after {path.name} was "
-            "recorded. Its positions are reversed to match."
+            f"The traces of {Path(line_path).name} were put in reverse order after {path.name} "
+            "was recorded. Its positions are reversed to match.",
+            subject=Path(line_path).name,
         )
         fixes["trace"] = count - 1 - fixes["trace"]
         fixes = fixes[fixes["trace"] >= 0].reset_index(drop=True)
@@ -160,7 +169,7 @@ def is_log(path: PathLike) -> bool:
     if path.name.startswith(".") or is_radar(path):
         return False
     try:
-        text = read_text(path, limit=_SNIFF)
+        text = read_text(path, limit=_SNIFF_BYTES)
         if sum(letter < "\t" for letter in text[:2000]) > 100:
             return False
         with held_warnings():
@@ -169,4 +178,4 @@ def is_log(path: PathLike) -> bool:
         return False
     if fixes.attrs["format"] in ("nmea", "pseudo-gga"):  # the first fix can be minutes away
         return True
-    return fixes.attrs["format"] not in _OWN_FORMATS and fixes["clock"].nunique() > 1
+    return fixes.attrs["format"] not in _PER_LINE_FORMATS and fixes["clock"].nunique() > 1

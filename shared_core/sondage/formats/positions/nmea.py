@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sondage.formats.common.clocks import dated_clock, running
+from sondage.formats.common.clocks import clock_from_dates, unwrap_midnight
 from sondage.formats.common.fixes import (
     BAD_CHECKSUM,
     GARBLED,
@@ -20,7 +20,7 @@ from sondage.formats.common.fixes import (
     as_fixes,
     station_crs,
 )
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 
 SENTENCE = re.compile(
     r"\$((?:[A-Z]{2}|PTNL,)(GGA|RMC|GGK|LLQ|LLK),([^$*\"\n]*))(?:\*([0-9A-Fa-f]{2}))?"
@@ -69,7 +69,7 @@ def _degrees(text: str, side: str, sides: tuple[str, str], limit: int) -> float:
     return (degrees + minutes / 60) * (1, -1)[sides.index(side)]
 
 
-def _place(fields: list[str]) -> tuple[float, float]:
+def _longitude_latitude(fields: list[str]) -> tuple[float, float]:
     north, north_side, east, east_side = fields
     return _degrees(east, east_side, ("E", "W"), 180), _degrees(north, north_side, ("N", "S"), 90)
 
@@ -79,18 +79,18 @@ def _length(text: str, unit: str) -> float:
 
 
 def _date(text: str, between: str) -> str:
-    """Six digits as a date: dots say that the day is first, strokes leave it open."""
+    """Six digits as a date: dots say that the day is first, slashes leave it open."""
     return between.join((text[:2], text[2:4], text[4:])) if len(text) == 6 else ""
 
 
-def _gga(fields: list[str]) -> _Fix:
+def _parse_gga(fields: list[str]) -> _Fix:
     quality = GGA_QUALITY.get(int(fields[5] or 0))
     if not (quality and fields[1] and fields[3]):
         return _Fix()
-    return _Fix(quality, *_place(fields[1:5]), _length(fields[8], fields[9]))
+    return _Fix(quality, *_longitude_latitude(fields[1:5]), _length(fields[8], fields[9]))
 
 
-def _pseudo_gga(fields: list[str]) -> _Fix:
+def _parse_pseudo_gga(fields: list[str]) -> _Fix:
     """A total station's northing and easting, in the places of latitude and longitude."""
     if not (int(fields[5] or 0) and fields[1] and fields[3]):
         return _Fix()
@@ -98,22 +98,22 @@ def _pseudo_gga(fields: list[str]) -> _Fix:
     return _Fix("station", -x if fields[4] == "W" else x, -y if fields[2] == "S" else y, z)
 
 
-def _rmc(fields: list[str]) -> _Fix:
+def _parse_rmc(fields: list[str]) -> _Fix:
     quality = _RMC_QUALITY.get(fields[11] if len(fields) > 11 else "")
     if not (fields[1] == "A" and quality and fields[2] and fields[4]):
         return _Fix()
-    return _Fix(quality, *_place(fields[2:6]), date=_date(fields[8], "."))
+    return _Fix(quality, *_longitude_latitude(fields[2:6]), date=_date(fields[8], "."))
 
 
-def _ggk(fields: list[str], qualities: dict[int, str]) -> _Fix:
+def _parse_ggk(fields: list[str], qualities: dict[int, str]) -> _Fix:
     quality = qualities.get(int(fields[6] or 0))
     if not (quality and fields[2] and fields[4]):
         return _Fix()
     height = _length(fields[9].removeprefix("EHT"), fields[10])
-    return _Fix(quality, *_place(fields[2:6]), height, _date(fields[1], "/"))
+    return _Fix(quality, *_longitude_latitude(fields[2:6]), height, _date(fields[1], "/"))
 
 
-def _llq(fields: list[str]) -> _Fix:
+def _parse_llq(fields: list[str]) -> _Fix:
     quality = _LEICA_QUALITY.get(int(fields[6] or 0))
     if not (quality and fields[2] and fields[4]):
         return _Fix()
@@ -127,15 +127,15 @@ def _is_pseudo(sentence: re.Match[str]) -> bool:
     return sentence[4] == "99" or bool(re.fullmatch(constants, sentence[3]))
 
 
-def _fix(sentence: re.Match[str], kind: str, fields: list[str], pseudo: bool) -> _Fix:
+def _parse_fix(sentence: re.Match[str], kind: str, fields: list[str], pseudo: bool) -> _Fix:
     if kind == "GGA":
-        return _pseudo_gga(fields) if pseudo else _gga(fields)
+        return _parse_pseudo_gga(fields) if pseudo else _parse_gga(fields)
     if kind == "GGK":
-        return _ggk(fields, _TRIMBLE_QUALITY if sentence[1][0] == "P" else _LEICA_QUALITY)
-    return _rmc(fields) if kind == "RMC" else _llq(fields)
+        return _parse_ggk(fields, _TRIMBLE_QUALITY if sentence[1][0] == "P" else _LEICA_QUALITY)
+    return _parse_rmc(fields) if kind == "RMC" else _parse_llq(fields)
 
 
-def _rows(text: str, pseudo: bool, checked: bool) -> Iterator[tuple[object, ...]]:
+def _parse_sentences(text: str, pseudo: bool, checked: bool) -> Iterator[tuple[object, ...]]:
     """For each sentence: where it starts, its kind, its fault if any, its time and its fix."""
     letters = np.frombuffer(text.encode("latin-1", "replace"), np.uint8)
     parity = np.bitwise_xor.accumulate(letters).tobytes()
@@ -151,7 +151,7 @@ def _rows(text: str, pseudo: bool, checked: bool) -> Iterator[tuple[object, ...]
         else:
             try:
                 fields = sentence[3].strip().split(",")
-                seconds, fix = _seconds(fields[0]), _fix(sentence, kind, fields, pseudo)
+                seconds, fix = _seconds(fields[0]), _parse_fix(sentence, kind, fields, pseudo)
                 if not fix.quality or (not pseudo and fix.x == fix.y == 0):
                     fault = NO_FIX
                 elif not math.isfinite(fix.x + fix.y) or math.isinf(fix.z):
@@ -161,7 +161,7 @@ def _rows(text: str, pseudo: bool, checked: bool) -> Iterator[tuple[object, ...]
         yield start, kind, fault, seconds, *fix
 
 
-def _tied_traces(text: str, starts: Floats) -> tuple[str, Floats]:
+def _trace_numbers(text: str, starts: IndexArray) -> tuple[str, FloatArray]:
     """The kind of file, and the trace that was last named before each sentence."""
     for name, (marker, first) in _TRACE_MARKERS.items():
         if name == "gp2" and not re.search(r"(?im)^\W*traces\W+odo", text[:8192]):
@@ -174,37 +174,37 @@ def _tied_traces(text: str, starts: Floats) -> tuple[str, Floats]:
     return "nmea", np.full(starts.size, np.nan)
 
 
-def _clock(rows: pd.DataFrame) -> tuple[Floats, datetime.date | None]:
+def _clock(rows: pd.DataFrame) -> tuple[FloatArray, datetime.date | None]:
     """Times that run on over midnight, and over whole days where sentences carry the date."""
     seconds = rows["seconds"].to_numpy(float)
-    clock = running(seconds)
+    clock = unwrap_midnight(seconds)
     dated = (rows["date"] != "").to_numpy() & np.isfinite(seconds)
     if (sure := dated & (rows["kind"] == "RMC").to_numpy()).any():
         dated = sure
     if not dated.any():
         return clock, None
-    true, date = dated_clock(seconds[dated], rows["date"][dated].to_numpy("S8"))
+    true, date = clock_from_dates(seconds[dated], rows["date"][dated].to_numpy("S8"))
     days = pd.Series(np.nan, range(len(rows)))
     days[dated] = np.round((true - clock[dated]) / 86400)
     epoch = np.cumsum(np.diff(clock, prepend=np.nan) != 0)
     clock += 86400 * days.groupby(epoch).transform("first").ffill().bfill().fillna(0).to_numpy()
-    early = int(min(np.nanmin(clock) // 86400, 0))  # undated sentences from before midnight
+    early = min(int(np.nanmin(clock) // 86400), 0)  # undated sentences from before midnight
     return clock - 86400 * early, date and date + datetime.timedelta(early)
 
 
-def _one_for_each_epoch(rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    """The sentences of the most telling kind, and RMC for the moments that have none of those."""
+def _select_one_fix_per_epoch(rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """The sentences of the most informative kind, and RMC for the epochs that have none."""
     good = Counter(rows["kind"][rows["fault"] == ""]) or Counter(rows["kind"])
     most = max(good[kind] for kind in ("GGA", "GGK", "LLQ"))
     kind = next((k for k in ("GGA", "GGK", "LLQ") if most and 2 * good[k] >= most), "RMC")
     chosen = rows["kind"] == kind
     epoch = rows["trace"] if rows["trace"].notna().any() else rows["clock"].round(3)
-    unheard = ~epoch.isin(epoch[chosen].dropna())
+    unmatched = ~epoch.isin(epoch[chosen].dropna())
     if kind == "LLQ":  # Leica adds sentences with no coordinates, one for each constellation
         good_epochs = rows["clock"][chosen & (rows["fault"] == "")]
         chosen &= ~((rows["fault"] == NO_FIX) & rows["clock"].isin(good_epochs))
     elif "station" not in set(rows["quality"]):
-        chosen |= (rows["kind"] == "RMC") & unheard & (rows["fault"] == "")
+        chosen |= (rows["kind"] == "RMC") & unmatched & (rows["fault"] == "")
     return kind, rows[chosen]
 
 
@@ -217,11 +217,12 @@ def parse_nmea(text: str, pseudo: bool | None = None) -> pd.DataFrame:
     summed = [found for found in sample if found[4] and (pseudo or found[4] != "99")]
     checked = 2 * len(summed) >= len(sample)
     rows = pd.DataFrame(
-        _rows(text, pseudo, checked), columns=["start", "kind", "fault", "seconds", *_Fix._fields]
+        _parse_sentences(text, pseudo, checked),
+        columns=["start", "kind", "fault", "seconds", *_Fix._fields],
     )
-    format, rows["trace"] = _tied_traces(text, rows["start"].to_numpy())
+    format, rows["trace"] = _trace_numbers(text, rows["start"].to_numpy())
     rows["clock"], date = _clock(rows)
-    kind, rows = _one_for_each_epoch(rows)
+    kind, rows = _select_one_fix_per_epoch(rows)
     dropped = Counter(rows["fault"][rows["fault"] != ""])
     rows = rows[rows["fault"] == ""]
     rows = rows[~rows.duplicated(["trace", "clock", "x", "y"]) | rows["clock"].isna()]

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from sondage.errors import FormatError, InputError, suggest
-from sondage.formats.common.clocks import DAY, dated_clock, running, spreadsheet_day, times_of_day
+from sondage.formats.common.clocks import (
+    DAY,
+    clock_from_dates,
+    spreadsheet_day,
+    times_of_day,
+    unwrap_midnight,
+)
 from sondage.formats.common.fixes import GARBLED, GEOGRAPHIC, GGA_QUALITY, NO_FIX, as_fixes
 from sondage.formats.common.tables import degrees, find_column, lengths, numbers, unit_of
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 Label = str | int
 
@@ -43,13 +49,13 @@ _QUALITY_WORDS = {
 }
 
 
-def listed(table: pd.DataFrame) -> str:
+def describe_columns(table: pd.DataFrame) -> str:
     """The table's columns, for a message."""
     names = [label for label in table if isinstance(label, str)]
     return f"Its columns are: {', '.join(names)}." if names else "Its columns have no names."
 
 
-def _named(table: pd.DataFrame, wanted: Label) -> Label:
+def resolve_column(table: pd.DataFrame, wanted: Label) -> Label:
     source = table.attrs["source"]
     if wanted in table and isinstance(wanted, str):
         return wanted
@@ -59,7 +65,7 @@ def _named(table: pd.DataFrame, wanted: Label) -> Label:
         raise InputError(f"{source} has no column {wanted}: they are 1 to {table.shape[1]}.")
     if found := find_column(table, [str(wanted)]):
         return found
-    raise InputError(f"{source} has no column '{wanted}'. {listed(table)}")
+    raise InputError(f"{source} has no column '{wanted}'. {describe_columns(table)}")
 
 
 def find_columns(table: pd.DataFrame, given: Mapping[str, Label] | None = None) -> dict[str, Label]:
@@ -69,7 +75,7 @@ def find_columns(table: pd.DataFrame, given: Mapping[str, Label] | None = None) 
         name = next((name for name, words in SYNONYMS.items() if key.lower() in words), None)
         if name is None:
             raise InputError(f"'{key}' is not a column that Sondage uses. {suggest(key, SYNONYMS)}")
-        found[name] = _named(table, wanted)
+        found[name] = resolve_column(table, wanted)
     others = table.iloc[:0].drop(columns=list(found.values()))
     unwanted = {"easting", "northing"} if {"latitude", "longitude"} <= found.keys() else set()
     for name in SYNONYMS.keys() - found.keys() - unwanted:
@@ -78,7 +84,9 @@ def find_columns(table: pd.DataFrame, given: Mapping[str, Label] | None = None) 
     return found
 
 
-def geographic(table: pd.DataFrame, longitude: Label, latitude: Label) -> tuple[Floats, Floats]:
+def longitude_latitude(
+    table: pd.DataFrame, longitude: Label, latitude: Label
+) -> tuple[FloatArray, FloatArray]:
     """Signed degrees, with the hemisphere from a column of letters if one follows."""
     angles = []
     for label, limit, negative in ((longitude, 360, "W"), (latitude, 90, "S")):
@@ -97,25 +105,25 @@ def geographic(table: pd.DataFrame, longitude: Label, latitude: Label) -> tuple[
     return angles[0], angles[1]
 
 
-def places(
+def horizontal_coordinates(
     table: pd.DataFrame, found: Mapping[str, Label]
-) -> tuple[Floats, Floats, str | None] | None:
+) -> tuple[FloatArray, FloatArray, str | None] | None:
     """x, y and what the columns' names say of their CRS, if the table has a pair of them."""
     if "easting" in found and "northing" in found:
         return lengths(table[found["easting"]]), lengths(table[found["northing"]]), None
     if "longitude" in found and "latitude" in found:
-        return *geographic(table, found["longitude"], found["latitude"]), GEOGRAPHIC
+        return *longitude_latitude(table, found["longitude"], found["latitude"]), GEOGRAPHIC
     return None
 
 
-def trace_indices(column: pd.Series) -> Floats:
+def trace_indices(column: pd.Series) -> FloatArray:
     """Trace numbers from 0. Instruments and people count from 1, unless there is a trace 0."""
     values = numbers(column)
     return values if 0 in values else values - 1
 
 
-def _unpacked(values: Floats, label: Label) -> Floats:
-    """Seconds from hhmmss, which gives itself away by jumping 40 at each new minute."""
+def _unpack_hhmmss(values: FloatArray, label: Label) -> FloatArray:
+    """Seconds from hhmmss, which is recognised by its jump of 40 at each new minute."""
     seconds = values // 10000 * 3600 + values // 100 % 100 * 60 + values % 100
     if np.any((values % 100 >= 60) | (values // 100 % 100 >= 60) | (values >= 240000)):
         return values
@@ -127,7 +135,9 @@ def _unpacked(values: Floats, label: Label) -> Floats:
     return values
 
 
-def _counted_clock(values: Floats, label: Label) -> tuple[Floats, datetime.date | None]:
+def _clock_from_numbers(
+    values: FloatArray, label: Label
+) -> tuple[FloatArray, datetime.date | None]:
     """A clock from seconds, from hhmmss, from Unix time or from a spreadsheet's days."""
     known = values[np.isfinite(values)]
     steps = np.abs(np.diff(known))
@@ -135,18 +145,20 @@ def _counted_clock(values: Floats, label: Label) -> tuple[Floats, datetime.date 
         values = values / 1000
     elif steps.any() and np.median(steps[steps > 0]) < 5e-4 and not unit_of(label).startswith("s"):
         day = float(np.nanmin(values) // 1)
-        return running((values - day) * DAY), spreadsheet_day(day)
+        return unwrap_midnight((values - day) * DAY), spreadsheet_day(day)
     elif not unit_of(label).startswith("s"):
-        values = _unpacked(values, label)
-    first = np.nanmin(values) // DAY
+        values = _unpack_hhmmss(values, label)
+    first = float(np.nanmin(values) // DAY)
     if np.nanmax(values) <= DAY:
-        return running(values), None
+        return unwrap_midnight(values), None
     unix = 1e4 < first < 5e4 and "gps" not in str(label).lower()
     date = datetime.date(1970, 1, 1) + datetime.timedelta(first) if unix else None
     return values - DAY * max(first, 0), date
 
 
-def _clock(table: pd.DataFrame, found: Mapping[str, Label]) -> tuple[Floats, datetime.date | None]:
+def parse_clock(
+    table: pd.DataFrame, found: Mapping[str, Label]
+) -> tuple[FloatArray, datetime.date | None]:
     label = found.get("time", found.get("date"))
     if label is None:
         return np.full(len(table), np.nan), None
@@ -155,7 +167,7 @@ def _clock(table: pd.DataFrame, found: Mapping[str, Label]) -> tuple[Floats, dat
     if 2 * np.isfinite(numbers(sample)).sum() > len(sample):
         if "time" not in found:
             return np.full(len(table), np.nan), None
-        seconds, date = _counted_clock(numbers(column), label)
+        seconds, date = _clock_from_numbers(numbers(column), label)
         if date or "date" not in found or np.nanmax(seconds) > DAY:
             return seconds, date
         dates = np.zeros(len(table), "S1")
@@ -169,10 +181,10 @@ def _clock(table: pd.DataFrame, found: Mapping[str, Label]) -> tuple[Floats, dat
         )
     if "date" in found and not np.char.str_len(dates).any():
         dates = np.array([str(cell).removesuffix(".0") for cell in table[found["date"]].tolist()])
-    return dated_clock(seconds, dates)
+    return clock_from_dates(seconds, dates)
 
 
-def _quality(cell: object) -> str:
+def _fix_quality(cell: object) -> str:
     """Our word for a quality, or nothing if there was no fix. Numbers are those of NMEA GGA."""
     text = str(cell).strip().lower().removesuffix(".0")
     if text.isdigit():
@@ -185,21 +197,21 @@ def _quality(cell: object) -> str:
 def table_fixes(table: pd.DataFrame, columns: Mapping[str, Label] | None = None) -> pd.DataFrame:
     """The fixes in a table. `columns` gives the file's name or number (from 1) for any of ours."""
     found = find_columns(table, columns)
-    place = places(table, found)
+    place = horizontal_coordinates(table, found)
     if place is None:
         raise FormatError(
             f"{table.attrs['source']} has no columns named easting and northing, or latitude and "
-            f"longitude. {listed(table)} Name them in its first line, or say which is which, as in "
-            "columns = { time = 1, easting = 2, northing = 3, height = 4 }."
+            f"longitude. {describe_columns(table)} Name them in its first line, or say which is "
+            "which, as in columns = { time = 1, easting = 2, northing = 3, height = 4 }."
         )
     x, y, crs = place
     unknown = np.full(len(table), np.nan)
-    clock, date = _clock(table, found)
+    clock, date = parse_clock(table, found)
     trace = trace_indices(table[found["trace"]]) if "trace" in found else unknown
     quality = np.full(len(table), "unknown", object)
     if "quality" in found:
         which, words = pd.factorize(table[found["quality"]], use_na_sentinel=False)
-        names = [_quality(word) for word in words]
+        names = [_fix_quality(word) for word in words]
         if names != [""] or "quality" in str(found["quality"]).lower():  # a status of 0 may be good
             quality = np.array(names, object)[which]
     fixless = (quality == "") | ((x == 0) & (y == 0) & (crs == GEOGRAPHIC))

@@ -14,20 +14,20 @@ from sondage.errors import FormatError, SondageError, warn
 from sondage.formats.common import limits
 from sondage.formats.common.files import listing, read_bytes
 from sondage.formats.radar import traces
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _COMPONENTS = ("Ez", "Ex", "Ey", "Hz", "Hx", "Hy")
 
 
 @dataclass(frozen=True)
-class _Run:
+class _ModelRun:
     """One file: its traces as rows, and where the source and the receiver stood if it says."""
 
-    samples: Floats
+    samples: FloatArray
     interval: float
     receivers: int
-    places: Floats | None
+    positions: FloatArray | None
     header: dict[str, str]
 
 
@@ -50,7 +50,7 @@ def series(path: Path) -> list[Path]:
 def files_of_line(path: Path) -> list[Path]:
     """The other files that hold this file's profile: the rest of its series, and their merger."""
     try:
-        single = len(files := series(path)) > 1 and len(_run(path, 0).samples) == 1
+        single = len(files := series(path)) > 1 and len(_read_run(path, 0).samples) == 1
     except SondageError:
         return [path]
     merged = re.sub(r"\d+$", "_merged", path.stem) + path.suffix
@@ -58,7 +58,7 @@ def files_of_line(path: Path) -> list[Path]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _open_hdf5(path: Path) -> Iterator[Any]:
     import h5py
 
     traces.file_size(path)
@@ -75,7 +75,7 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from None
 
 
-def _held(group: Any, *names: str) -> Any:
+def _hard_linked(group: Any, *names: str) -> Any:
     """What lies at this path inside the file. A link could lead into another file."""
     import h5py
 
@@ -86,7 +86,7 @@ def _held(group: Any, *names: str) -> Any:
     return group
 
 
-def _numbers(holder: Any, name: str, count: int) -> Floats | None:
+def _numeric_attribute(holder: Any, name: str, count: int) -> FloatArray | None:
     """An attribute of so many numbers. Anything else is left unread."""
     if holder is None or name not in holder.attrs:
         return None
@@ -96,11 +96,11 @@ def _numbers(holder: Any, name: str, count: int) -> Floats | None:
     return np.asarray(holder.attrs[name], np.float64).ravel()
 
 
-def _field(path: Path, receiver: Any) -> tuple[str, Floats]:
+def _strongest_component(path: Path, receiver: Any) -> tuple[str, FloatArray]:
     """The strongest component of the electric field, or of the magnetic one if there is none."""
-    found: dict[str, Floats] = {}
+    found: dict[str, FloatArray] = {}
     for name in _COMPONENTS:
-        data = _held(receiver, name)
+        data = _hard_linked(receiver, name)
         if not hasattr(data, "ndim") or (name.startswith("H") and found):
             continue
         if data.dtype.kind != "f" or data.ndim not in (1, 2) or data.is_virtual or data.external:
@@ -116,30 +116,35 @@ def _field(path: Path, receiver: Any) -> tuple[str, Floats]:
     return name, found[name]
 
 
-def _run(path: Path, channel: int | None) -> _Run:
-    with _opened(path) as file:
-        step = _numbers(file, "dt", 1)
+def _read_run(path: Path, channel: int | None) -> _ModelRun:
+    with _open_hdf5(path) as file:
+        step = _numeric_attribute(file, "dt", 1)
         if step is None or not traces.is_sample_interval(interval := float(step[0]) * 1e9):
             raise ValueError("it gives no time step")
         receivers = 1
-        while receivers < limits.CHANNELS and _held(file, "rxs", f"rx{receivers + 1}"):
+        while receivers < limits.CHANNELS and _hard_linked(file, "rxs", f"rx{receivers + 1}"):
             receivers += 1
-        receiver = _held(file, "rxs", f"rx{traces.chosen_channel(path, channel, receivers) + 1}")
-        component, samples = _field(path, receiver)
-        ends = [_numbers(end, "Position", 3) for end in (_held(file, "srcs", "src1"), receiver)]
+        receiver = _hard_linked(
+            file, "rxs", f"rx{traces.check_channel(path, channel, receivers) + 1}"
+        )
+        component, samples = _strongest_component(path, receiver)
+        ends = [
+            _numeric_attribute(end, "Position", 3)
+            for end in (_hard_linked(file, "srcs", "src1"), receiver)
+        ]
     source, sink = ends
     known = sink is not None and np.all(np.abs(sink) < 1e6)
     if source is not None and not np.all(np.abs(source) < 1e6):
         source = None
     places = np.array([sink if source is None else source, sink]) if known else None
-    return _Run(samples, interval, receivers, places, {"component": component})
+    return _ModelRun(samples, interval, receivers, places, {"component": component})
 
 
 def read_out(path: Path, channel: int | None = None) -> xr.DataArray:
     """A simulated profile. Its channels are the model's receivers."""
-    runs, files = [_run(path, channel)], series(path)
+    runs, files = [_read_run(path, channel)], series(path)
     if len(runs[0].samples) == 1 and len(files) > 1:
-        runs = [_run(file, channel) for file in files]
+        runs = [_read_run(file, channel) for file in files]
     first = runs[0]
     for file, run in zip(files, runs, strict=False):
         if (run.samples.shape, run.interval) != (first.samples.shape, first.interval):
@@ -148,15 +153,17 @@ def read_out(path: Path, channel: int | None = None) -> xr.DataArray:
                 "sampling differs. Put each model in a folder of its own."
             )
     distance = separation = None
-    places = np.array([run.places for run in runs if run.places is not None])
+    places = np.array([run.positions for run in runs if run.positions is not None])
     if len(places) == len(runs) and len(first.samples) == 1:
         middles, apart = places.mean(axis=1), np.linalg.norm(np.diff(places, axis=1), axis=2)
         moved = np.linalg.norm(middles - middles[0], axis=1)
         distance, separation = moved.round(9) if moved.any() else None, round(apart.min(), 9)
     elif len(first.samples) > 1:
         warn(
-            f"{path.name} does not say how far apart its traces are: merging drops that. Open one "
-            "of the numbered files instead, or give the line's `length` in the recipe."
+            f"{path.name} does not say how far apart its traces are: merging drops that.",
+            subject=path.name,
+            remedy="Open one of the numbered files instead, or give the line's `length` in the "
+            "recipe.",
         )
     return traces.as_line(
         np.concatenate([run.samples for run in runs]),

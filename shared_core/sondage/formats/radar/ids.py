@@ -7,17 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from sondage.errors import FormatError
 from sondage.formats.common.files import read_bytes
 from sondage.formats.common.fixes import GARBLED, as_fixes, station_crs
 from sondage.formats.common.text import number
 from sondage.formats.radar import traces
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 GEC = re.compile(r"<(?:UTM_ZONE|VALID_MARKERS_SWEEP)>")
 
-_MOST_SETTINGS = 256  # records before the first trace
+_MAX_SETTINGS_RECORDS = 256  # records before the first trace
 _SHORTEST_RECORD = 192  # bytes, up to the end of the trace step
 _MARKED, _INVALID = (8, 9), (1, 6)
 
@@ -34,12 +35,12 @@ def is_ids(head: bytes, size: int) -> bool:
     return _SHORTEST_RECORD <= length < size and coded and min(head[1:6]) < 9
 
 
-def _settings(path: Path) -> tuple[dict[str, bytes], int, int]:
+def _read_settings(path: Path) -> tuple[dict[str, bytes], int, int]:
     """The records before the first trace by their codes, the bytes in a record, and their count."""
     traces.file_size(path)
     length = _record_length(read_bytes(path, 6))
     if length >= _SHORTEST_RECORD:
-        head = read_bytes(path, _MOST_SETTINGS * length)
+        head = read_bytes(path, _MAX_SETTINGS_RECORDS * length)
         found: dict[str, bytes] = {}
         for count, start in enumerate(range(0, len(head), length)):
             code = re.split(rb"[^A-Z]", head[start : start + 3])[0].decode()
@@ -54,13 +55,13 @@ def _settings(path: Path) -> tuple[dict[str, bytes], int, int]:
     )
 
 
-def _written(record: bytes, start: int, letters: int = 16) -> float | None:
-    """A number that is spelt out in a record."""
+def _ascii_number(record: bytes, start: int, letters: int = 16) -> float | None:
+    """A number that a record holds as text."""
     return number(record[start : start + letters].split(b"\0")[0].decode("latin-1"))
 
 
-def _signed(words: Floats) -> Floats:
-    """The counts about zero. They are unsigned if that reading of them has fewer leaps."""
+def _to_signed(words: NDArray[np.int16]) -> FloatArray:
+    """The counts about zero. They are unsigned if that reading of them has fewer jumps."""
     some = words[:: len(words) // 32 + 1]
     as_signed, as_unsigned = (
         np.abs(np.diff(values.astype(np.float32))).sum() for values in (some, some.view("<u2"))
@@ -72,31 +73,33 @@ def _signed(words: Floats) -> Floats:
 
 def read_dt(path: Path, channel: int | None = None) -> xr.DataArray:
     """The line in a .dt file."""
-    traces.chosen_channel(path, channel, 1)
-    settings, length, skipped = _settings(path)
+    traces.check_channel(path, channel, 1)
+    settings, length, skipped = _read_settings(path)
     main = settings["H"]
     promised, count = struct.unpack_from("<2i", main, 16)
     wheel, bias = struct.unpack_from("<i", main, 36)[0], struct.unpack_from("<i", main, 44)[0]
-    window = (_written(main, 96) or _written(main, 80) or 0) * 1e9
+    window = (_ascii_number(main, 96) or _ascii_number(main, 80) or 0) * 1e9
     fits = traces.is_sample_count(count) and 4 + 2 * count <= length and length % 2 == 0
     if not (fits and traces.is_sample_interval(window / count)):
         raise FormatError(
             f"{path.name} is damaged: its settings give {count} samples in {window:g} ns, in "
             f"records of {length} bytes. Copy it from the instrument again."
         )
-    records = traces.whole_traces(
+    records = traces.read_whole_traces(
         path, "<i2", length // 2, offset=skipped * length, promised=promised
     )
     flags, words = records[:, 0] >> 8, records[:, 2 : 2 + count]
-    samples = _signed(words) if bias >= 2**14 else words.astype(np.float32)
+    samples = _to_signed(words) if bias >= 2**14 else words.astype(np.float32)
     samples[(flags == _INVALID[0]) & (records[:, 1] == _INVALID[1])] = np.nan
 
-    step = traces.trace_step(_written(main, 176), path.name) if wheel else None
-    start = traces.within(_written(settings.get("FX", b""), 4), -1e6, 1e6) or 0.0
+    step = traces.trace_step(_ascii_number(main, 176), path.name) if wheel else None
+    start = traces.value_in_range(_ascii_number(settings.get("FX", b""), 4), -1e6, 1e6) or 0.0
     antennas = settings.get("ATR", b"")
-    sender, receiver = ([_written(antennas, at), _written(antennas, at + 16)] for at in (4, 57))
+    sender, receiver = (
+        [_ascii_number(antennas, at), _ascii_number(antennas, at + 16)] for at in (4, 57)
+    )
     apart = np.hypot(*(np.array(sender, float) - np.array(receiver, float)))
-    velocity = _written(main, 64) or 0.0
+    velocity = _ascii_number(main, 64) or 0.0
     return traces.as_line(
         samples,
         window / count,
@@ -110,14 +113,14 @@ def read_dt(path: Path, channel: int | None = None) -> xr.DataArray:
         source=path.name,
         channel=0,
         channels=1,
-        frequency=traces.within(_written(antennas, 52, 5), 1, 10000),
-        separation=traces.within(apart, 1e-3, 10),
+        frequency=traces.value_in_range(_ascii_number(antennas, 52, 5), 1, 10000),
+        separation=traces.value_in_range(apart, 1e-3, 10),
         velocity_hint=traces.possible_velocity(velocity / 1e9),
         reversed_hint=1 if step and step < 0 else None,
     )
 
 
-def _zone(text: str) -> str | None:
+def _utm_crs(text: str) -> str | None:
     """The UTM zone. An S is left open: it means south to some, and a northern band to others."""
     zone = re.search(r"<UTM_ZONE>\s*(\d\d?)[\s,;]*([C-HJ-NP-RT-X])\b", text, re.IGNORECASE)
     if not zone or not 1 <= int(zone[1]) <= 60:
@@ -139,7 +142,7 @@ def parse_gec(text: str) -> pd.DataFrame:
         trace=trace[good] - (0 not in trace),
         quality="unknown",
         format="gec",
-        crs=_zone(text) or station_crs(x[good], y[good]),
+        crs=_utm_crs(text) or station_crs(x[good], y[good]),
         dropped={GARBLED: int(np.sum(~good))},
         date=None,
     )

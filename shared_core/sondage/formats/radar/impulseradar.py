@@ -60,12 +60,12 @@ def channel_offsets(path: Path) -> traces.Offsets:
 def read_iprb(path: Path, channel: int | None = None) -> xr.DataArray:
     """The line in an .iprb file."""
     header = read_header(required_companion(path, ".iprh"), ":")
-    channel = traces.chosen_channel(path, channel, 1)
+    channel = traces.check_channel(path, channel, 1)
     length, interval = bare_traces.sampling(header)
     bits = header.number("DATA VERSION")
     if bits not in (16, 32):
-        raise header.fault("DATA VERSION", "the size of a sample (16 or 32 bits)")
-    samples = traces.whole_traces(
+        raise header.key_error("DATA VERSION", "the size of a sample (16 or 32 bits)")
+    samples = traces.read_whole_traces(
         path, "<i2" if bits == 16 else "<i4", length, promised=header.number("LAST TRACE")
     )
     count = len(samples)
@@ -94,7 +94,7 @@ def read_iprb(path: Path, channel: int | None = None) -> xr.DataArray:
         channel=channel,
         channels=1,
         frequency=traces.antenna_frequency(header.text("ANTENNA")),
-        separation=traces.within(header.number("ANTENNA SEPARATION"), 0, 100),
+        separation=traces.value_in_range(header.number("ANTENNA SEPARATION"), 0, 100),
         time_zero_hint=zero * interval if zero and 0 < zero < length else None,
         velocity_hint=traces.possible_velocity((header.number("SOIL VELOCITY") or 0) / 1000),
         trace_interval=pause,

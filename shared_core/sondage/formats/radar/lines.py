@@ -27,13 +27,13 @@ from sondage.model import extended_history
 
 __all__ = ["companion", "distinct_lines", "find_lines", "is_radar", "natural_key", "read_line"]
 
-_SIGN_OF_FIXES = re.compile(
+_FIX_PATTERN = re.compile(
     r"\$(?:(?!GSSIS)G[A-Z]{4}|PTNL),|\d:\d\d:\d\d.*\d[\s,;\"]+[NS]\b|(?:-?\d[\d.]*[\s,;]+){4}\d"
 )
-_SIDE_BY_SIDE = 0.01  # m: channels that differ by less across the path are no array
+_MIN_ARRAY_WIDTH = 0.01  # m: channels that differ by less across the path are no array
 
 
-def _lines_in(archive: Path) -> list[Path]:
+def _lines_in_archive(archive: Path) -> list[Path]:
     found = distinct_lines(archive.joinpath(*parts) for parts in archives.members(archive))
     if not found:
         raise FormatError(
@@ -43,11 +43,11 @@ def _lines_in(archive: Path) -> list[Path]:
     return found
 
 
-def _resolved(path: Path) -> tuple[Path, RadarFormat]:
+def _identify(path: Path) -> tuple[Path, RadarFormat]:
     """The data file that a path stands for, and its format. Content overrules the name."""
     read_bytes(path, 0)  # a file that is not there is reported as that, not as lacking a header
     if archives.is_archive(path):
-        first, *others = _lines_in(path)
+        first, *others = _lines_in_archive(path)
         if others:
             raise InputError(
                 f"{path.name} holds {len(others) + 1} lines. Run it as a survey, or name one of "
@@ -75,7 +75,7 @@ def files_of(path: Path) -> list[Path]:
 
 def position_file(path: PathLike) -> Path | None:
     """The instrument's own file of positions for a line."""
-    data, format = _resolved(Path(path))
+    data, format = _identify(Path(path))
     return _position_file(data, format, format.channel_files(data).values())
 
 
@@ -88,7 +88,7 @@ def _position_file(data: Path, format: RadarFormat, channels: Iterable[Path]) ->
 
 def embedded_fixes(path: PathLike) -> pd.DataFrame | None:
     """The positions that a line's data file itself holds."""
-    data, format = _resolved(Path(path))
+    data, format = _identify(Path(path))
     with held_warnings():  # reading the line gives them
         fixes = format.fixes(data)
     if fixes is not None:
@@ -98,13 +98,15 @@ def embedded_fixes(path: PathLike) -> pd.DataFrame | None:
 
 def channel_offsets(path: PathLike) -> Offsets:
     """Where a line's channels lie, as metres to the right of and ahead of its positions."""
-    data, format = _resolved(Path(path))
+    data, format = _identify(Path(path))
     with held_warnings():
         offsets = format.offsets(data)
     if not all(np.hypot(*offset) <= 20 for offset in offsets.values()):
         warn(
             f"{data.name} puts a channel over 20 m from its antenna, which cannot be. Its offsets "
-            "were not used: give `channel_offsets` in the recipe."
+            "were not used.",
+            subject=data.name,
+            remedy="Give `channel_offsets` in the recipe.",
         )
         return {}
     return offsets
@@ -112,23 +114,26 @@ def channel_offsets(path: PathLike) -> Offsets:
 
 def is_array(offsets: Offsets) -> bool:
     """Whether channels with these offsets lie side by side."""
-    return len(offsets) > 1 and np.ptp([right for right, _ in offsets.values()]) > _SIDE_BY_SIDE
+    return len(offsets) > 1 and np.ptp([right for right, _ in offsets.values()]) > _MIN_ARRAY_WIDTH
 
 
-def no_positions(path: Path) -> str:
-    """The warning for a line's position file that holds nothing of use."""
-    return f"{path.name} is empty or broken, so it gives no positions. The line itself is whole."
+def warn_of_no_positions(path: Path) -> None:
+    """Say that a line's position file holds nothing of use."""
+    warn(
+        f"{path.name} is empty or broken, so it gives no positions. The line itself is whole.",
+        subject=path.name,
+    )
 
 
 def _check_position_file(path: Path | None) -> None:
-    """A look at how it starts, which costs far less than reading it."""
+    """Warn if the file does not start like fixes. That costs far less than parsing it."""
     if path:
         try:
             start = read_text(path, limit=8192)
         except FormatError:
             start = ""
-        if not _SIGN_OF_FIXES.search(start):
-            warn(no_positions(path))
+        if not _FIX_PATTERN.search(start):
+            warn_of_no_positions(path)
 
 
 def read_line(path: PathLike, channel: int | None = None) -> xr.DataArray:
@@ -137,9 +142,12 @@ def read_line(path: PathLike, channel: int | None = None) -> xr.DataArray:
     `channel` counts from 0, and by default is the file's own or first. Where an instrument writes
     a file for each channel, another number reads the file that was recorded with this one.
     """
-    path, format = _resolved(Path(path))
+    path, format = _identify(Path(path))
     if (named := by_name(path)) not in (format, None):
-        warn(f"{path.name} is named like a file of {named.maker}, but is one of {format.maker}.")
+        warn(
+            f"{path.name} is named like a file of {named.maker}, but is one of {format.maker}.",
+            subject=path.name,
+        )
     files = format.channel_files(path)
     if files == {0: path}:
         line = format.read(path, channel)
@@ -186,8 +194,10 @@ def _data_files(paths: list[Path]) -> dict[Path, RadarFormat]:
         found = [file for suffix in format.suffixes if (file := companion(header, suffix))]
         if not found:
             warn(
-                f"{header.name} has no data file beside it, so that line is missing. Copy it from "
-                "the instrument, or the lines after it in a grid may be put one place too early."
+                f"{header.name} has no data file beside it, so that line is missing.",
+                subject=header.name,
+                remedy="Copy it from the instrument, or the lines after it in a grid may be put "
+                "one place too early.",
             )
         elif data.keys().isdisjoint(found):
             data[found[0]] = format
@@ -208,10 +218,10 @@ def distinct_lines(paths: Iterable[PathLike]) -> list[Path]:
     data = _data_files([path for path in given if not archives.is_archive(path)])
     lines: list[Path] = []
     covered: set[Path | None] = set()
-    originals = {path.with_suffix("") for path, format in data.items() if not format.is_copy}
+    originals = {path.with_suffix("") for path, format in data.items() if not format.is_exchange}
     for path in sorted(data, key=lambda path: natural_key(path.with_suffix(""))):
         format = data[path]
-        if path in covered or (format.is_copy and path.with_suffix("") in originals):
+        if path in covered or (format.is_exchange and path.with_suffix("") in originals):
             continue
         if path.suffix.lower() == ".rd3" and companion(path, ".rd7") in data:
             continue
@@ -220,23 +230,23 @@ def distinct_lines(paths: Iterable[PathLike]) -> list[Path]:
             covered.update((file, companion(file, path.suffix)))
     for path in sorted(filter(archives.is_archive, given), key=natural_key):
         if len(given) == 1:
-            lines += _lines_in(path)
+            lines += _lines_in_archive(path)
         elif has_radar_name(path):
-            lines += _unless_exported(path, lines)
+            lines += _project_lines_unless_exported(path, lines)
     return lines
 
 
-def _unless_exported(project: Path, lines: list[Path]) -> list[Path]:
+def _project_lines_unless_exported(project: Path, lines: list[Path]) -> list[Path]:
     """The lines of a project that lies among other files, unless those are its lines too."""
-    names = {line.name.lower() for line in lines if not archives.inside(line)}
+    names = {line.name.lower() for line in lines if not archives.split_archive_path(line)}
     try:
-        found = _lines_in(project)
+        found = _lines_in_archive(project)
         if names.isdisjoint(line.name.lower() for line in found):
             return found
     except FormatError:
         if not names:
             raise
-    warn(f"{project.name} was left out, and the lines beside it were used.")
+    warn(f"{project.name} was left out, and the lines beside it were used.", subject=project.name)
     return []
 
 

@@ -37,20 +37,20 @@ def channel_files(path: Path) -> dict[int, Path]:
     return {number - (0 not in files): file for number, file in files.items()}
 
 
-def _channels(header: Header) -> int:
+def _interleaved_channels(header: Header) -> int:
     """How many channels take turns in the data file."""
     if re.fullmatch(r"T\d+:R\d+", header.text("CHANNEL CONFIGURATION")):
         return 1  # the array's channels have a file each
     channels = header.number("NUMBER_OF_CH") or 1
     if channels not in range(1, limits.CHANNELS + 1):
-        raise header.fault("NUMBER_OF_CH", "the number of channels")
+        raise header.key_error("NUMBER_OF_CH", "the number of channels")
     return int(channels)
 
 
 def channel_offsets(path: Path) -> traces.Offsets:
     """Where the channels of a line lie from its positioning antenna."""
     header = bare_traces.header_beside(path, ".rad")
-    if (channels := _channels(header)) == 1:
+    if (channels := _interleaved_channels(header)) == 1:
         return bare_traces.offsets_of_files(channel_files(path), ".rad", "ANTENNAS")
     found = {number: bare_traces.offsets_in(header, number, channels) for number in range(channels)}
     return {number: offset for number, offset in found.items() if offset is not None}
@@ -60,9 +60,9 @@ def read_rd(path: Path, channel: int | None = None) -> xr.DataArray:
     """The line in an .rd3 or .rd7 file, or one channel of an array's swath."""
     header = read_header(required_companion(path, ".rad"), ":")
     length, interval = bare_traces.sampling(header)
-    channels = _channels(header)
-    channel = traces.chosen_channel(path, channel, channels)
-    records = traces.whole_traces(
+    channels = _interleaved_channels(header)
+    channel = traces.check_channel(path, channel, channels)
+    records = traces.read_whole_traces(
         path,
         "<i4" if path.suffix.lower() == ".rd7" else "<i2",
         channels * length,
@@ -96,7 +96,7 @@ def read_rd(path: Path, channel: int | None = None) -> xr.DataArray:
         channel=channel,
         channels=channels,
         frequency=traces.antenna_frequency(header.text("ANTENNAS")),
-        separation=traces.within(header.number("ANTENNA SEPARATION"), 0, 100),
+        separation=traces.value_in_range(header.number("ANTENNA SEPARATION"), 0, 100),
         trace_interval=pause,
         reversed_hint=1 if backwards else None,
     )

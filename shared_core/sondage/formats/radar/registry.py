@@ -14,7 +14,7 @@ from sondage.formats.radar.segy import read as segy
 from sondage.formats.radar.segy.file import is_segy
 from sondage.formats.radar.traces import Offsets
 
-_HEAD = 4096
+_HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class RadarFormat:
     ----------
     suffixes, header, positions
         The endings of its data files, of their header file, and of their position files.
-    sign
-        Whether a file with this start and size is one. Bare traces have no sign but their header.
-    common_name
+    signature
+        Whether a file with this start and size is one. Bare traces have only their header.
+    ambiguous_suffix
         Other programs use the same ending, so the name alone proves nothing.
-    is_copy
+    is_exchange
         It is an exchange format, and gives way to an instrument's file of the same name.
     channel_files, series
         The files of a line's channels, by number; and the files over which one line is spread.
@@ -42,9 +42,9 @@ class RadarFormat:
     read: Callable[[Path, int | None], xr.DataArray]
     header: str = ""
     positions: tuple[str, ...] = ()
-    sign: Callable[[bytes, int], bool] | None = None
-    common_name: bool = False
-    is_copy: bool = False
+    signature: Callable[[bytes, int], bool] | None = None
+    ambiguous_suffix: bool = False
+    is_exchange: bool = False
     channel_files: Callable[[Path], dict[int, Path]] = lambda path: {0: path}
     series: Callable[[Path], list[Path]] = lambda path: []
     fixes: Callable[[Path], pd.DataFrame | None] = lambda path: None
@@ -52,15 +52,15 @@ class RadarFormat:
 
     def fits(self, path: Path) -> bool:
         """Whether a data file is of this format, as far as its start or its header shows."""
-        if self.sign is None:
+        if self.signature is None:
             return companion(path, self.header) is not None
-        return self.sign(*_start(path))
+        return self.signature(*_head_and_size(path))
 
     def claims(self, path: Path) -> bool:
         """Whether a file with one of this format's names is to be taken for a recorded line."""
-        if self.is_copy:
-            return not segy.is_result(_start(path)[0])
-        return not self.common_name or self.fits(path)
+        if self.is_exchange:
+            return not segy.is_result(_head_and_size(path)[0])
+        return not self.ambiguous_suffix or self.fits(path)
 
     def parts(self, path: Path) -> list[Path]:
         """All the data files of the line that this one belongs to."""
@@ -94,7 +94,7 @@ FORMATS = (
         "OpenGPR",
         (".ogpr",),
         opengpr.read_ogpr,
-        sign=opengpr.is_opengpr,
+        signature=opengpr.is_opengpr,
         fixes=opengpr.swath_fixes,
         offsets=opengpr.swath_offsets,
     ),
@@ -102,25 +102,25 @@ FORMATS = (
         "gprMax",
         (".out", ".h5"),
         gprmax.read_out,
-        sign=gprmax.is_gprmax,
-        common_name=True,
+        signature=gprmax.is_gprmax,
+        ambiguous_suffix=True,
         series=gprmax.files_of_line,
     ),
     RadarFormat(
         "SEG-Y",
         (".sgy", ".segy", ".seg"),
         segy.read_segy,
-        sign=is_segy,
-        is_copy=True,
+        signature=is_segy,
+        is_exchange=True,
         fixes=segy.segy_fixes,
     ),
-    RadarFormat("IDS", (".dt",), ids.read_dt, positions=(".gec",), sign=ids.is_ids),
+    RadarFormat("IDS", (".dt",), ids.read_dt, positions=(".gec",), signature=ids.is_ids),
 )
 
 
-def _start(path: Path) -> tuple[bytes, int]:
+def _head_and_size(path: Path) -> tuple[bytes, int]:
     try:
-        return read_bytes(path, _HEAD), size_of(path)
+        return read_bytes(path, _HEAD_BYTES), size_of(path)
     except FormatError:
         return b"", 0  # the reader will say why
 
@@ -133,6 +133,6 @@ def by_name(path: Path) -> RadarFormat | None:
 
 def by_content(path: Path) -> RadarFormat | None:
     """The format of a recorded line that a file's first bytes show."""
-    head, size = _start(path)
-    found = (format for format in FORMATS if format.sign and format.sign(head, size))
-    return next((f for f in found if not (f.is_copy and segy.is_result(head))), None)
+    head, size = _head_and_size(path)
+    found = (format for format in FORMATS if format.signature and format.signature(head, size))
+    return next((f for f in found if not (f.is_exchange and segy.is_result(head))), None)

@@ -5,28 +5,29 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from sondage.errors import FormatError, InputError, warn
-from sondage.formats.common.clocks import DAY, calendar_date, running
+from sondage.formats.common.clocks import DAY, calendar_date, unwrap_midnight
 from sondage.formats.common.files import PathLike, read_bytes, required_companion
 from sondage.formats.common.text import METRES, Header, read_header
 from sondage.formats.common.writing import written
 from sondage.formats.radar import traces
-from sondage.model import Floats, conformed, kind_of, spacing, times
+from sondage.model import FloatArray, conformed, kind_of, spacing, times
 
 # A trace starts with 128 bytes. These are the places of its fields, counted in floats.
 _WORDS = 32
 _NUMBER, _POSITION, _SAMPLES, _HEIGHT, _BYTES, _STACKS, _CLOCK, _COMMENT = 0, 1, 2, 3, 5, 7, 23, 24
 
 
-def _layout(path: Path, header: Header) -> tuple[int, int]:
-    """Samples in a trace and bytes in a sample. The traces know better than the .HD."""
+def _trace_layout(path: Path, header: Header) -> tuple[int, int]:
+    """Samples in a trace and bytes in a sample. The trace headers overrule the .HD."""
     size = traces.file_size(path)
     first = struct.unpack("<6f", read_bytes(path, 24).ljust(24, b"\0"))
     own, stated = first[_SAMPLES], header.number("NUMBER OF PTS/TRC")
     counts = [int(count) for count in (own, stated) if count and traces.is_sample_count(count)]
     if not counts:
-        raise header.fault("NUMBER OF PTS/TRC", "the length of a trace")
+        raise header.key_error("NUMBER OF PTS/TRC", "the length of a trace")
     widths = [int(first[_BYTES])] if first[_BYTES] in (2, 4) else [2, 4]
     layouts = [(count, width) for count in counts for width in widths]
     promised = header.number("NUMBER OF TRACES")
@@ -44,7 +45,9 @@ def _layout(path: Path, header: Header) -> tuple[int, int]:
     if stated is not None and stated != count:
         warn(
             f"{header.name} says that a trace has {stated:g} samples, but those in {path.name} "
-            f"have {count}. Check that the two belong together: if not, depths will be wrong."
+            f"have {count}.",
+            subject=header.name,
+            remedy="Check that the two belong together: if not, depths will be wrong.",
         )
     return count, width
 
@@ -52,11 +55,11 @@ def _layout(path: Path, header: Header) -> tuple[int, int]:
 def _metres_per_unit(header: Header) -> float:
     unit = header.text("POSITION UNITS").lower().rstrip(".") or "m"
     if unit not in METRES:
-        raise header.fault("POSITION UNITS", "the length of the line (in m or ft)")
+        raise header.key_error("POSITION UNITS", "the length of the line (in m or ft)")
     return METRES[unit]
 
 
-def _distance(positions: Floats, header: Header, unit: float) -> Floats | None:
+def _distance(positions: FloatArray, header: Header, unit: float) -> FloatArray | None:
     readable = bool(np.all(np.abs(positions) < 1e7))
     if readable and (np.ptp(positions) > 0 or positions.size == 1):
         return np.round(positions, 5) * unit  # 0.05, not its float32 neighbour
@@ -65,15 +68,16 @@ def _distance(positions: Floats, header: Header, unit: float) -> Floats | None:
         return None
     warn(
         f"The traces that go with {header.name} have no usable positions. They are taken to be "
-        f"{abs(step):g} m apart, as it says."
+        f"{abs(step):g} m apart, as it says.",
+        subject=header.name,
     )
     return (header.number("STARTING POSITION") or 0) * unit + step * np.arange(positions.size)
 
 
-def _clock(seconds: Floats) -> Floats | None:
+def _clock(seconds: FloatArray) -> FloatArray | None:
     real = np.all((seconds >= 0) & (seconds < 2 * DAY)) and np.ptp(seconds) > 0
     # Zero stands for "not recorded", except in the one trace that may fall on midnight.
-    return running(seconds) if real and np.mean(seconds == 0) <= 0.5 else None
+    return unwrap_midnight(seconds) if real and np.mean(seconds == 0) <= 0.5 else None
 
 
 def _ran_backwards(header: Header) -> bool:
@@ -85,13 +89,13 @@ def _ran_backwards(header: Header) -> bool:
 def read_dt1(path: Path, channel: int | None = None) -> xr.DataArray:
     """The line in a .DT1 file."""
     header = read_header(required_companion(path, ".hd"), "=")
-    channel = traces.chosen_channel(path, channel, 1)
-    count, width = _layout(path, header)
+    channel = traces.check_channel(path, channel, 1)
+    count, width = _trace_layout(path, header)
     interval = (header.number("TOTAL TIME WINDOW") or 0) / count
     if not traces.is_sample_interval(interval):
-        raise header.fault("TOTAL TIME WINDOW", "the time between samples")
+        raise header.key_error("TOTAL TIME WINDOW", "the time between samples")
     lead = 4 * _WORDS // width
-    records = traces.whole_traces(
+    records = traces.read_whole_traces(
         path,
         "<i2" if width == 2 else "<f4",
         lead + count,
@@ -121,8 +125,8 @@ def read_dt1(path: Path, channel: int | None = None) -> xr.DataArray:
         source=path.name,
         channel=channel,
         channels=1,
-        frequency=traces.within(header.number("NOMINAL FREQUENCY"), 1, 10000),
-        separation=traces.within(separation and separation * unit, 0, 100),
+        frequency=traces.value_in_range(header.number("NOMINAL FREQUENCY"), 1, 10000),
+        separation=traces.value_in_range(separation and separation * unit, 0, 100),
         time_zero_hint=(zero - 1) * interval if zero and 1 <= zero <= count else None,
         trace_interval=header.positive("TRACE INTERVAL (S)") if timed else None,
         reversed_hint=1 if _ran_backwards(header) else None,
@@ -130,7 +134,7 @@ def read_dt1(path: Path, channel: int | None = None) -> xr.DataArray:
     )
 
 
-def _counts(values: Floats) -> Floats:
+def _to_int16(values: FloatArray) -> NDArray[np.int16]:
     """Samples as 16-bit counts: as they are if that loses little, else scaled to fit."""
     values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
     counts, peak = np.rint(values), float(np.abs(values).max())
@@ -140,7 +144,7 @@ def _counts(values: Floats) -> Floats:
     return np.rint(values * (32000 / peak)).astype("<i2")
 
 
-def _header_text(line: xr.DataArray, positions: Floats, interval: float) -> str:
+def _header_text(line: xr.DataArray, positions: FloatArray, interval: float) -> str:
     count, length = line.shape
     attrs = line.attrs
     keys = {
@@ -183,7 +187,7 @@ def write_dt1(line: xr.DataArray, path: PathLike) -> Path:
     if start < 0 and "time_zero_hint" not in line.attrs:
         line = line.assign_attrs(time_zero_hint=-start)
     count, length = line.shape
-    positions = line["distance"].values if "distance" in line.coords else np.arange(count)
+    positions = line["distance"].values if "distance" in line.coords else np.arange(float(count))
     fields = np.zeros((count, _WORDS), "<f4")
     fields[:, _NUMBER], fields[:, _POSITION] = np.arange(1, count + 1), positions
     fields[:, [_SAMPLES, _BYTES, _STACKS]] = length, 2, 1
@@ -197,7 +201,7 @@ def write_dt1(line: xr.DataArray, path: PathLike) -> Path:
     if path.suffix.lower() != ".dt1":
         path = path.with_name(path.name + ".DT1")
     with written(path) as aside:
-        np.hstack([fields.view("<i2"), _counts(line.values)]).tofile(aside)
+        np.hstack([fields.view("<i2"), _to_int16(line.values)]).tofile(aside)
         header = aside.with_suffix(".HD" if path.suffix.isupper() else ".hd")
         header.write_bytes(_header_text(line, positions, interval).encode("ascii", "replace"))
     return path

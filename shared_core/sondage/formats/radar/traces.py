@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from sondage.errors import FormatError, InputError, warn
 from sondage.formats.common import limits
 from sondage.formats.common.files import in_archive, read_bytes, size_of, unreadable
-from sondage.model import LIGHT_SPEED, Floats
+from sondage.model import LIGHT_SPEED, BoolArray, FloatArray
 
 # Metres to the right of a line's positions and ahead of them, for each channel.
 Offsets = dict[int, tuple[float, float]]
 
-_HUGE = 1e30  # a float beyond this is damage, or stands for no data
+_MAX_AMPLITUDE = 1e30  # a float beyond this is damage, or stands for no data
 _UNITS = {"time": "ns", "distance": "m", "clock": "s", "x": "m", "y": "m", "z": "m"}
 
 
@@ -33,7 +33,7 @@ def is_sample_interval(nanoseconds: float) -> bool:
     return 1e-4 <= nanoseconds <= 1e3
 
 
-def within(value: float | None, low: float, high: float) -> float | None:
+def value_in_range(value: float | None, low: float, high: float) -> float | None:
     """The value if it is possible, for what a header may give but need not."""
     return float(value) if value is not None and low <= value <= high else None
 
@@ -43,7 +43,10 @@ def trace_step(metres: float | None, name: str) -> float | None:
     if not metres:
         return None
     if not 1e-5 <= abs(metres) <= 1e3:
-        warn(f"{name} puts its traces {metres:g} m apart, which cannot be. That step is not used.")
+        warn(
+            f"{name} puts its traces {metres:g} m apart, which cannot be. That step is not used.",
+            subject=name,
+        )
         return None
     return metres
 
@@ -55,7 +58,7 @@ def file_size(path: Path) -> int:
     return size
 
 
-def whole_traces(
+def read_whole_traces(
     path: Path,
     dtype: DTypeLike,
     length: int,
@@ -63,7 +66,7 @@ def whole_traces(
     offset: int = 0,
     size: int | None = None,
     promised: float | None = None,
-) -> Floats:
+) -> NDArray[Any]:
     """As many records of `length` numbers as the file holds, whatever its header promised.
 
     They lie in `size` bytes from `offset`, and are read when they are used: one channel of an
@@ -80,11 +83,13 @@ def whole_traces(
     differs = f", but its header promises {promised:g}" if promised and promised != count else ""
     if left:
         warn(
-            f"{path.name} is cut off in the middle of a trace. It holds {count} whole traces"
-            f"{differs}. Those are used; copy it from the instrument again if the rest matters."
+            f"{path.name} is cut off in the middle of a trace. It holds {count} whole "
+            f"traces{differs}. Those are used.",
+            subject=path.name,
+            remedy="Copy it from the instrument again if the rest matters.",
         )
     elif differs:
-        warn(f"{path.name} holds {count} traces{differs}. The {count} are used.")
+        warn(f"{path.name} holds {count} traces{differs}. The {count} are used.", subject=path.name)
     if in_archive(path):
         if len(raw := read_bytes(path)) < offset + held:
             raise FormatError(f"{path.name} is shorter than its project says. Copy that again.")
@@ -95,7 +100,7 @@ def whole_traces(
         raise unreadable(path, error) from error
 
 
-def chosen_channel(path: Path, channel: int | None, channels: int) -> int:
+def check_channel(path: Path, channel: int | None, channels: int) -> int:
     """The channel that was asked for, or the first."""
     if channel is not None and channel not in range(channels):
         has = "only channel 0" if channels == 1 else f"channels 0 to {channels - 1}"
@@ -107,22 +112,22 @@ def antenna_frequency(name: str) -> float | None:
     """The MHz in an antenna's name, such as `500 MHz shielded`, `1.6GHz` or `GX450 HDR`."""
     if match := re.search(r"(\d+(?:[.,]\d+)?)[ _]*([MG])Hz", name, re.IGNORECASE):
         value = float(match[1].replace(",", ".")) * (1000 if match[2] in "gG" else 1)
-        return within(value, 1, 10000)
+        return value_in_range(value, 1, 10000)
     if match := re.match(r"(?:GX ?)?(\d{1,3}[05])(?![\d/])", name, re.IGNORECASE):
-        return within(float(match[1]), 10, 3000)
+        return value_in_range(float(match[1]), 10, 3000)
     return None
 
 
 def possible_velocity(velocity: float | None) -> float | None:
     """A velocity in m/ns, if it lies between those of water and air."""
-    return within(velocity, 0.03, LIGHT_SPEED * 1.01)
+    return value_in_range(velocity, 0.03, LIGHT_SPEED * 1.01)
 
 
 def as_line(
-    samples: Floats,
+    samples: NDArray[np.number[Any]],
     interval: float,
     *,
-    along: Mapping[str, Floats | None],
+    along: Mapping[str, FloatArray | BoolArray | None],
     header: Mapping[str, Any],
     date: datetime.date | None,
     **facts: str | float | None,
@@ -144,7 +149,9 @@ def as_line(
     if not (samples.dtype == np.float32 and samples.flags.owndata and samples.flags.c_contiguous):
         with np.errstate(invalid="ignore", over="ignore"):
             signal = np.array(samples, np.float32, order="C")
-    if samples.dtype.kind == "f" and not (signal.min() > -_HUGE and signal.max() < _HUGE):
+    if samples.dtype.kind == "f" and not (
+        signal.min() > -_MAX_AMPLITUDE and signal.max() < _MAX_AMPLITUDE
+    ):
         with np.errstate(invalid="ignore"):
-            signal[~(np.abs(signal) < _HUGE)] = np.nan
+            signal[~(np.abs(signal) < _MAX_AMPLITUDE)] = np.nan
     return xr.DataArray(signal, coords, ("trace", "time"), "signal", attrs)

@@ -27,7 +27,8 @@ from sondage.formats.common import limits
 from sondage.formats.common.writing import discard, scratch_in
 from sondage.frame import SITE, Frame
 from sondage.model import (
-    Floats,
+    ColourArray,
+    FloatArray,
     conformed,
     horizontal_spacing,
     kind_of,
@@ -39,14 +40,16 @@ from sondage.steps.styles import Look
 
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
-_NO_OVERVIEWS = 512  # cells: a raster with no longer side is quick to draw whole
+_MAX_SIDE_WITHOUT_OVERVIEWS = 512  # cells: a raster with no longer side is quick to draw whole
 _SMALL_TILE, _TILE = 128, 256  # cells: without overviews, and with them
-_IN_MEMORY = 2**26  # bytes
+_MAX_BYTES_IN_MEMORY = 2**26  # bytes
 _METRES = dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0) | {"cm": 0.01, "mm": 1e-3}
 
 
 @contextmanager
-def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> Iterator[Any]:
+def _create_cog(
+    path: Path, bands: FloatArray | ColourArray, like: xr.DataArray, **options: Any
+) -> Iterator[Any]:
     """A raster of these bands (y, x, band), placed as the north-up `like`, to add tags to."""
     step_y, step_x = horizontal_spacing(like)
     west, north = float(like["x"][0]) - step_x / 2, float(like["y"][-1]) + step_y / 2
@@ -62,10 +65,10 @@ def _created(path: Path, bands: Floats, like: xr.DataArray, **options: Any) -> I
         "transform": rasterio.Affine(step_x, 0, west, 0, -step_y, north),
         "nodata": options.pop("nodata", None),
     }
-    small = max(bands.shape[:2]) <= _NO_OVERVIEWS
+    small = max(bands.shape[:2]) <= _MAX_SIDE_WITHOUT_OVERVIEWS
     options |= {"blocksize": _SMALL_TILE, "overviews": "none"} if small else {"blocksize": _TILE}
     options |= {"compress": "deflate", "level": 1, "predictor": "yes", "bigtiff": "if_safer"}
-    if bands.nbytes <= _IN_MEMORY:
+    if bands.nbytes <= _MAX_BYTES_IN_MEMORY:
         # Built in memory and written by Python: GDAL does not always report a full disk.
         with MemoryFile() as memory, rasterio.open("", "w+", "MEM", **profile) as raster:
             raster.write(np.moveaxis(bands[::-1], 2, 0))
@@ -93,7 +96,7 @@ def write_geotiff(data: xr.DataArray, path: Path) -> None:
     own = {"name": data.name, "attrs": look.attrs() | {"history": data.attrs.get("history", "")}}
     bands = np.atleast_3d(data.values)
     overviews = "average" if look.cycle is None else "nearest"
-    with _created(path, bands, data, nodata=np.nan, overview_resampling=overviews) as raster:
+    with _create_cog(path, bands, data, nodata=np.nan, overview_resampling=overviews) as raster:
         raster.units = [look.units] * raster.count
         if kind_of(data) == "map":
             raster.descriptions = [look.long_name]
@@ -107,9 +110,9 @@ def write_geotiff(data: xr.DataArray, path: Path) -> None:
         raster.update_tags(**{_OWN_TAG: json.dumps(own)}, units=look.units)
 
 
-def write_picture(colours: Floats, like: xr.DataArray, path: Path, **tags: str) -> None:
+def write_picture(colours: ColourArray, like: xr.DataArray, path: Path, **tags: str) -> None:
     """Write 8-bit RGBA colours (y, x, 4) on the cells of the north-up map `like`."""
-    with _created(path, colours, like, overview_resampling="average") as raster:
+    with _create_cog(path, colours, like, overview_resampling="average") as raster:
         raster.colorinterp = [ColorInterp[name] for name in ("red", "green", "blue", "alpha")]
         raster.update_tags(**tags)
 
@@ -131,7 +134,7 @@ def opened(path: Path) -> Iterator[Any]:
 def _check_size(path: Path, raster: Any, window: Window) -> None:
     if raster.driver != "VRT":  # which only points at other files
         claimed = 4 * raster.count * window.width * window.height
-        limits.check_unpacked(path.name, claimed, path.stat().st_size, limits.RASTER_SHRINKAGE)
+        limits.check_unpacked(path.name, claimed, path.stat().st_size, limits.RASTER_COMPRESSION)
 
 
 def raster_crs(path: Path) -> str:
@@ -152,7 +155,10 @@ def height_unit(path: Path) -> float:
     if len(axes) == 3:
         return axes[2].unit_conversion_factor
     if axes and "foot" in axes[0].unit_name.casefold():
-        warn(f"{path.name} names no unit for its heights. They were taken as feet, as its x and y.")
+        warn(
+            f"{path.name} names no unit for its heights. They were taken as feet, as its x and y.",
+            subject=path.name,
+        )
         return axes[0].unit_conversion_factor
     return 1.0
 
@@ -224,7 +230,7 @@ def is_as_written(path: Path) -> bool:
             return False
         # A picture has no tag of its own. GDAL's usual tiles are larger, and have no predictor.
         picture = raster.dtypes == ("uint8",) * 4 and layout.get("PREDICTOR") == "2"
-        tile = _SMALL_TILE if max(raster.shape) <= _NO_OVERVIEWS else _TILE
+        tile = _SMALL_TILE if max(raster.shape) <= _MAX_SIDE_WITHOUT_OVERVIEWS else _TILE
         return _OWN_TAG in raster.tags() or (picture and raster.block_shapes[0] == (tile, tile))
 
 

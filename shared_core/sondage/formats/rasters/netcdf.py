@@ -38,7 +38,7 @@ _COORDINATES: dict[str, dict[str, str]] = {
 _CF_UNITS = {"": "1", "°": "degree"}
 
 
-def _variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
+def _to_cf_variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
     look = Look.of(data)
     attrs = {k: v for k, v in data.attrs.items() if v is not None} | {"long_name": look.long_name}
     attrs |= {"units": _CF_UNITS.get(look.units, look.units)}
@@ -50,7 +50,9 @@ def _variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
 def write_netcdf(variables: dict[str, xr.DataArray], path: Path) -> None:
     """Write lines, or north-up cubes or maps, that share their coordinates."""
     crs = Frame.of(next(iter(variables.values()))).crs
-    dataset = xr.Dataset({name: _variable(data, crs != SITE) for name, data in variables.items()})
+    dataset = xr.Dataset(
+        {name: _to_cf_variable(data, crs != SITE) for name, data in variables.items()}
+    )
     dataset = dataset.drop_vars(["origin_x", "origin_y", "rotation", "crs"], errors="ignore")
     dataset = dataset.drop_encoding().copy()
     encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.indexes}

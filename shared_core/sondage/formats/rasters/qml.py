@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex
 from sondage.formats.common.writing import discard
 from sondage.steps.styles import Look
 
-_STOPS = 17
+_COLOUR_STOPS = 17
 
 
 def write_style(raster: Path, look: Look, limits: tuple[float, float], band: int = 1) -> None:
@@ -40,8 +40,8 @@ def write_style(raster: Path, look: Look, limits: tuple[float, float], band: int
         minimumValue=low,
         maximumValue=high,
     )
-    colours = matplotlib.colormaps[look.colormap](np.linspace(0, 1, _STOPS))
-    for value, colour in zip(np.linspace(*limits, _STOPS), colours, strict=True):
+    colours = matplotlib.colormaps[look.colormap](np.linspace(0, 1, _COLOUR_STOPS))
+    for value, colour in zip(np.linspace(*limits, _COLOUR_STOPS), colours, strict=True):
         label = f"{value:.{digits}g} {look.units}".strip()
         SubElement(
             ramp, "item", value=f"{value:.9g}", color=to_hex(colour), alpha="255", label=label
@@ -63,10 +63,10 @@ def write_picture_style(raster: Path) -> None:
 
 def _write(root: Element, raster: Path) -> None:
     indent(root)
-    raster.with_suffix(".qml").write_bytes(_signed(tostring(root, encoding="utf-8")))
+    raster.with_suffix(".qml").write_bytes(_with_checksum(tostring(root, encoding="utf-8")))
 
 
-def _signed(style: bytes) -> bytes:
+def _with_checksum(style: bytes) -> bytes:
     return style + f"\n<!-- Sondage {zlib.crc32(style):08x} -->\n".encode()
 
 
@@ -81,4 +81,4 @@ def is_edited(path: Path) -> bool:
     if not path.exists():
         return False
     text = path.read_bytes()
-    return _signed(text.rpartition(b"\n<!-- Sondage ")[0]) != text
+    return _with_checksum(text.rpartition(b"\n<!-- Sondage ")[0]) != text

@@ -10,7 +10,7 @@ import xarray as xr
 from sondage.frame import SITE, Frame
 from sondage.model import kind_of, spacing, vertical
 
-_COUNT = np.dtype("<u8")  # stands before each array, and gives its bytes
+_BYTE_COUNT = np.dtype("<u8")  # stands before each array, and gives its bytes
 
 
 def _axes(data: xr.DataArray) -> list[tuple[int, float, float]]:
@@ -18,7 +18,7 @@ def _axes(data: xr.DataArray) -> list[tuple[int, float, float]]:
     sideways = (
         [(data.sizes[dim], float(data[dim][0]), spacing(data, dim)) for dim in ("x", "y")]
         if kind_of(data) != "line"
-        else [_along(data), (1, 0.0, 1.0)]
+        else [_distance_axis(data), (1, 0.0, 1.0)]
     )
     if kind_of(data) == "map":
         return [*sideways, (1, 0.0, 1.0)]
@@ -27,7 +27,7 @@ def _axes(data: xr.DataArray) -> list[tuple[int, float, float]]:
     return [*sideways, (data.shape[-1], lowest, abs(spacing(data, down)))]
 
 
-def _along(line: xr.DataArray) -> tuple[int, float, float]:
+def _distance_axis(line: xr.DataArray) -> tuple[int, float, float]:
     if "distance" not in line.coords or len(line) < 2:
         return len(line), 0.0, 1.0
     return len(line), float(line["distance"][0]), spacing(line, "distance")
@@ -40,7 +40,7 @@ def _header(data: xr.DataArray, names: Sequence[str], size: int) -> bytes:
     letters = " ".join(map(str, (crs if crs != SITE else "site grid").encode("utf-8") + b"\0"))
     arrays = "".join(
         f'<DataArray type="Float32" Name={quoteattr(name)} format="appended" '
-        f'offset="{index * (_COUNT.itemsize + size)}"/>\n'
+        f'offset="{index * (_BYTE_COUNT.itemsize + size)}"/>\n'
         for index, name in enumerate(names)
     )
     return (
@@ -64,7 +64,7 @@ def write_vti(data: xr.DataArray, variables: dict[str, Iterable[xr.DataArray]], 
     with path.open("wb") as file:
         file.write(_header(data, list(variables), size))
         for blocks in variables.values():
-            file.write(np.array(size, _COUNT).tobytes())
+            file.write(np.array(size, _BYTE_COUNT).tobytes())
             start, done = file.tell(), 0
             for block in blocks:
                 planes = block.values.reshape(-1, levels).T[::-1].astype("<f4", order="C")

@@ -12,13 +12,16 @@ from rasterio.vrt import WarpedVRT
 from sondage.errors import FormatError, warn
 from sondage.formats.rasters.geotiff import opened
 from sondage.frame import SITE, Frame
-from sondage.model import Floats, horizontal_spacing
+from sondage.model import FloatArray, horizontal_spacing
 
-_BRIGHTNESS = np.array([0.299, 0.587, 0.114], np.float32)
-_PLAIN = "EPSG:3857"  # stands in for the site grid on both sides, as GDAL warps only between CRSs
+_LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
+# Stands in for the site grid on both sides, as GDAL warps only between CRSs.
+_SITE_STAND_IN = "EPSG:3857"
 
 
-def _systems(raster: Any, name: str, given: str | None, target: str) -> tuple[Any, str]:
+def _source_and_target_crs(
+    raster: Any, name: str, given: str | None, target: str
+) -> tuple[Any, str]:
     own = given or raster.crs or raster.gcps[1]
     if raster.transform.is_identity and not raster.gcps[0]:
         raise FormatError(f"{name} has no position. Georeference it in a GIS first.")
@@ -28,24 +31,26 @@ def _systems(raster: Any, name: str, given: str | None, target: str) -> tuple[An
             f'in {{ source = "{name}", crs = "{target}" }}.'
         )
     if not own:
-        warn(f"{name} names no coordinate system. It was taken to be on the site grid.")
+        warn(
+            f"{name} names no coordinate system. It was taken to be on the site grid.", subject=name
+        )
     elif (own == SITE) != (target == SITE):
         raise FormatError(
             f"Only one of {name} and the survey is on a map. Add control points under "
             "[georeference], or georeference the raster in a GIS."
         )
-    return (_PLAIN, _PLAIN) if target == SITE else (own, target)
+    return (_SITE_STAND_IN, _SITE_STAND_IN) if target == SITE else (own, target)
 
 
-def _shade(raster: Any, bands: Floats, band: int | None, name: str) -> Floats:
+def _to_single_band(raster: Any, bands: FloatArray, band: int | None, name: str) -> FloatArray:
     """One value for each cell: the band that was asked for, or a picture's brightness."""
     kinds = [kind for kind in raster.colorinterp if kind != ColorInterp.alpha]
     if band is None and kinds == [ColorInterp.palette]:
         colours = raster.colormap(1)
         table = np.array([colours.get(i, (0,) * 4)[:3] for i in range(max(colours) + 1)])
-        return np.asarray((table @ _BRIGHTNESS).take(bands[0].astype(int), mode="clip"))
+        return np.asarray((table @ _LUMA_WEIGHTS).take(bands[0].astype(int), mode="clip"))
     if band is None and len(kinds) >= 3 and ColorInterp.red in kinds:
-        return np.tensordot(_BRIGHTNESS, bands[:3], 1)
+        return np.tensordot(_LUMA_WEIGHTS, bands[:3], 1)
     if (band or 1) > raster.count or (band is None and len(kinds) > 1):
         raise FormatError(f"{name} has {raster.count} bands. Choose one of them with `band`.")
     index = (band or 1) - 1
@@ -55,7 +60,7 @@ def _shade(raster: Any, bands: Floats, band: int | None, name: str) -> Floats:
 def cells_of(path: Path, crs: str) -> xr.DataArray:
     """A blank north-up map with the extent and the cell size that a raster has in `crs`."""
     with opened(path) as raster:
-        source, target = _systems(raster, path.name, None, crs)
+        source, target = _source_and_target_crs(raster, path.name, None, crs)
         with WarpedVRT(raster, src_crs=source, crs=target) as warped:
             place, shape = warped.transform, warped.shape
     y = place.f + place.e * (np.arange(shape[0])[::-1] + 0.5)
@@ -74,7 +79,7 @@ def read_onto(
     step_y, step_x = horizontal_spacing(grid)
     west, north = float(grid["x"][0]) - step_x / 2, float(grid["y"][-1]) + step_y / 2
     with opened(path) as raster:
-        source, target = _systems(raster, path.name, crs, Frame.of(grid).crs)
+        source, target = _source_and_target_crs(raster, path.name, crs, Frame.of(grid).crs)
         indexed = ColorInterp.palette in raster.colorinterp
         with WarpedVRT(
             raster,
@@ -91,5 +96,5 @@ def read_onto(
             known = warped.dataset_mask() > 0
             if ColorInterp.alpha in warped.colorinterp:  # GDAL masks by it only in 8-bit pictures
                 known &= bands[warped.colorinterp.index(ColorInterp.alpha)] > 0
-        values = np.where(known, _shade(raster, bands, band, path.name), np.nan)
+        values = np.where(known, _to_single_band(raster, bands, band, path.name), np.nan)
     return grid.copy(data=values[::-1].astype(np.float32)).assign_attrs(long_name=path.name)

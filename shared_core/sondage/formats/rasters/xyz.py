@@ -10,10 +10,10 @@ import xarray as xr
 from sondage.formats.common.spreadsheets import write_csv
 from sondage.model import VERTICAL
 
-_ROWS = 200_000  # that are spelt out at a time
+_ROWS_PER_CHUNK = 200_000  # that are formatted at a time
 
 
-def _tables(
+def _table_chunks(
     names: Sequence[str], blocks: Iterable[Sequence[xr.DataArray]]
 ) -> Iterator[pd.DataFrame]:
     for variables in blocks:
@@ -23,7 +23,7 @@ def _tables(
         if "x" in first.dims and "z" in places:
             places.remove("z")  # or a GIS would take it for the value
         titles = ["two_way_time" if name == "time" else name for name in places]
-        rows = max(_ROWS * len(first) // first.size, 1)
+        rows = max(_ROWS_PER_CHUNK * len(first) // first.size, 1)
         for start in range(0, len(first), rows):
             part = first[start : start + rows]
             values = [data.values[start : start + rows].ravel() for data in variables]
@@ -36,4 +36,4 @@ def _tables(
 
 def write_xyz(names: Sequence[str], blocks: Iterable[Sequence[xr.DataArray]], path: Path) -> None:
     """Write variables of these names, which come together in blocks. Gaps have no rows."""
-    write_csv(_tables(names, blocks), path)
+    write_csv(_table_chunks(names, blocks), path)

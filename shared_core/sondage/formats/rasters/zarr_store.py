@@ -13,7 +13,7 @@ from sondage.errors import FormatError, suggest
 from sondage.formats.common import limits
 from sondage.formats.common.files import read_bytes
 from sondage.frame import Gridded
-from sondage.model import VERTICAL, Floats
+from sondage.model import VERTICAL, FloatArray
 
 FORMAT = 1
 # A slice crosses every column of chunks and a section only one row, so flat chunks suit both.
@@ -96,7 +96,7 @@ def open_untiled(path: Path, level: int | None = None) -> xr.Dataset:
     return dataset.assign_coords(coords)
 
 
-def read_values(data: xr.DataArray) -> Floats:
+def read_values(data: xr.DataArray) -> FloatArray:
     """The values of a selection from a store, with a message if one of its files is damaged."""
     try:
         return np.asarray(data.values, np.float32)
@@ -134,7 +134,7 @@ def open_store(path: Path, tile: int = 2 * CHUNK_SIDE) -> xr.Dataset:
     return in_tiles(open_untiled(path), tile)
 
 
-def one_of(dataset: xr.Dataset, variable: str | None, name: str) -> xr.DataArray:
+def select_variable(dataset: xr.Dataset, variable: str | None, name: str) -> xr.DataArray:
     """One variable of the file with this name: by default the signal, or the only one."""
     names = [str(name) for name in dataset.data_vars]
     variable = variable or (names[0] if len(names) == 1 else "signal")
@@ -145,4 +145,4 @@ def one_of(dataset: xr.Dataset, variable: str | None, name: str) -> xr.DataArray
 
 def read_store(path: Path, variable: str | None = None) -> xr.DataArray:
     """One variable of a store: by default the signal, or the only one."""
-    return one_of(open_store(path), variable, path.name)
+    return select_variable(open_store(path), variable, path.name)

@@ -42,7 +42,7 @@ def _write(table: geopandas.GeoDataFrame, path: Path, driver: str, **options: An
         raise OutputError(f"{path.name} cannot be written ({error}).") from None
 
 
-def _moved(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
+def _reproject(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
     if not (crs and table.crs):
         return table
     west, south = table.total_bounds[:2]
@@ -50,16 +50,16 @@ def _moved(table: geopandas.GeoDataFrame, crs: Any) -> geopandas.GeoDataFrame:
     return table.to_crs(crs)
 
 
-def _together(layers: Layers) -> geopandas.GeoDataFrame:
+def _merge_layers(layers: Layers) -> geopandas.GeoDataFrame:
     """All features in one table, in the first layer's system, with a field that names the layer."""
     crs = next(iter(layers.values())).crs
     taken = {name for table in layers.values() for name in table}
     field = next(name for name in ("layer", "source_layer", "sondage_layer") if name not in taken)
-    tables = [_moved(table, crs).assign(**{field: name}) for name, table in layers.items()]
+    tables = [_reproject(table, crs).assign(**{field: name}) for name, table in layers.items()]
     return pd.concat([table.convert_dtypes() for table in tables], ignore_index=True)
 
 
-def _plain_name(text: str) -> str:
+def _safe_name(text: str) -> str:
     """A name that file systems and CAD programs accept."""
     return re.sub(r"[^\w-]+", "_", text).strip("_")[:100] or "layer"
 
@@ -71,7 +71,7 @@ def write_geopackage(layers: Layers, path: Path) -> None:
     signatures.sign_geopackage(path)
 
 
-def _for_shapefile(table: geopandas.GeoDataFrame, name: str) -> geopandas.GeoDataFrame:
+def _shorten_fields(table: geopandas.GeoDataFrame, name: str) -> geopandas.GeoDataFrame:
     short: dict[str, str] = {}
     for field in table.columns.drop(table.geometry.name):
         cut = field.encode()[:_SHAPEFILE_NAME].decode(errors="ignore")
@@ -80,18 +80,21 @@ def _for_shapefile(table: geopandas.GeoDataFrame, name: str) -> geopandas.GeoDat
         long = table[field].map(lambda c: isinstance(c, str) and len(c.encode()) > _SHAPEFILE_TEXT)
         if long.any():
             warn(
-                f"{name}: a Shapefile holds {_SHAPEFILE_TEXT} letters, so '{field}' was cut short."
+                f"{name}: a Shapefile holds {_SHAPEFILE_TEXT} letters, so '{field}' was cut short.",
+                subject=name,
             )
     if changed := [f"{field} is {cut}" for field, cut in short.items() if field != cut]:
-        warn(f"{name}: a Shapefile's fields have short names, so {', '.join(changed)}.")
+        warn(
+            f"{name}: a Shapefile's fields have short names, so {', '.join(changed)}.", subject=name
+        )
     return table.rename(columns=short)
 
 
 def write_shapefiles(layers: Layers, path: Path) -> None:
     """Write one layer under this name, or several with the name of each after it."""
     for name, table in layers.items():
-        own = path if len(layers) == 1 else path.with_stem(f"{path.stem}_{_plain_name(name)}")
-        table = _for_shapefile(table, own.name)
+        own = path if len(layers) == 1 else path.with_stem(f"{path.stem}_{_safe_name(name)}")
+        table = _shorten_fields(table, own.name)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*truncated to 254|.*created as (date|String)")
             _write(table, own, "ESRI Shapefile", encoding="UTF-8")
@@ -108,12 +111,15 @@ def side_files(path: Path) -> list[Path]:
 
 def write_geojson(layers: Layers, path: Path) -> None:
     """Write all features in WGS 84, as the standard demands, to a tenth of a millimetre."""
-    table = _together(layers)
+    table = _merge_layers(layers)
     if table.crs is None:
-        warn(f"{path.name} is on the site grid, but programs will take it for degrees.")
+        warn(
+            f"{path.name} is on the site grid, but programs will take it for degrees.",
+            subject=path.name,
+        )
     options = {"RFC7946": "YES" if table.crs else "NO", "COORDINATE_PRECISION": "9"}
     options["DESCRIPTION"] = signatures.SIGNATURE
-    _write(_moved(table, WGS84), path, "GeoJSON", layer=path.stem, layer_options=options)
+    _write(_reproject(table, WGS84), path, "GeoJSON", layer=path.stem, layer_options=options)
 
 
 def write_dxf(layers: Layers, path: Path) -> None:
@@ -126,10 +132,10 @@ def write_dxf(layers: Layers, path: Path) -> None:
         )
     for name, table in layers.items():
         kinds = next((table[field] for field in ("class", "kind") if field in table), None)
-        for index, shape in enumerate(_moved(table, crs).geometry):
+        for index, shape in enumerate(_reproject(table, crs).geometry):
             kind = "" if kinds is None or pd.isna(kinds.iloc[index]) else kinds.iloc[index]
             drawn = shape.boundary if shapely.get_dimensions(shape) == 2 else shape
-            rows += [(_plain_name(f"{name} {kind}"), part) for part in shapely.get_parts(drawn)]
+            rows += [(_safe_name(f"{name} {kind}"), part) for part in shapely.get_parts(drawn)]
     drawing = geopandas.GeoDataFrame(pd.DataFrame(rows, columns=["Layer", "geometry"]))
     _write(drawing, path, "DXF", geometry_type="Unknown")
     # GDAL's header says inches, by which a CAD program would scale the plan when it is inserted.
@@ -137,12 +143,15 @@ def write_dxf(layers: Layers, path: Path) -> None:
     for key, value in ((b"INSUNITS", b"6"), (b"MEASUREMENT", b"1")):
         text = re.sub(rb"(\$%b\s+70\s+)\d" % key, rb"\g<1>" + value, text, count=1)
     path.write_bytes(signatures.DXF_COMMENT + text)
-    warn(f"{path.name} has the shapes in metres. DXF keeps neither their fields nor their system.")
+    warn(
+        f"{path.name} has the shapes in metres. DXF keeps neither their fields nor their system.",
+        subject=path.name,
+    )
 
 
 def write_table(layers: Layers, path: Path) -> None:
     """Write a row for each feature: its fields, a point on it, and its shape as WKT."""
-    table = _together(layers)
+    table = _merge_layers(layers)
     inside = table.geometry.representative_point()
     shapes = {"easting": inside.x.round(4), "northing": inside.y.round(4)}
     shapes["WKT"] = table.geometry.to_wkt(rounding_precision=4)

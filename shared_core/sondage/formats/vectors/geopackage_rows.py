@@ -17,10 +17,10 @@ from sondage.formats.vectors.signatures import quote_name
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 _BOUNDS = ("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")
-_PATIENCE = 5.0  # s to wait for another program's writing
+_BUSY_TIMEOUT = 5.0  # s to wait for another program's writing
 
 
-def _geometry(blob: bytes) -> Any:
+def _parse_geometry(blob: bytes) -> Any:
     return shapely.from_wkb(blob[8 + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :])
 
 
@@ -92,14 +92,16 @@ class Table:
 
 
 @contextmanager
-def changing(path: Path) -> Iterator[sqlite3.Connection]:
+def transaction(path: Path) -> Iterator[sqlite3.Connection]:
     """One transaction on a GeoPackage: all of the block's changes are made, or none."""
     try:
-        with closing(sqlite3.connect(path, _PATIENCE)) as database, database:
+        with closing(sqlite3.connect(path, _BUSY_TIMEOUT)) as database, database:
             # The triggers that keep the spatial index call these.
-            database.create_function("ST_IsEmpty", 1, lambda blob: _geometry(blob).is_empty)
+            database.create_function("ST_IsEmpty", 1, lambda blob: _parse_geometry(blob).is_empty)
             for index, name in enumerate(_BOUNDS):
-                database.create_function(name, 1, lambda blob, i=index: _geometry(blob).bounds[i])
+                database.create_function(
+                    name, 1, lambda blob, i=index: _parse_geometry(blob).bounds[i]
+                )
             database.execute("BEGIN IMMEDIATE")
             yield database
     except sqlite3.Error as error:

@@ -18,7 +18,7 @@ from sondage.formats.common.files import has_content
 from sondage.formats.common.writing import written
 from sondage.formats.vectors import ogr
 from sondage.formats.vectors.geopackage import journal_files, write_layer
-from sondage.formats.vectors.geopackage_rows import Table, changing
+from sondage.formats.vectors.geopackage_rows import Table, transaction
 from sondage.frame import SITE
 
 NAME = "interpretation.gpkg"
@@ -26,7 +26,7 @@ FORMAT = 1  # of a file with no SONDAGE_FORMAT in its metadata, which any GIS ma
 CLASSES = ("wall", "floor", "ditch", "pit", "grave", "pipe", "other")
 LAYERS = {"points": "Point", "lines": "LineString", "areas": "MultiPolygon"}  # by dimension
 _FIELDS = {"class": "TEXT", "top": "REAL", "bottom": "REAL", "reference": "TEXT", "note": "TEXT"}
-_SAME = 1e-4  # m
+_POSITION_TOLERANCE = 1e-4  # m
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class Find:
 
 def _same_place(first: Any, second: Any) -> bool:
     first, second = (shapely.get_coordinates(shapely.normalize(g)) for g in (first, second))
-    return bool(first.shape == second.shape and abs(first - second).max() < _SAME)
+    return bool(first.shape == second.shape and abs(first - second).max() < _POSITION_TOLERANCE)
 
 
-def _layers(path: Path) -> list[str]:
+def _find_layers(path: Path) -> list[str]:
     try:
         with path.open("rb") as file:
             if file.read(6) != b"SQLite":
@@ -82,10 +82,10 @@ def _layers(path: Path) -> list[str]:
 
 def is_interpretation(path: Path) -> bool:
     """Whether this GeoPackage has a layer of finds, with their depths."""
-    return any("top" in ogr.read_info(path, name)["fields"] for name in _layers(path))
+    return any("top" in ogr.read_info(path, name)["fields"] for name in _find_layers(path))
 
 
-def _system(path: Path, layer: str) -> str:
+def _layer_crs(path: Path, layer: str) -> str:
     named = ogr.read_info(path, layer)["crs"]
     nowhere = not named or "Undefined" in named or pyproj.CRS(named).is_engineering
     return SITE if nowhere else str(named)
@@ -93,10 +93,10 @@ def _system(path: Path, layer: str) -> str:
 
 def own_crs(path: Path) -> str:
     """The CRS of the file's first layer of finds."""
-    return next((_system(path, name) for name in _layers(path)), SITE)
+    return next((_layer_crs(path, name) for name in _find_layers(path)), SITE)
 
 
-def _moved(geometry: Any, source: str, target: str, path: Path) -> Any:
+def _reproject(geometry: Any, source: str, target: str, path: Path) -> Any:
     if source == target:
         return geometry
     if SITE in (source, target):
@@ -112,12 +112,12 @@ def _moved(geometry: Any, source: str, target: str, path: Path) -> Any:
 def read_finds(path: Path, crs: str) -> list[Find]:
     """Every find that has a geometry, in `crs`."""
     finds = []
-    for name in _layers(path):
+    for name in _find_layers(path):
         try:
             table = ogr.read(path, name, fid_as_index=True, force_2d=True)
         except ogr.ERRORS as error:
             raise FormatError(f"{path.name}: '{name}' cannot be read ({error}).") from None
-        system, fields = _system(path, name), table.reindex(columns=list(_FIELDS))
+        system, fields = _layer_crs(path, name), table.reindex(columns=list(_FIELDS))
         texts = fields[["class", "reference", "note"]].astype(object).fillna("").astype(str)
         depths = fields[["top", "bottom"]].apply(pd.to_numeric, errors="coerce")
         for row, geometry in table.geometry.items():
@@ -125,7 +125,7 @@ def read_finds(path: Path, crs: str) -> list[Find]:
                 continue
             kind, reference, note = texts.loc[row]
             top, bottom = (None if pd.isna(end) else float(end) for end in depths.loc[row])
-            geometry = _moved(geometry, system, crs, path)
+            geometry = _reproject(geometry, system, crs, path)
             find = Find(geometry, kind, top, bottom, reference or "surface", note, int(row))
             if find.layer == name:  # or its number would be taken for a row of another layer
                 finds.append(find)
@@ -143,7 +143,7 @@ def _add_empty_layers(path: Path, names: list[str], crs: str) -> None:
 def _create_missing_layers(path: Path, crs: str) -> None:
     try:
         if has_content(path):
-            present = _layers(path)
+            present = _find_layers(path)
             _add_empty_layers(path, [name for name in LAYERS if name not in present], crs)
         else:
             with written(path, obsolete=journal_files(path)) as aside:
@@ -171,9 +171,9 @@ def change_finds(path: Path, crs: str, changes: Sequence[Change]) -> list[Find |
     """
     present = {(f.layer, f.row): f for f in read_finds(path, crs)} if has_content(path) else {}
     _create_missing_layers(path, crs)
-    systems = {name: _system(path, name) for name in LAYERS}
+    systems = {name: _layer_crs(path, name) for name in LAYERS}
     rows: list[tuple[str, int | None] | None] = []
-    with changing(path) as database:
+    with transaction(path) as database:
         tables = {name: Table(database, name) for name in LAYERS}
         for table in tables.values():
             table.require(_FIELDS)
@@ -181,7 +181,10 @@ def change_finds(path: Path, crs: str, changes: Sequence[Change]) -> list[Find |
             before, after = change.before, change.after
             old = present.get((before.layer, before.row)) if before else None
             if old and before and not _same_place(old.geometry, before.geometry):
-                warn(f"{path.name}: row {old.row} of {old.layer} was moved elsewhere, and is kept.")
+                warn(
+                    f"{path.name}: row {old.row} of {old.layer} was moved elsewhere, and is kept.",
+                    subject=path.name,
+                )
                 old = None
             if old and old.row is not None and (after is None or after.layer != old.layer):
                 tables[old.layer].delete(old.row)
@@ -191,7 +194,7 @@ def change_finds(path: Path, crs: str, changes: Sequence[Change]) -> list[Find |
                 continue
             values = dict(change.fields) if old else after.differences(None)
             if "geometry" in values:
-                values["geometry"] = _moved(after.geometry, crs, systems[after.layer], path)
+                values["geometry"] = _reproject(after.geometry, crs, systems[after.layer], path)
             if old and old.row is not None:
                 tables[old.layer].update(old.row, values)
             rows.append((after.layer, old.row if old else tables[after.layer].insert(values)))

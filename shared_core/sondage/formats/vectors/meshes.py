@@ -7,12 +7,12 @@ import numpy as np
 
 from sondage.errors import InputError
 from sondage.formats.common.writing import written
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 
-Triangles = tuple[Floats, Floats]  # rows of x, y, z, and rows of three vertex numbers
+Triangles = tuple[FloatArray, IndexArray]  # rows of x, y, z, and rows of three vertex numbers
 
 
-def _numbered_through(meshes: Sequence[Triangles]) -> list[Triangles]:
+def _offset_vertex_numbers(meshes: Sequence[Triangles]) -> list[Triangles]:
     starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
     return [(mesh[0], mesh[1] + start) for mesh, start in zip(meshes, starts, strict=False)]
 
@@ -50,4 +50,4 @@ def write_meshes(meshes: Sequence[Triangles], path: Path, comment: str) -> None:
     if write is None:
         raise InputError(f"{path.name}: meshes are saved as .ply or .obj.")
     with written(path) as aside:
-        write(_numbered_through(meshes), aside, " ".join(comment.split()))
+        write(_offset_vertex_numbers(meshes), aside, " ".join(comment.split()))

@@ -19,7 +19,7 @@ from sondage.formats.radar.lines import channel_offsets, is_array, is_radar, rea
 from sondage.formats.radar.segy import read as segy
 from sondage.formats.rasters import geotiff, netcdf
 from sondage.formats.rasters.qml import keep_edited_style
-from sondage.formats.rasters.zarr_store import is_store, one_of, open_store, write_store
+from sondage.formats.rasters.zarr_store import is_store, open_store, select_variable, write_store
 from sondage.frame import SITE
 from sondage.model import Kind, in_words, kind_of
 from sondage.positioning.arrays import channel_tracks
@@ -28,7 +28,7 @@ from sondage.survey.results.layout import inputs_of
 from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
 from sondage.survey.results.rasters import write_styled
-from sondage.survey.results.spectral_files import ENDINGS, kind_given, usual_ending, write_result
+from sondage.survey.results.spectral_files import ENDINGS, output_kind, usual_ending, write_result
 
 
 def projected(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def projected(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
     return positioning.clean_track(fixes)
 
 
-def _positioned(line: xr.DataArray, path: Path) -> xr.DataArray:
+def _with_own_positions(line: xr.DataArray, path: Path) -> xr.DataArray:
     """The line with the positions from its instrument's own file, if they are of use."""
     fixes = None if "x" in line.coords else own_fixes(path)
     if fixes is None:
@@ -52,7 +52,7 @@ def _positioned(line: xr.DataArray, path: Path) -> xr.DataArray:
             fixes = channel_tracks([(fixes, offsets[line.attrs["channel"]])])[0]
         placed = positioning.position_traces(line, fixes)
     except InputError as error:
-        warn(f"{path.name} was read without positions. {error}")
+        warn(f"{path.name} was read without positions. {error}", subject=path.name)
         return line
     if not np.isfinite(placed["x"]).any():
         return line
@@ -64,7 +64,7 @@ def is_exported(path: Path) -> bool:
     return path.is_file() and (path.suffix.lower() == netcdf.SUFFIX or segy.is_own(path))
 
 
-def _stored(path: Path) -> xr.Dataset | None:
+def _open_dataset(path: Path) -> xr.Dataset | None:
     """The variables of a file that can hold several."""
     if path.is_dir():
         if not is_store(path):
@@ -75,7 +75,7 @@ def _stored(path: Path) -> xr.Dataset | None:
 
 def read_all(path: Path, channel: int | None = None) -> dict[str, xr.DataArray]:
     """Every variable of a cube by its name, or what `read` gives of any other file."""
-    if (stored := _stored(path)) is None:
+    if (stored := _open_dataset(path)) is None:
         data = read(path, channel=channel)
         return {str(data.name): data}
     names = sorted(map(str, stored.data_vars), key=lambda name: name != "signal")
@@ -102,12 +102,29 @@ def read(
         Which channel of a radar line, from 0. By default the file's own, or its first.
     variable
         Which of a cube's attributes, such as "envelope". By default the signal.
+
+    Returns
+    -------
+    A line (trace, time), a cube (y, x, and time, depth or elevation) or a map (y, x), with times
+    in ns and lengths in m. A recorded line holds the instrument's counts. Gaps are NaN.
+
+    Examples
+    --------
+    >>> _ = examples.sine(amplitude=2.0, traces=20).to_netcdf("line.nc", engine="h5netcdf")
+    >>> line = sondage.read("line.nc")
+    >>> line.sizes["trace"], round(float(line.max()), 3)
+    (20, 2.0)
+
+    References
+    ----------
+    The readers are Sondage's own. docs/formats.md says what each takes from a file, and whether it
+    was tried on field files.
     """
     path = Path(path)
-    if (stored := _stored(path)) is not None:
+    if (stored := _open_dataset(path)) is not None:
         if "atom" in stored.dims and variable is None:
             return stored if "y" in stored.dims else stored.compute()
-        return one_of(stored, variable, path.name)
+        return select_variable(stored, variable, path.name)
     if variable is not None:
         raise InputError(f"{path.name} is no cube, so it has no '{variable}' to choose.")
     if path.suffix.lower() in geotiff.SUFFIXES:
@@ -118,7 +135,7 @@ def read(
         raise FormatError(
             f"{path.name} holds a magnetometer's readings. Run it, and open the maps that it gives."
         )
-    return _positioned(read_line(path, channel), path)
+    return _with_own_positions(read_line(path, channel), path)
 
 
 def check_output(path: Path, kind: Kind) -> None:
@@ -167,7 +184,7 @@ def apply_step(
         data = [read(path, channel=channel, variable=variable) for path in inputs]
     output = output.with_suffix(usual_ending(step, data[0])) if any_ending else output
     check_replaceable(output, inputs=inputs)
-    check_output(output, kind_given(step, data[0]))
+    check_output(output, output_kind(step, data[0]))
     try:
         result = step(*data, **settings)
     except InputError as error:

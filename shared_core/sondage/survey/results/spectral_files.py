@@ -28,13 +28,13 @@ def _is_line(data: xr.DataArray | xr.Dataset) -> bool:
     return "trace" in data.dims
 
 
-def own_endings(step: Step) -> list[str]:
+def output_endings(step: Step) -> list[str]:
     """The endings for a step's result, or none if it only gives lines, cubes or maps."""
     endings = [ending for kind in step.gives for ending in ENDINGS.get(kind, ())]
     return [*endings, ".tif"] if endings and "map" in step.gives else endings
 
 
-def kind_given(step: Step, data: xr.DataArray | xr.Dataset) -> Kind:
+def output_kind(step: Step, data: xr.DataArray | xr.Dataset) -> Kind:
     """The kind of what a step will give for these data."""
     if kind_of(data) in step.gives:
         return kind_of(data)
@@ -43,7 +43,7 @@ def kind_given(step: Step, data: xr.DataArray | xr.Dataset) -> Kind:
 
 def usual_ending(step: Step, data: xr.DataArray | xr.Dataset) -> str:
     """The ending of the file that best suits what a step gives for these data."""
-    kind = kind_given(step, data)
+    kind = output_kind(step, data)
     if kind == "map" or (kind == "picture" and not _is_line(data)):
         return ".tif"
     return ENDINGS.get(kind, (".zarr",))[0]

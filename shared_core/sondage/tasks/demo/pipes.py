@@ -8,7 +8,7 @@ import xarray as xr
 from sondage.formats.common.writing import write_text
 from sondage.formats.radar.sensors_software import write_dt1
 from sondage.frame import Frame
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.simulate import site
 from sondage.simulate.cylinders import STEEL, STONEWARE, Pipe
 from sondage.simulate.radar import Radar, direct_waves, echoes
@@ -64,7 +64,7 @@ max_depth = 1.6
 """
 
 
-def _recorded(places: Floats, heading: float) -> Floats:
+def _simulate_traces(places: FloatArray, heading: float) -> FloatArray:
     random = np.random.default_rng(4)
     stones = random.uniform([0, 0, -1.6, -0.4], [_SIDE, _SIDE, -0.3, 0.4], (_STONES, 4))
     how = {"velocity": site.VELOCITY, "heading": heading}
@@ -84,7 +84,7 @@ def write_yard(folder: Path) -> None:
     for name, walked, heading in (("along_y", places, 0.0), ("along_x", places[:, ::-1], 90.0)):
         # So far down that `sondage init` on the whole demo does not take them for the chapel's.
         (lines := folder / "radar" / name).mkdir(parents=True, exist_ok=True)
-        for i, values in enumerate(np.split(_recorded(walked, heading), len(across))):
+        for i, values in enumerate(np.split(_simulate_traces(walked, heading), len(across))):
             line = xr.DataArray(values, coords, ("trace", "time"), attrs=attrs)
             write_dt1(line, lines / f"LINE{i:02}.DT1")
     (west, east), (south, north) = ON_THE_MAP.to_map([0, _SIDE], [0, 0])

@@ -9,7 +9,7 @@ from sondage import progress
 from sondage.errors import OutputError
 from sondage.formats.common.writing import written
 from sondage.formats.radar.sensors_software import write_dt1
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.simulate import site
 from sondage.simulate.magnetics import total_field
 from sondage.simulate.radar import Radar, direct_waves, echoes
@@ -20,8 +20,8 @@ from sondage.tasks.demo.pipes import YARD, write_yard
 
 LATENCY = 0.35  # s
 _RADAR = Radar(frequency=250, interval=0.4, samples=160, separation=0.25, time_zero=6.0)
-_SPACING, _TAPED_WIDTH, _STAGGER, _POLE = 0.25, 16.0, 0.2, 1.6
-_SENSORS = (0.3, 1.3)  # m above the ground
+_SPACING, _TAPED_WIDTH, _STAGGER, _POLE_HEIGHT = 0.25, 16.0, 0.2, 1.6
+_SENSOR_HEIGHTS = (0.3, 1.3)  # m above the ground
 
 _TITLE = "# A simulated site, written by `sondage demo`. Its place on the map is made up."
 _RECIPE = """{title}
@@ -77,8 +77,10 @@ blue = "slope"  # earthworks
 """
 
 
-def _recorded(x: Floats, y: Floats, heading: Floats | float, seed: int) -> xr.DataArray:
-    """Counts, with the direct wave, the swell that follows it, and noise."""
+def _simulate_traces(
+    x: FloatArray, y: FloatArray, heading: FloatArray | float, seed: int
+) -> xr.DataArray:
+    """Counts, with the direct wave, the wow that follows it, and noise."""
     places = np.column_stack([x, y, site.GROUND(x, y)])
     traces = echoes(
         _RADAR, places, site.scatterers(), velocity=site.VELOCITY, heading=heading, attenuation=3.0
@@ -98,7 +100,9 @@ def _write_taped(folder: Path) -> None:
     walked = distance - _STAGGER / 2
     y = np.concatenate([site.LENGTH - walked if i % 2 else walked for i in range(count)])
     along = {"distance": np.tile(distance, count), "z": site.GROUND(x, y)}
-    block = _recorded(x, y, 0.0, seed=1).assign_coords({k: ("trace", v) for k, v in along.items()})
+    block = _simulate_traces(x, y, 0.0, seed=1).assign_coords(
+        {k: ("trace", v) for k, v in along.items()}
+    )
     folder.mkdir(exist_ok=True)
     for i in range(count):
         write_dt1(block[i * len(distance) : (i + 1) * len(distance)], folder / f"LINE{i:02}.DT1")
@@ -110,9 +114,9 @@ def _write_tracked(folder: Path) -> None:
     walk = zigzag(site.WIDTH - west, site.LENGTH, origin=(west, 0.0), obstacle=site.TREE)
     clock = walk.ticks(15)
     folder.mkdir(exist_ok=True)
-    line = _recorded(*walk.at(clock), seed=2).assign_coords(clock=("trace", clock))
+    line = _simulate_traces(*walk.at(clock), seed=2).assign_coords(clock=("trace", clock))
     write_dt1(line, folder / "LINE00.DT1")
-    fixes = station_fixes(walk, site.GROUND, pole_height=_POLE, latency=LATENCY)
+    fixes = station_fixes(walk, site.GROUND, pole_height=_POLE_HEIGHT, latency=LATENCY)
     table = fixes[["clock", "x", "y", "z"]]
     heading = "time,easting,northing,height"
     with written(folder / "station.csv") as aside:
@@ -134,7 +138,7 @@ def _write_magnetics(path: Path) -> None:
             declination=site.DECLINATION - site.ON_THE_MAP.rotation,
         )
         + random.normal(0, 0.25, len(x))
-        for height in _SENSORS
+        for height in _SENSOR_HEIGHTS
     )
     lower += np.where(back, 1.5, -1.5)
     lower[random.choice(len(x), 12)] = 0
@@ -175,7 +179,7 @@ def write_demo(folder: Path) -> Path:
         length=site.LENGTH,
         velocity=site.VELOCITY,
         spacing=_SPACING,
-        pole=_POLE,
+        pole=_POLE_HEIGHT,
         latency=LATENCY,
         inclination=site.INCLINATION,
         declination=site.DECLINATION,

@@ -44,7 +44,7 @@ def _earlier_maps(folder: Path) -> list[Path]:
     return maps + [style for style in styles if not is_edited(style)]
 
 
-def pick_cube(path: Path, folder: Path, asked: Picking, count: int) -> dict[str, Any]:
+def pick_cube(path: Path, folder: Path, options: Picking, count: int) -> dict[str, Any]:
     """Write each surface's maps, and a table of them. Maps from an earlier picking are removed."""
     if folder.is_file() or folder.suffix.lower() in (".csv", ".gpkg", ".tif", ".zarr"):
         raise InputError(f"{path.name} is a cube, whose surfaces go in a folder, not in {folder}.")
@@ -55,7 +55,7 @@ def pick_cube(path: Path, folder: Path, asked: Picking, count: int) -> dict[str,
     if is_results(path.parent):
         finished(path).repeat_guesses()
     try:
-        found = picking.surfaces(cube, count=count, **asked.settings_for(cube))
+        found = picking.surfaces(cube, count=count, **options.settings_for(cube))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     surfaces = [found.sel(surface=number) for number in found["surface"].values]

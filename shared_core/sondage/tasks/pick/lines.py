@@ -14,10 +14,10 @@ from sondage.errors import (
     Caution,
     InputError,
     Notice,
+    assume,
     held_warnings,
     issue,
     name_a_few,
-    warn,
 )
 from sondage.figures.picks import event_figure, picks_figure
 from sondage.formats.vectors.picks import is_placed, write_picks
@@ -34,7 +34,7 @@ from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.stages.radar.migration import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
 
-_LISTED = 8  # events in the summary
+_EVENTS_LISTED = 8  # in the summary
 
 
 def velocities_in(text: str) -> list[float]:
@@ -72,15 +72,17 @@ class Picking:
     selection: dict[str, Any] = field(default_factory=dict)
 
     def settings_for(self, data: xr.DataArray) -> dict[str, Any]:
-        """The arguments of `horizons` or `surfaces`. What has to be assumed is said."""
+        """The arguments of `horizons` or `surfaces`. Each guess is issued as an assumption."""
         velocity = self.velocity or velocity_of(data)
         if velocity is None:
             velocity = DEFAULT_VELOCITY
-            warn(f"No velocity was given, so every depth rests on {velocity:g} m/ns, a guess.")
+            assume("velocity", velocity, "No velocity was given, so every depth is a guess.")
         if self.separation is None and "time" in data.dims and "separation" not in data.attrs:
-            warn(
-                "The file does not say how far apart the antennas were, so 0 m was taken. Shallow "
-                "things then show too deep: set the separation."
+            assume(
+                "separation",
+                0.0,
+                "The file does not say how far apart the antennas were. Shallow things then show "
+                "too deep.",
             )
         return self.thresholds | {
             "velocity": velocity,
@@ -117,7 +119,7 @@ def _draw(source: Source, picks: pd.DataFrame, event: int | None, path: Path) ->
         write_figure(event_figure(found, f"{source.name}, event {event}"), path)
 
 
-def _events(picks: pd.DataFrame) -> list[dict[str, Any]]:
+def _longest_events(picks: pd.DataFrame) -> list[dict[str, Any]]:
     """The longest events, shallowest first."""
     events = picks[picks["main"]].groupby("event", as_index=False)
     table = events.agg(
@@ -126,7 +128,7 @@ def _events(picks: pd.DataFrame) -> list[dict[str, Any]]:
         **{name: (name, "first") for name in ("phases", "polarity", "event_polarity")},
         **{name: (name, "median") for name in ("time", "depth", "thickness")},
     )
-    return list(table.nlargest(_LISTED, "traces").sort_values("event").to_dict("records"))
+    return list(table.nlargest(_EVENTS_LISTED, "traces").sort_values("event").to_dict("records"))
 
 
 def _check_names(output: Path, plot: Path | None, event: int | None) -> None:
@@ -142,7 +144,7 @@ def _check_names(output: Path, plot: Path | None, event: int | None) -> None:
 
 
 def pick_lines(
-    path: Path, output: Path, asked: Picking, plot: Path | None = None, event: int | None = None
+    path: Path, output: Path, options: Picking, plot: Path | None = None, event: int | None = None
 ) -> dict[str, Any]:
     """Pick every line, write the table, and say what was found.
 
@@ -151,16 +153,16 @@ def pick_lines(
     """
     _check_names(output, plot, event)
     tables, lines, figures = [], [], []
-    last, said = Counter[str](), dict[Notice, list[str]]()
-    with sources_in(path, asked.channel) as sources:
+    last, lines_by_warning = Counter[str](), dict[Notice, list[str]]()
+    with sources_in(path, options.channel) as sources:
         for opened in progress.track(sources, "Picking lines"):
             source = opened()
             with held_warnings() as warnings, progress.task(source.name, 1):
-                picks = asked.of(source)
+                picks = options.of(source)
             if is_placed(picks):
                 check_replaceable(output.with_suffix(".gpkg"))
             for warning in warnings:
-                said.setdefault(warning, []).append(source.name)
+                lines_by_warning.setdefault(warning, []).append(source.name)
             for name in ("event", "horizon"):
                 picks[name] += last[name]
                 last[name] = int(picks[name].max()) if len(picks) else last[name]
@@ -171,13 +173,12 @@ def pick_lines(
             facts, picks.attrs = picks.attrs, {}
             lines.append({"line": source.name, "traces": len(source.line)} | facts)
             tables.append(picks)
-    for warning, names in said.items():
+    for warning, names in lines_by_warning.items():
+        named = name_a_few(names)
         if isinstance(warning, Caution):
-            lines_named = name_a_few(names)
-            warning = replace(
-                warning, problem=f"{lines_named}: {warning.problem}", subject=lines_named
-            )
-        issue(warning)
+            issue(replace(warning, problem=f"{named}: {warning.problem}", subject=named))
+        else:
+            issue(replace(warning, reason=f"{named}: {warning.reason}"))
     picks = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
     if event is not None and not (picks["main"] & (picks["event"] == event)).any():
         raise InputError(f"There is no event {event} with its main phase among these picks.")
@@ -186,6 +187,6 @@ def pick_lines(
         "counts": {key: sum(line["counts"][key] for line in lines) for key in lines[0]["counts"]},
         "picks": len(picks),
         "events": picks["event"].nunique(),
-        "longest": _events(picks),
+        "longest": _longest_events(picks),
         "lines": lines,
     }

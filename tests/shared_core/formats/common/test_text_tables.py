@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from sondage.errors import FormatError, SondageError, SondageWarning, held_warnings
 from sondage.formats.common.clocks import (
     calendar_date,
-    dated_clock,
-    running,
+    clock_from_dates,
     time_of_day,
     times_of_day,
+    unwrap_midnight,
 )
 from sondage.formats.common.tables import find_column, lengths, parse_table, read_table
 from sondage.formats.common.text import number, read_text
@@ -175,11 +175,11 @@ def test_a_date_has_many_spellings(text):
 
 def test_an_ambiguous_date_is_settled_only_by_the_next_day():
     assert calendar_date("01/02/2024") is None
-    clock, date = dated_clock(np.array([100.0, 200.0]), np.array(["01/02/2024", "02/02/2024"]))
+    clock, date = clock_from_dates(np.array([100.0, 200.0]), np.array(["01/02/2024", "02/02/2024"]))
     assert (clock.tolist(), date) == ([100, 86600], datetime.date(2024, 2, 1))
 
 
 def test_midnight_is_crossed_either_way_but_a_long_pause_is_no_midnight():
-    assert running(np.array([86399, 1])).tolist() == [86399, 86401]
-    assert running(np.array([1, 86399])).tolist() == [86401, 86399]
-    assert running(np.array([20000, 70000])).tolist() == [20000, 70000]
+    assert unwrap_midnight(np.array([86399, 1])).tolist() == [86399, 86401]
+    assert unwrap_midnight(np.array([1, 86399])).tolist() == [86401, 86399]
+    assert unwrap_midnight(np.array([20000, 70000])).tolist() == [20000, 70000]

@@ -49,7 +49,7 @@ def test_a_row_that_someone_else_has_moved_is_neither_deleted_nor_overwritten(pa
 
 
 def test_a_file_that_another_program_is_writing_is_left_as_it_was(path, monkeypatch):
-    monkeypatch.setattr(geopackage_rows, "_PATIENCE", 0.01)
+    monkeypatch.setattr(geopackage_rows, "_BUSY_TIMEOUT", 0.01)
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN IMMEDIATE")
         with pytest.raises(OutputError, match="cannot be changed"):

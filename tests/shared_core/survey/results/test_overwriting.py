@@ -2,7 +2,7 @@
 
 import sqlite3
 import zipfile
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import geopandas
 import numpy as np
@@ -65,13 +65,9 @@ def text(path, content):
 
 def layer(path, name="areas", crs=UTM, note="wall"):
     table = geopandas.GeoDataFrame({"note": [note]}, geometry=[WALL], crs=UTM)
-    with warnings_of_no_crs(crs):
+    with nullcontext() if crs else pytest.warns(UserWarning, match="crs"):
         pyogrio.write_dataframe(table.set_crs(crs, allow_override=True), path, layer=name)
     return path
-
-
-def warnings_of_no_crs(crs):
-    return held_warnings() if crs else pytest.warns(UserWarning, match="crs")
 
 
 def raster(path, values, driver="GTiff", **tags):

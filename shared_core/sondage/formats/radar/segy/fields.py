@@ -14,7 +14,7 @@ IBM, IEEE = 1, 5
 SAMPLE_TYPES = {IBM: "u4", 2: "i4", 3: "i2", IEEE: "f4", 6: "f8", 8: "i1", 10: "u4", 11: "u2"}
 LIVE, DEAD = 1, 2
 AXES = {"time": "ns", "depth": "m", "elevation": "m"}
-DISTANCE, REST = 1e-4, 1e-5  # m, the units of Sondage's own fields
+DISTANCE_UNIT, REMAINDER_UNIT = 1e-4, 1e-5  # m, the units of Sondage's own fields
 
 _BINARY = {
     "per_ensemble": (3212, "i2"),
@@ -65,7 +65,7 @@ _RADAR_SYSTEMS = {
     "mark": (236, "u2"),
 }
 # Four bytes hold a northing only to a centimetre, so what is left of it goes in the spare bytes.
-_OWN = {
+_SONDAGE_FIELDS = {
     "own_mark": (168, "i2"),
     "distance": (232, "i4"),
     "rest_x": (236, "i2"),
@@ -76,7 +76,7 @@ _SIGNATURE = "WRITTEN BY SONDAGE"
 _ROWS, _WIDTH = 40, 76
 
 
-def _record(fields: Mapping[str, tuple[int, str]], order: str, size: int) -> dict[str, Any]:
+def _dtype_fields(fields: Mapping[str, tuple[int, str]], order: str, size: int) -> dict[str, Any]:
     return {
         "names": list(fields),
         "formats": [order + kind for _, kind in fields.values()],
@@ -87,7 +87,7 @@ def _record(fields: Mapping[str, tuple[int, str]], order: str, size: int) -> dic
 
 def head_record(order: str) -> np.dtype[Any]:
     """The text and binary headers together, with the latter's fields."""
-    return np.dtype(_record(_BINARY, order, HEAD))  # type: ignore[call-overload]
+    return np.dtype(_dtype_fields(_BINARY, order, HEAD))  # type: ignore[call-overload]
 
 
 def binary_header(head: bytes, order: str) -> dict[str, Any]:
@@ -98,7 +98,9 @@ def binary_header(head: bytes, order: str) -> dict[str, Any]:
 
 def trace_record(order: str, sample: np.dtype[Any], count: int) -> np.dtype[Any]:
     """A trace's header as every writer's fields, which overlap, and its `data`."""
-    record = _record(_STANDARD | _RADAR_SYSTEMS | _OWN, order, TRACE + count * sample.itemsize)
+    record = _dtype_fields(
+        _STANDARD | _RADAR_SYSTEMS | _SONDAGE_FIELDS, order, TRACE + count * sample.itemsize
+    )
     for key, value in (("names", "data"), ("formats", (sample, (count,))), ("offsets", TRACE)):
         record[key].append(value)
     return np.dtype(record)  # type: ignore[call-overload]

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sondage.errors import FormatError
 from sondage.formats.common.files import read_bytes
 from sondage.formats.radar import traces
 from sondage.formats.radar.segy import fields as fields
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 
-def _orders(head: bytes) -> list[str]:
+def _byte_orders(head: bytes) -> list[str]:
     """The byte orders in which the binary header names a known kind of sample."""
     if len(head) < fields.HEAD:
         return []
@@ -23,7 +24,7 @@ def _orders(head: bytes) -> list[str]:
 
 def is_segy(head: bytes, size: int) -> bool:
     """Whether a file of this size that starts so is SEG-Y, which has no magic number."""
-    for order in _orders(head):
+    for order in _byte_orders(head):
         binary = fields.binary_header(head, order)
         width = np.dtype(fields.SAMPLE_TYPES[binary["format"]]).itemsize
         record = fields.TRACE + binary["samples"] * width
@@ -32,7 +33,7 @@ def is_segy(head: bytes, size: int) -> bool:
     return False
 
 
-def text_header(raw: bytes) -> str:
+def decode_text_header(raw: bytes) -> str:
     """The text header, whichever of ASCII and EBCDIC makes more letters of it."""
     readings = (raw.decode(encoding) for encoding in ("latin-1", "cp037"))
     text = max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
@@ -41,24 +42,24 @@ def text_header(raw: bytes) -> str:
 
 @dataclass(frozen=True)
 class SegyFile:
-    """`own` has what Sondage's writer says in the text header, and is empty for other writers."""
+    """`own_keys` are those of Sondage's text header, and are empty for other writers."""
 
     path: Path
     order: str
     text: str
     binary: dict[str, Any]
-    own: dict[str, str]
-    records: Floats
+    own_keys: dict[str, str]
+    records: NDArray[np.void]
 
     @classmethod
     def of(cls, path: Path) -> Self:
         size, head = traces.file_size(path), read_bytes(path, fields.HEAD)
-        if not (orders := _orders(head)):
+        if not (orders := _byte_orders(head)):
             why = "is cut off inside" if len(head) < fields.HEAD else "has no known format code in"
             raise FormatError(
                 f"{path.name} is damaged or is not SEG-Y: it {why} its header. Export it again."
             )
-        order, text = orders[0], text_header(head[: fields.TEXT])
+        order, text = orders[0], decode_text_header(head[: fields.TEXT])
         binary = fields.binary_header(head, order)
         # Revision 0 has no extensions, and leaves any bytes in their place. Some swap the two.
         extensions = binary["extensions"] if {binary["major"], binary["minor"]} & {1, 2} else 0
@@ -71,17 +72,17 @@ class SegyFile:
             raise FormatError(f"{path.name} does not give the length of a trace. Export it again.")
         count = min(counts, key=lambda n: (size - start) % (fields.TRACE + n * sample.itemsize) > 0)
         record = fields.trace_record(order, sample, count)
-        records = traces.whole_traces(path, record, 1, offset=start)[:, 0]
+        records = traces.read_whole_traces(path, record, 1, offset=start)[:, 0]
         return cls(path, order, text, binary, fields.own_keys(text), records)
 
     def number(self, key: str, default: float) -> float:
         """A number in the text header of a file that Sondage wrote."""
-        return next(iter(fields.numbers_in(self.own.get(key, ""))), default)
+        return next(iter(fields.numbers_in(self.own_keys.get(key, ""))), default)
 
     @property
     def from_radar_systems(self) -> bool:
-        return not self.own and bool(re.search(r"(?i)radar systems|radsys|prism", self.text))
+        return not self.own_keys and bool(re.search(r"(?i)radar systems|radsys|prism", self.text))
 
-    def column(self, name: str) -> Floats:
+    def column(self, name: str) -> FloatArray:
         with np.errstate(invalid="ignore"):  # any four bytes may be a signalling NaN
             return np.nan_to_num(self.records[name].astype(np.float64), posinf=0, neginf=0)
