@@ -111,8 +111,9 @@ def plan(
         )
         if made.deepest is not None and made.deepest < depth:
             warn(
-                f"This ground absorbs so much that echoes seldom come from below "
-                f"{_metres(made.deepest)}. Try a test line first, or another method."
+                "This ground absorbs so much that echoes seldom come from below "
+                f"{_metres(made.deepest)}.",
+                remedy="Try a test line first, or another method.",
             )
         if wedge is not None:
             from sondage.survey.results.read_write import save
@@ -120,9 +121,9 @@ def plan(
             save(spectral.wedge(frequency=frequency, velocity=made.velocity), wedge)
         if plot is not None:
             from sondage.figures.planning import planning_figure
-            from sondage.figures.saving import save_figure
+            from sondage.survey.results.figure_files import write_figure
 
-            save_figure(planning_figure(made), plot)
+            write_figure(planning_figure(made), plot)
     if as_json:
         print_json(asdict(made))
     else:

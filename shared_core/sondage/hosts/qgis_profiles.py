@@ -3,14 +3,15 @@
 import json
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
 from sondage.errors import InputError
-from sondage.hosts.qgis_package import PLUGIN, plugin_files
+from sondage.formats.common.writing import write_bytes, write_text, written
+from sondage.hosts.qgis_package import plugin_files
+from sondage.survey.results.own_files import PLUGIN
 
-_MAJORS = ("QGIS3", "QGIS4")
+_MAJOR_VERSIONS = ("QGIS3", "QGIS4")
 _ORGANISATION = "qgis.org" if sys.platform == "darwin" else "QGIS"
 
 
@@ -30,15 +31,15 @@ def _default_profile(root: Path) -> Path:
     return chosen if chosen.is_dir() else root / "profiles" / "default"
 
 
-def usual_profiles() -> list[Path]:
+def default_profiles() -> list[Path]:
     """The profile that each version of QGIS on this computer opens."""
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         return [_default_profile(Path(custom))]
-    roots = [_settings_home() / "QGIS" / major for major in _MAJORS]
+    roots = [_settings_home() / "QGIS" / major for major in _MAJOR_VERSIONS]
     return [_default_profile(root) for root in [r for r in roots if r.is_dir()] or roots[:1]]
 
 
-def _enable(settings: Path) -> None:
+def _enable_plugin(settings: Path) -> None:
     """Switch the plugin on. Qt's INI files are not Python's, so all other bytes are kept."""
     text = settings.read_bytes() if settings.is_file() else b""
     end, name = b"\r\n" if b"\r\n" in text else b"\n", PLUGIN.encode()
@@ -48,10 +49,7 @@ def _enable(settings: Path) -> None:
     else:
         others = re.sub(rb"^" + name + rb"=.*\n?", b"", section[1], flags=re.MULTILINE)
         text = text[: section.start(1)] + name + b"=true" + end + others + text[section.end(1) :]
-    settings.parent.mkdir(exist_ok=True)
-    aside = settings.with_suffix(".new")
-    aside.write_bytes(text)
-    aside.replace(settings)
+    write_bytes(settings, text)
 
 
 def install_into(profile: Path) -> Path:
@@ -65,22 +63,13 @@ def install_into(profile: Path) -> Path:
             "Active Profile Folder."
         )
     target = profile / "python" / "plugins" / PLUGIN
-    aside = target.with_name(f".{PLUGIN}.new")
-    shutil.rmtree(aside, ignore_errors=True)
-    for name, data in plugin_files({"author": "Sondage"}).items():
-        (aside / name).parent.mkdir(parents=True, exist_ok=True)
-        (aside / name).write_bytes(data)
-    if target.is_symlink():
-        target.unlink()
-    elif target.exists():
-        shutil.rmtree(target)
-    aside.replace(target)
-
-    (profile / "sondage").mkdir(exist_ok=True)
-    record = json.dumps({"python": sys.executable})
-    (profile / "sondage" / "engine.json").write_text(record, encoding="utf-8")
-    files = [profile / _ORGANISATION / f"{major}.ini" for major in _MAJORS]
+    with written(target) as aside:
+        for name, data in plugin_files({"author": "Sondage"}).items():
+            (aside / name).parent.mkdir(parents=True, exist_ok=True)
+            (aside / name).write_bytes(data)
+    write_text(profile / "sondage" / "engine.json", json.dumps({"python": sys.executable}))
+    files = [profile / _ORGANISATION / f"{major}.ini" for major in _MAJOR_VERSIONS]
     named = [file for file in files if file.is_file() or file.stem in profile.parts]
     for settings in named or files:
-        _enable(settings)
+        _enable_plugin(settings)
     return target

@@ -18,6 +18,7 @@ from sondage.model import VERTICAL
 from sondage.steps.styles import Look
 
 SUFFIX = ".nc"
+_SOURCE = "Sondage"
 _CHUNK = {"y": 256, "x": 256, "trace": 2048}
 _COORDINATES: dict[str, dict[str, str]] = {
     "x": {"standard_name": "projection_x_coordinate", "long_name": "Easting", "units": "m"},
@@ -37,7 +38,7 @@ _COORDINATES: dict[str, dict[str, str]] = {
 _CF_UNITS = {"": "1", "°": "degree"}
 
 
-def _variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
+def _to_cf_variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
     look = Look.of(data)
     attrs = {k: v for k, v in data.attrs.items() if v is not None} | {"long_name": look.long_name}
     attrs |= {"units": _CF_UNITS.get(look.units, look.units)}
@@ -49,7 +50,9 @@ def _variable(data: xr.DataArray, mapped: bool) -> xr.DataArray:
 def write_netcdf(variables: dict[str, xr.DataArray], path: Path) -> None:
     """Write lines, or north-up cubes or maps, that share their coordinates."""
     crs = Frame.of(next(iter(variables.values()))).crs
-    dataset = xr.Dataset({name: _variable(data, crs != SITE) for name, data in variables.items()})
+    dataset = xr.Dataset(
+        {name: _to_cf_variable(data, crs != SITE) for name, data in variables.items()}
+    )
     dataset = dataset.drop_vars(["origin_x", "origin_y", "rotation", "crs"], errors="ignore")
     dataset = dataset.drop_encoding().copy()
     encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.indexes}
@@ -63,9 +66,21 @@ def write_netcdf(variables: dict[str, xr.DataArray], path: Path) -> None:
         encoding[name] = {"chunksizes": sizes, "zlib": True, "complevel": 1, "shuffle": True}
     if crs != SITE:
         dataset["crs"] = xr.Variable((), np.int32(0), pyproj.CRS.from_user_input(crs).to_cf())
-    dataset.attrs = {"Conventions": "CF-1.8", "source": "Sondage", "title": path.stem}
+    dataset.attrs = {"Conventions": "CF-1.8", "source": _SOURCE, "title": path.stem}
     pending = dataset.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
     compute_with_progress(pending, label=f"Writing {path.name}")
+
+
+def is_own(path: Path) -> bool:
+    """Whether Sondage wrote this NetCDF file."""
+    import h5py
+
+    try:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            source = file.attrs.get("source", "")
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
+        return False
+    return (source.decode("latin-1") if isinstance(source, bytes) else str(source)) == _SOURCE
 
 
 def open_netcdf(path: Path) -> xr.Dataset:
