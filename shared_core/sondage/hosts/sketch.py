@@ -89,7 +89,7 @@ def sketch(recipe: Recipe, base: Path, taped: dict[str, list[dict[str, Any]]]) -
         else:
             logs.append(Walk.read(key, entry, base).logs)
     samples = [log.sample for log in logs] + [block.sample for block in blocks]
-    coordinates = Coordinates.of(recipe, base, samples)
+    coordinates = Coordinates.of(recipe.crs, recipe.georeference, base, samples)
 
     paths = []
 

@@ -20,7 +20,7 @@ from sondage.survey.results.position_store import Positions
 from sondage.survey.run import run
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import drawn_log, settled
+from sondage.survey.stages.positions.tracked import drawn_log, prepare_fixes
 from sondage.tasks.single_maps import drafted
 
 Settings = Mapping[str, Any]
@@ -31,8 +31,8 @@ def _fixes(log: Path, settings: Settings, track: Settings, latency: float) -> _P
     """Each fix on the ground, with the time at which the pole really stood there."""
     recipe = drafted(log, {**settings, **{f"terrain.track.{k}": v for k, v in track.items()}})
     logs = Logs.read(log.name, recipe.terrain.track[0], [], log.parent)
-    coordinates = Coordinates.of(recipe, log.parent, [logs.sample])
-    logs = settled(logs, coordinates, recipe.terrain.track[0], Findings())
+    coordinates = Coordinates.of(recipe.crs, recipe.georeference, log.parent, [logs.sample])
+    logs = prepare_fixes(logs, coordinates, recipe.terrain.track[0], Findings())
     fixes = logs.tables[0]
     points = pd.DataFrame({name: column(fixes, name) for name in "xyz"})
     points = points.assign(name=log.name, time=column(fixes, "clock") - latency)

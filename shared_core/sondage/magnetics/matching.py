@@ -1,15 +1,38 @@
 """Edge matching: the level of each block, from the steps where it meets its neighbours."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
+from sondage.magnetics.blocks import BlockSignals
 from sondage.model import Floats
 
 _BATCH = 100_000
 _ALIKE = 10  # places along an edge that tell no more than one does
+
+
+def match_edges(blocks: Sequence[BlockSignals]) -> list[BlockSignals]:
+    """The blocks, with each panel shifted so that it meets its neighbours without a step."""
+    reach = 1.6 * max(block.lines.spacing or 1.0 for block in blocks)
+    if not all(len(block.lines.nodes) for block in blocks):
+        return list(blocks)
+    places = np.concatenate([block.lines.places(block.lines.nodes) for block in blocks])
+    matched = [replace(block, signals={}) for block in blocks]
+    for name in blocks[0].signals:
+        firsts = np.cumsum([0, *(block.panels[name].max() + 1 for block in blocks)])
+        parts = list(zip(blocks, firsts, strict=False))
+        values = np.concatenate([block.signals[name][block.lines.nodes] for block in blocks])
+        panel = np.concatenate([b.panels[name][b.lines.nodes] + first for b, first in parts])
+        found = block_levels(places, values, panel, reach=reach, total_field=name == "field")
+        levels = np.r_[found, np.full(firsts[-1] - len(found), np.median(found))]
+        for result, (block, first) in zip(matched, parts, strict=True):
+            result.signals[name] = block.signals[name] - levels[block.panels[name] + first]
+    return matched
 
 
 def block_levels(

@@ -1,11 +1,17 @@
-"""Distances along a line that was laid out by tape."""
+"""Radar lines that were laid out by tape: distances along them, and their place in a block."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
+from scipy.spatial import KDTree
 
 from sondage.errors import InputError, warn
 from sondage.model import Floats
+from sondage.positioning.arrays import Offset
 
 
 def _distances_from_marks(marks: Floats, spacing: float, length: float | None, name: str) -> Floats:
@@ -66,3 +72,52 @@ def along_the_grid(distance: Floats, *, back: bool, far_edge: float) -> Floats:
     if distance[-1] < distance[0]:  # the instrument was told, and counted down from the far end
         return distance if back else distance[0] - distance
     return far_edge - distance if back else distance
+
+
+@dataclass(frozen=True)
+class TapedLine:
+    """A processed line, with the metres on the tape at each trace and its `place` in the block.
+
+    `reverse` and `shift` correct mistakes in the field. `offset` is that of an array's channel.
+    """
+
+    data: xr.DataArray
+    distance: Floats
+    place: int
+    reverse: bool = False
+    shift: float = 0.0
+    offset: Offset | None = None
+
+    def back(self, zigzag: bool) -> bool:
+        """Whether it was walked from the far edge toward the near one."""
+        counted_down = bool(self.distance[-1] < self.distance[0])
+        return (counted_down or (zigzag and self.place % 2 == 1)) != self.reverse
+
+    def along(self, zigzag: bool, far_edge: float) -> Floats:
+        """Metres from the near edge."""
+        along = along_the_grid(self.distance, back=self.back(zigzag), far_edge=far_edge)
+        ahead = self.offset[1] if self.offset else 0.0
+        return along + self.shift + (-ahead if self.back(zigzag) else ahead)
+
+    def aside(self, zigzag: bool) -> float:
+        """Metres to the right of the tape, looking from the near edge."""
+        right = self.offset[0] if self.offset else 0.0
+        return -right if self.back(zigzag) else right
+
+
+def median_length(lines: Sequence[TapedLine]) -> float:
+    """Where the usual line ends."""
+    return round(float(np.median([line.distance.max() for line in lines])), 3)
+
+
+def group_swaths(lines: Sequence[TapedLine]) -> list[list[TapedLine]]:
+    """The lines that were walked together. Without an array, each is alone."""
+    return [list(swath) for _, swath in itertools.groupby(lines, lambda line: line.place)]
+
+
+def nearest_line_distance(lines: Sequence[Floats]) -> float:
+    """How far the middle of a line (rows of x and y) usually is from the nearest other line."""
+    middles = np.array([line[len(line) // 2] for line in lines])
+    distances = np.array([KDTree(line).query(middles)[0] for line in lines])
+    np.fill_diagonal(distances, np.inf)
+    return max(float(f"{np.median(distances.min(axis=0)):.2g}"), 0.05)

@@ -69,22 +69,21 @@ def latency_from_survey(
     if not 0.1 <= limit <= 30:
         raise InputError(f"The limit of the latency search must be 0.1 to 30 s, not {limit:g}.")
     found = recordings(lines, fixes, clock_offset)
-    return latency_of(found, pass_layout(fixes).spacing if found else np.nan, limit)
-
-
-def latency_of(found: list[Recording], spacing: float, limit: float = 2.0) -> SurveyLatency:
-    """The same for lines that are joined already, on passes that lie `spacing` apart."""
-    if not found:
-        result = SurveyLatency(problem="neither the traces nor the fixes have times")
-    else:
-        result = _search([thinned(recording) for recording in found], spacing, limit)
+    result = latency_of(found, pass_layout(fixes).spacing if found else np.nan, limit)
     if result.problem:
         warn(
             f"The latency could not be measured from the survey: {result.problem}. It is taken as "
-            "0 s; each 0.1 s of true latency then moves features about 0.1 m along the passes. "
-            "Walk a line there and back, measure it with `sondage latency`, and set it."
+            "0 s; each 0.1 s of true latency then moves features about 0.1 m along the passes.",
+            remedy="Walk a line there and back, measure it with `sondage latency`, and set it.",
         )
     return result
+
+
+def latency_of(found: list[Recording], spacing: float, limit: float = 2.0) -> SurveyLatency:
+    """The latency of joined lines, on passes that lie `spacing` apart. It issues no warning."""
+    if not found:
+        return SurveyLatency(problem="neither the traces nor the fixes have times")
+    return _search([thinned(recording) for recording in found], spacing, limit)
 
 
 def thinned(recording: Recording) -> Recording:
@@ -127,7 +126,7 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     if not stands_out(sums.sum(axis=1)):
         return replace(result, problem="neighbouring passes show nothing in common")
     if np.abs(trials[agreement[sides].argmax(axis=1)]).max() >= trials[-2]:
-        edge = f"the passes agree best at {limit:g} s or beyond, so check the clock offset"
+        edge = f"the passes agree best at {limit:g} s or beyond, as with a wrong clock offset"
         return replace(result, problem=edge)
     if uncertainty > _UNSURE:
         return replace(result, problem=f"the best value, {latency:.2f} s, is too uncertain")

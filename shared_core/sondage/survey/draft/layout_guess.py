@@ -13,16 +13,12 @@ from sondage.formats.radar.lines import channel_offsets, is_array, read_line
 from sondage.model import Floats
 from sondage.positioning.neighbours import better_turned, clearly_better, likeness
 from sondage.positioning.passes import track_noise
-from sondage.positioning.taped import taped_distances
+from sondage.positioning.taped import median_length, taped_distances
+from sondage.positioning.zigzag import correlate_neighbouring_lines
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar, TapedBlock
 from sondage.survey.results.read_write import projected
-from sondage.survey.stages.positions.taped import (
-    assumed_spacing,
-    compared,
-    median_length,
-    taped_line,
-)
+from sondage.survey.stages.positions.taped import assumed_spacing, taped_line
 from sondage.survey.stages.radar.lines import processed_together
 
 _LINES_COMPARED = 16
@@ -74,7 +70,8 @@ def _compared(paths: list[Path], middle: int) -> tuple[int, Floats, Floats]:
         lines, chain = processed_together(files, Radar())
         block = TapedBlock(files=["*"], length=1.0)
         taped = [taped_line(file, line, block) for file, line in zip(files, lines, strict=True)]
-    return first, *compared(taped, False, median_length(taped), chain.frequency)[1:]
+    far_edge = median_length(taped)
+    return first, *correlate_neighbouring_lines(taped, False, far_edge, chain.frequency)[1:]
 
 
 def _agreement(paths: list[Path]) -> tuple[bool | None, float]:

@@ -96,15 +96,22 @@ def lines_of(readings: Readings) -> Lines:
     return Lines(*(readings.columns[name] for name in ("x", "y", "line")))
 
 
-def write_placed(readings: Readings, key: str, results: Path) -> None:
-    """Store a block's placed readings in a results folder."""
+def placed_path(key: str, results: Path) -> Path:
+    """Where a results folder keeps a block's placed readings."""
+    return results / PRIVATE / f"{key}.npz"
+
+
+def write_placed(readings: Readings, key: str, results: Path) -> Path:
+    """Store a block's placed readings in a results folder, and give their file."""
     facts = json.dumps({name: getattr(readings, name) for name in _FACTS})
     arrays: dict[str, Any] = {"facts": facts, **readings.columns}
-    np.savez(results / PRIVATE / f"{key}.npz", **arrays)
+    path = placed_path(key, results)
+    np.savez(path, **arrays)
+    return path
 
 
-def read_placed(key: str, results: Path) -> Readings:
-    """A block's placed readings from a results folder."""
-    with np.load(results / PRIVATE / f"{key}.npz") as stored:
+def read_placed(path: Path) -> Readings:
+    """The placed readings that `write_placed` stored in this file."""
+    with np.load(path) as stored:
         columns = dict(stored)
     return Readings(columns=columns, **json.loads(str(columns.pop("facts"))))

@@ -1,5 +1,7 @@
 """The coordinate system of the results, and the way into it from the site grid and from logs."""
 
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,13 +20,13 @@ from sondage.crs import (
     reproject,
     utm_zone,
 )
-from sondage.errors import InputError, RecipeError, held_warnings, warn
+from sondage.errors import InputError, RecipeError, assume, held_warnings, name_a_few, warn
 from sondage.formats.positions.control_points import read_control_points
 from sondage.frame import SITE, Frame, Pair
 from sondage.model import Floats
 from sondage.positioning.control import SiteGrid, fit_control_points
 from sondage.survey.recipe.files import matching
-from sondage.survey.recipe.schema import Recipe
+from sondage.survey.recipe.schema import Georeference
 
 UNNAMED = ""  # map coordinates in a system that nothing names
 _UNSWAP = "Say which is which in the recipe, as in columns = { easting = 3, northing = 2 }."
@@ -32,7 +34,12 @@ _PROJECT = "Choose a projected system such as the site's UTM zone. A GIS will sh
 _SMALL = 100_000  # m: site grids stay below this, and map grids above
 
 
-def crs_of_log(fixes: pd.DataFrame, given: str | None) -> str:
+def recipe_key(block: str, name: str) -> str:
+    """The full key of a block's setting. A log outside a recipe has only the setting's name."""
+    return f"{block}.{name}" if re.fullmatch(r"\w+\.(grid|track)\.\d+", block) else name
+
+
+def detect_crs(fixes: pd.DataFrame, given: str | None = None) -> str:
     """The system of a log: as the recipe or the file says, or else as its numbers look."""
     x, y, name = fixes["x"].to_numpy(), fixes["y"].to_numpy(), fixes.attrs["source"]
     stated = fixes.attrs.get("crs")
@@ -47,9 +54,26 @@ def crs_of_log(fixes: pd.DataFrame, given: str | None) -> str:
             )
         return given
     if stated is None and like_degrees:
-        warn(f"The numbers in {name} look like degrees: x was taken as WGS 84 longitude.")
         return WGS84
     return str(stated or (SITE if np.median(np.hypot(x, y)) < _SMALL else UNNAMED))
+
+
+def block_systems(key: str, tables: Sequence[pd.DataFrame], given: str | None) -> set[str]:
+    """The systems that the tables of a block are in. Degrees that nothing names are assumed."""
+    systems = [detect_crs(table, given) for table in tables]
+    guessed = [
+        str(table.attrs["source"])
+        for table, crs in zip(tables, systems, strict=True)
+        if crs == WGS84 and given is None and table.attrs.get("crs") is None
+    ]
+    if guessed:
+        assume(
+            recipe_key(key, "crs"),
+            WGS84,
+            f"The numbers in {name_a_few(guessed)} look like degrees: x was taken as WGS 84 "
+            "longitude.",
+        )
+    return set(systems)
 
 
 def _unit(crs: str) -> str:
@@ -60,10 +84,9 @@ def _unfit(crs: str) -> str:
     return "is geocentric" if parsed(crs).is_geocentric else f"is in units of {_unit(crs)}"
 
 
-def control_points(recipe: Recipe, base: Path) -> tuple[Floats, Floats, str | None]:
+def control_points(georeference: Georeference, base: Path) -> tuple[Floats, Floats, str | None]:
     """The points on the site grid and on the map, and the latter's system if it is named."""
-    assert recipe.georeference is not None
-    points, crs = recipe.georeference.points, recipe.georeference.crs
+    points, crs = georeference.points, georeference.crs
     if not isinstance(points, str):
         return np.array([p.site for p in points]), np.array([p.map for p in points]), crs
     table = read_control_points(matching(base, points, "georeference.points")[0])
@@ -95,27 +118,37 @@ class Coordinates:
     control: Floats | None = None  # the control points, in the results' CRS
 
     @classmethod
-    def of(cls, recipe: Recipe, base: Path, logs: list[tuple[str, pd.DataFrame]]) -> Self:
-        """Settle the system, given each log with its own."""
-        sources = [(crs, fixes["x"].to_numpy(), fixes["y"].to_numpy()) for crs, fixes in logs]
-        if recipe.georeference:
-            site, mapped, own = control_points(recipe, base)
+    def of(
+        cls,
+        crs: str | None,
+        georeference: Georeference | None,
+        base: Path,
+        logs: list[tuple[str, pd.DataFrame]],
+    ) -> Self:
+        """Choose the system, unless `crs` gives it. Each of the `logs` comes with its own."""
+        sources = [(own, fixes["x"].to_numpy(), fixes["y"].to_numpy()) for own, fixes in logs]
+        if georeference:
+            site, mapped, own = control_points(georeference, base)
             sources.insert(0, (own or UNNAMED, mapped[:, 0], mapped[:, 1]))
-        crs = recipe.crs or _natural_crs(sources)
+        crs = crs or _natural_crs(sources)
         if crs != SITE and not in_metres(crs):
             raise RecipeError(
                 f"crs: results are made in metres on a map, but {crs} {_unfit(crs)}. {_PROJECT}"
             )
         if crs == SITE and any(source[0] == UNNAMED for source in sources):
-            warn("No coordinate system is named, so a GIS must be told. Set `crs` in the recipe.")
+            warn(
+                "No coordinate system is named, so a GIS must be told.",
+                remedy="Set `crs` in the recipe.",
+                key="crs",
+            )
         result = cls(crs, SiteGrid(Frame(crs=crs)), False, {"crs": crs})
-        if not recipe.georeference:
+        if not georeference:
             return result
         east, north = result.to_map(
             mapped[:, 0], mapped[:, 1], own or UNNAMED, "The control points"
         )
         grid = fit_control_points(
-            site, np.column_stack([east, north]), crs=crs, scale=recipe.georeference.scale
+            site, np.column_stack([east, north]), crs=crs, scale=georeference.scale
         )
         found = {"crs": crs} if crs == SITE else {"crs": crs, "georeference.crs": own or crs}
         return cls(crs, grid, True, found, np.column_stack([east, north]))
@@ -147,7 +180,9 @@ class Coordinates:
                     f"{where}, but among them if easting and northing are swapped. {_UNSWAP}"
                 )
             if distance > 10 * reach:
-                warn(f"{where}. Check its `crs`, and which column is which.")
+                warn(
+                    f"{where}.", subject=what, remedy="Check its `crs`, and which column is which."
+                )
         return mapped
 
     def to_map(self, x: Floats, y: Floats, crs: str, what: str) -> Pair:
@@ -156,7 +191,11 @@ class Coordinates:
             return self.site.to_map(x, y)
         if crs == SITE and self.crs != SITE and np.nanmedian(np.hypot(x, y)) < _SMALL:
             if lies_in(x, y, self.crs):
-                warn(f"{what}: with no control points, site coordinates were taken as {self.crs}.")
+                warn(
+                    f"{what}: with no control points, site coordinates were taken as {self.crs}.",
+                    subject=what,
+                    key="georeference.points",
+                )
                 return x, y
             raise RecipeError(
                 f"{what} is on the site's own grid, but the results are in {self.crs}. Add two "

@@ -48,7 +48,10 @@ def _from_raster(path: Path, places: Floats, crs: str) -> Floats:
     own = geotiff.raster_crs(path)
     if (own == SITE) != (crs == SITE):
         missing = path.name if own == SITE else "The survey"
-        warn(f"{missing} has no coordinate system, so both were taken to be in the same one.")
+        warn(
+            f"{missing} has no coordinate system, so both were taken to be in the same one.",
+            subject=path.name,
+        )
     x, y = places.T if SITE in (own, crs) else reproject(places[:, 0], places[:, 1], crs, own)
     bounds = (np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y))
     heights = values_at(geotiff.read_geotiff(path, bounds), x, y).astype(np.float64)
@@ -102,9 +105,12 @@ def heights_of(
     if block.heights_order != "auto":
         return listed if block.heights_order == "grid" else walked
     if roughness_across(alongs, listed) < 0.8 * roughness_across(alongs, walked):
+        key = lines[0][0].block
         warn(
-            f"{lines[0][0].block}: the heights of neighbouring lines fit best if every file starts "
-            'at the near edge, whichever way its line was walked: heights_order = "grid".'
+            f"{key}: the heights of neighbouring lines fit best if every file starts "
+            'at the near edge, whichever way its line was walked: heights_order = "grid".',
+            subject=key,
+            key=f"{key}.heights_order",
         )
         return listed
     return walked

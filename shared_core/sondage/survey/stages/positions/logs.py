@@ -19,7 +19,7 @@ from sondage.survey.recipe.common import TerrainTrack
 from sondage.survey.recipe.files import matching
 from sondage.survey.recipe.schema import RadarTrack
 from sondage.survey.results.cache import Findings
-from sondage.survey.stages.positions.coordinates import Coordinates, crs_of_log
+from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 
 
 def log_files(key: str, track: RadarTrack | TerrainTrack, base: Path) -> list[Path]:
@@ -54,7 +54,7 @@ class Logs:
             what = name_a_few([path.name for path in paths or lines])
             lack = "has no usable fix" if paths else "has no position file with a usable fix"
             raise InputError(f"{key}: {what} {lack}. Name another `log`, or use a taped grid.")
-        systems = {crs_of_log(table, track.crs) for _, table in usable}
+        systems = block_systems(key, [table for _, table in usable], track.crs)
         if len(systems) > 1:
             raise InputError(f"{key}: its logs are in different systems. Give each its own track.")
         own = [] if paths else [index for index, _ in usable]
@@ -133,7 +133,9 @@ def report_cleaning(read: Logs, cleaned: Logs, findings: Findings) -> None:
     findings.counts.setdefault("fixes", {})[key] = {"kept": kept, "dropped": dict(dropped)}
     if kept < sum(map(len, read.tables)):
         reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-        warn(f"{key}: {kept} fixes were kept and {dropped.total()} dropped ({reasons}).")
+        warn(
+            f"{key}: {kept} fixes were kept and {dropped.total()} dropped ({reasons}).", subject=key
+        )
     if kept < 2:
         raise InputError(f"{key}: fewer than two fixes are left, so it cannot be placed.")
 
@@ -145,16 +147,21 @@ def _heights_serve(logs: Logs, noise: TrackNoise) -> bool:
             warn(
                 f"{logs.key}: its points are spot heights, and differ from their neighbours by "
                 f"about {noise.between_passes:.2g} m. Any on walls or in trenches shape the "
-                "terrain model too."
+                "terrain model too.",
+                subject=logs.key,
             )
         noise = replace(noise, horizontal=0.0, height=0 * noise.height, between_passes=0.0)
     if (error := np.nanmax([noise.horizontal, noise.stated, 0])) > 0.15:
-        warn(f"{logs.key}: positions are good to only about {error:.2g} m, and so is the map.")
+        warn(
+            f"{logs.key}: positions are good to only about {error:.2g} m, and so is the map.",
+            subject=logs.key,
+        )
     if np.isfinite(noise.height) and not noise.fit_for_terrain:
         scatter = np.nanmax([noise.height, noise.between_passes, noise.stated])
         warn(
             f"{logs.key}: heights are uncertain by about {scatter:.2g} m. That is too much for a "
-            "terrain model, so they were not used."
+            "terrain model, so they were not used.",
+            subject=logs.key,
         )
     return noise.fit_for_terrain
 

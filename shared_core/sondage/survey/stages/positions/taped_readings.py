@@ -7,16 +7,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sondage.errors import InputError, RecipeError, warn
+from sondage.errors import InputError, RecipeError, assume, warn
 from sondage.formats.magnetics.readings import Readings
 from sondage.frame import SITE, Frame, Pair
 from sondage.model import Floats
+from sondage.positioning import lattice
 from sondage.positioning.walked_lines import Lines, renumbered
 from sondage.survey.recipe.magnetics import MagneticGrid
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
 from sondage.survey.results.reading_store import anomaly, joined, lines_of, read_block
-from sondage.survey.stages.positions.coordinates import Coordinates, crs_of_log
+from sondage.survey.stages.positions.coordinates import Coordinates, block_systems, detect_crs
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ class Block:
     def read(cls, key: str, settings: MagneticGrid, base: Path) -> Self:
         """Read the files."""
         files = read_block(key, settings, base)
-        kinds = {(_kind(file), system_of(file, settings.crs)) for file in files}
-        if len(kinds) > 1:
+        tables = [_places(file) for file in files if "x" in file.columns]
+        systems = block_systems(key, tables, settings.crs) or {SITE}
+        if len(systems) > 1 or len(set(map(_kind, files))) > 1:
             raise InputError(f"{key}: its files are positioned in different ways. Split the grid.")
-        return cls(key, settings, files, kinds.pop()[1])
+        return cls(key, settings, files, systems.pop())
 
     @property
     def sample(self) -> tuple[str, pd.DataFrame]:
@@ -60,7 +62,10 @@ class Block:
             place = coordinates.log_to_map if "x" in file.columns else coordinates.to_map
             file.columns["x"], file.columns["y"] = place(x, y, self.crs, file.source)
             if lost := int(np.isnan(x + y).sum()):
-                warn(f"{file.source}: {lost} readings have no position, and are left out.")
+                warn(
+                    f"{file.source}: {lost} readings have no position, and are left out.",
+                    subject=file.source,
+                )
         if self.crs or coordinates.crs != SITE:
             findings.recipe[f"{key}.crs"] = self.crs or coordinates.crs
         readings = joined(files)
@@ -74,11 +79,8 @@ class Block:
                 file.zigzag = None if settings.zigzag == "auto" else settings.zigzag
             return file.columns["x"], file.columns["y"]
         if "rank" not in columns:
-            grid = columns.get("grid", np.zeros(len(file)))
-            first = pd.Series(columns["across"]).groupby(grid).transform("min").to_numpy()
-            order = np.unique(columns["across"])
-            columns["line"] = np.searchsorted(order, columns["across"])
-            columns["rank"] = columns["line"] - np.searchsorted(order, first)
+            grid = columns.get("grid", np.zeros(len(file), np.int32))
+            columns["line"], columns["rank"] = lattice.number_traverses(columns["across"], grid)
             file.zigzag = file.zigzag if settings.zigzag == "auto" else settings.zigzag
         across = columns["across"] * np.sign(settings.spacing or 1)
         return (across, columns["along"]) if settings.along == "y" else (columns["along"], across)
@@ -98,22 +100,18 @@ class Block:
         if settings.spacing is None or not (settings.length or "along" in columns):
             lack = "spacing" if settings.spacing is None else "length"
             raise RecipeError(f"{key} needs `{lack}`, as {first.source} has no coordinates.")
-        count = np.bincount(line)
-        share = (np.arange(len(line)) - (np.cumsum(count) - count)[line]) / np.maximum(
-            count - 1, 1
-        )[line]
-        walked = columns.get("along", share * (settings.length or 0))
-        length = settings.length or float(np.median(pd.Series(walked).groupby(line).max()))
-        across = line * abs(settings.spacing)
-        choices = {False: walked, True: np.where(line % 2, length - walked, walked)}
+        walked = columns.get("along", lattice.even_distances(line, settings.length or 0))
+        length = settings.length or lattice.median_line_length(walked, line)
         zigzag = settings.zigzag
         if zigzag == "auto":
-            values = np.nan_to_num(anomaly(replace(first, columns=columns)), nan=np.inf)
-            agree = {z: _agreement(values, along, line) for z, along in choices.items()}
-            zigzag = agree[True] > agree[False]
-            warn(f"{key}: its lines agree best with zigzag = {str(zigzag).lower()}. Check that.")
+            values = anomaly(replace(first, columns=columns))
+            zigzag = lattice.is_zigzag(values, walked, line, length)
+            reason = f"The files of {key} do not say how its lines were walked. They agree best so."
+            assume(f"{key}.zigzag", zigzag, reason)
         findings.recipe[f"{key}.zigzag"] = zigzag
-        columns |= {"along": choices[zigzag], "across": across, "line": line, "rank": line}
+        along = lattice.reverse_odd_lines(walked, line, length) if zigzag else walked
+        across = line * abs(settings.spacing)
+        columns |= {"along": along, "across": across, "line": line, "rank": line}
         return replace(first, columns=columns, zigzag=False)  # nothing is listed against the walk
 
 
@@ -129,34 +127,21 @@ def _places(file: Readings) -> pd.DataFrame:
     return places.dropna()
 
 
-def system_of(file: Readings, given: str | None = None) -> str:
+def system_of(file: Readings) -> str:
     """The system that a file's coordinates are in. One without any is on the site grid."""
-    return crs_of_log(_places(file), given) if "x" in file.columns else SITE
+    return detect_crs(_places(file)) if "x" in file.columns else SITE
 
 
 def _sort_into_lines(file: Readings) -> bool:
-    """Sort a taped lattice whose rows do not follow the walk, and say whether this was one.
-
-    Exports list it line by line in one direction, or across the lines. Readings are closer along.
-    """
+    """Sort a taped lattice whose rows do not follow the walk, and say whether this was one."""
     columns = file.columns
-    if columns.keys() & {"clock", "probe"} or not np.isfinite(columns["x"] + columns["y"]).all():
+    if columns.keys() & {"clock", "probe"}:
         return False
-    marks = {name: np.unique(columns[name].round(3)) for name in "xy"}
-    gaps = {name: np.median(np.diff(at)) if len(at) > 1 else 0 for name, at in marks.items()}
-    still = {name: np.mean(np.diff(columns[name]) == 0) for name in "xy"}
-    across, along = sorted("xy", key=lambda name: -gaps[name] * (1 + 0.2 * still[name]))
-    if gaps[across] < 0.1 or len(file) < 10 * len(marks[across]):
+    if (found := lattice.sort_lattice(columns["x"], columns["y"])) is None:
         return False
-    if still[across] > 0.5 and 0.1 < np.mean(np.diff(columns[along]) < 0) < 0.9:
-        return False  # a zigzag, as it was walked
-    line = np.searchsorted(marks[across], columns[across].round(3))
-    order = np.lexsort((columns[along], line))
-    if still[across] > 0.5 and np.mean(np.diff(line[order]) != 0) < 0.8 * (1 - still[across]):
-        return False  # several blocks, each with its own lines
-    file.columns = {
-        n: values[order] for n, values in (columns | {"line": line, "rank": line}).items()
-    }
+    order, line = found
+    file.columns = {name: values[order] for name, values in columns.items()}
+    file.columns |= {"line": line, "rank": line}
     return True
 
 
@@ -165,18 +150,8 @@ def _line_starts(file: Readings) -> Floats:
     if "line" in file.columns:
         starts[1:] = np.diff(file.columns["line"]) != 0
     elif "along" in file.columns:
-        starts[1:] = np.diff(file.columns["along"]) < -0.5 * np.nanmax(file.columns["along"])
+        starts[1:] = lattice.distance_resets(file.columns["along"])
     return starts
-
-
-def _agreement(values: Floats, along: Floats, line: Floats) -> float:
-    """How alike neighbouring lines are, with strong anomalies toned down."""
-    known = np.isfinite(values + along)
-    bins = (along[known] / (np.ptp(along[known]) + 1e-9) * 60).astype(int)
-    table = pd.Series(values[known]).groupby([line[known], bins]).mean().unstack()
-    rows = np.nan_to_num(table.sub(table.median(axis=1), axis=0).to_numpy())
-    rows = np.arcsinh(rows / (np.median(np.abs(rows)) + 1e-9))
-    return float(np.sum(rows[1:] * rows[:-1]))
 
 
 def _drawn(lines: Lines) -> Floats:

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from sondage import progress
-from sondage.errors import InputError, held_warnings, issue, warn
+from sondage.errors import InputError, assume, held_warnings, issue, warn
 from sondage.figures.latency import latency_figure
 from sondage.figures.saving import save_figure
 from sondage.frame import SITE, Frame
@@ -27,7 +27,7 @@ from sondage.survey.recipe.files import LineFile, channel_names
 from sondage.survey.recipe.schema import RadarTrack
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
-from sondage.survey.stages.positions.coordinates import Coordinates
+from sondage.survey.stages.positions.coordinates import Coordinates, recipe_key
 from sondage.survey.stages.positions.heights import heights_of
 from sondage.survey.stages.positions.logs import Logs, on_the_ground, report_cleaning
 
@@ -61,7 +61,7 @@ def _placement(logs: Logs, layout: PassLayout, coordinates: Coordinates) -> Plac
     return Placement(logs.key, spacing if logs.walked else spot_spacing(points), frame, {}, ground)
 
 
-def settled(
+def prepare_fixes(
     logs: Logs, coordinates: Coordinates, track: RadarTrack | TerrainTrack, findings: Findings
 ) -> Logs:
     """The fixes on the map, cleaned and on the ground."""
@@ -76,17 +76,18 @@ def place_log(
     logs: Logs, track: TerrainTrack, coordinates: Coordinates, findings: Findings
 ) -> Placement:
     """Place a log that has no radar."""
-    placement = drawn_log(settled(logs, coordinates, track, findings), coordinates)
+    placement = drawn_log(prepare_fixes(logs, coordinates, track, findings), coordinates)
     if placement.spacing is None or not len(placement.ground):
         warn(
             f"{logs.key} gives a track but no terrain model: that needs good heights, on passes "
-            "that lie side by side."
+            "that lie side by side.",
+            subject=logs.key,
         )
     return placement
 
 
 def drawn_log(logs: Logs, coordinates: Coordinates) -> Placement:
-    """The layout, the ground and the drawn tracks of `settled` fixes."""
+    """The layout, the ground and the drawn tracks of `prepare_fixes` fixes."""
     placement = _placement(logs, pass_layout(logs.tables), coordinates)
     for table in logs.tables:
         if len(table) > 1:
@@ -116,13 +117,23 @@ def _latency(
     if latency == "auto":
         found = latency_of(recordings_of(joins), spacing)
         latency = round(found.latency, 4)
-        if not found.problem:
+        if found.problem:
+            assume(
+                f"{key}.latency",
+                latency,
+                f"The latency of {key} could not be measured from the survey: {found.problem}. "
+                "Each 0.1 s of true latency moves features about 0.1 m along the passes.",
+            )
+        else:
             uncertainty = round(found.uncertainty, 4)
             if uncertainty > _VAGUE:
                 warn(
                     f"{key}: the survey gives its latency only roughly, as {latency:.2f} ± "
-                    f"{uncertainty:.2f} s. A line walked there and back does better: measure that "
-                    "with `sondage latency`, and set it."
+                    f"{uncertainty:.2f} s.",
+                    subject=key,
+                    remedy="A line walked there and back does better: measure that with "
+                    "`sondage latency`, and set it.",
+                    key=f"{key}.latency",
                 )
             save_figure(
                 latency_figure(found), folder / "checks" / f"latency_{key.split('.')[-1]}.png"
@@ -147,7 +158,7 @@ def joinable(logs: Logs, track: RadarTrack, lines: list[xr.DataArray]) -> dict[i
     if len(faults) > len(usable):
         raise faults[0]
     if faults:
-        warn(f"{logs.key}: {len(faults)} of its lines were left out. {faults[0]}")
+        warn(f"{logs.key}: {len(faults)} of its lines were left out. {faults[0]}", subject=logs.key)
     return usable
 
 
@@ -180,15 +191,16 @@ def _on_the_logs_clock(
         f"{key}: the clocks of the radar and of {log.attrs['source']} seem to differ. "
         f"Neighbouring passes agree far better with clock_offset = {offset:g} (seconds)"
     )
+    about = {"subject": key, "key": recipe_key(key, "clock_offset")}
     if track.latency != "auto":
-        warn(f"{finding}. The recipe was followed, but the map is probably wrong.")
+        warn(f"{finding}. The recipe was followed, but the map is probably wrong.", **about)
         return track
     if not error.unique:
         raise InputError(
             f"{finding}, but other offsets fit too. Compare the two clocks, and set clock_offset "
             "to the log's time less the radar's."
         )
-    warn(f"{finding}, so that was used. It takes in most of the latency.")
+    warn(f"{finding}, so that was used. It takes in most of the latency.", **about)
     return track.model_copy(update={"clock_offset": offset})
 
 
@@ -219,7 +231,7 @@ def place_track(
     findings: Findings,
 ) -> Placement:
     """Place the `members` of a track, which are its lines by their number in the store."""
-    key, logs = logs.key, settled(logs, coordinates, track, findings)
+    key, logs = logs.key, prepare_fixes(logs, coordinates, track, findings)
     files, lines = (list(side) for side in zip(*members.values(), strict=True))
     layout = pass_layout(logs.tables)
     track, usable = synchronised(logs, track, lines, layout.spacing)
@@ -263,4 +275,7 @@ def report_lost(key: str, x: Floats, what: str) -> None:
     if lost == len(x):
         raise InputError(f"{key}: no {what} was recorded while there were fixes. Check the clocks.")
     if lost > 0.03 * len(x):
-        warn(f"{key}: {lost} of {len(x)} {what}s have no position, and are left as gaps.")
+        warn(
+            f"{key}: {lost} of {len(x)} {what}s have no position, and are left as gaps.",
+            subject=key,
+        )

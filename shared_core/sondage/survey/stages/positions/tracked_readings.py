@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sondage.errors import InputError, warn
+from sondage.errors import InputError, assume
 from sondage.formats.common.fixes import as_fixes
 from sondage.formats.magnetics.readings import Readings
 from sondage.positioning.joining import Join, Log
@@ -17,9 +17,9 @@ from sondage.survey.recipe.magnetics import MagneticTrack
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
 from sondage.survey.results.reading_store import anomaly, joined, lines_of, read_block
-from sondage.survey.stages.positions.coordinates import Coordinates, crs_of_log
+from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import drawn_log, report_lost, settled
+from sondage.survey.stages.positions.tracked import drawn_log, prepare_fixes, report_lost
 
 _FIXES = 10  # a second at most are taken from a file that repeats its position on every row
 
@@ -46,7 +46,7 @@ class Walk:
             return cls(key, settings, files, Logs.read(key, settings.as_log, [], base))
         parts = [part for file in files for part in _by_probe(file)]
         tables = [_own_fixes(part, key) for part in parts]
-        systems = {crs_of_log(table, settings.crs) for table in tables}
+        systems = block_systems(key, tables, settings.crs)
         if len(systems) > 1:
             raise InputError(f"{key}: its files are in different systems. Give each its own track.")
         return cls(key, settings, parts, Logs(key, systems.pop(), tables, list(range(len(parts)))))
@@ -59,7 +59,7 @@ class Walk:
     def place(self, coordinates: Coordinates, findings: Findings) -> tuple[Readings, Placement]:
         """The readings on the map, and the ground beneath the track."""
         key, settings = self.key, self.settings
-        logs = settled(self.logs, coordinates, settings.as_log, findings)
+        logs = prepare_fixes(self.logs, coordinates, settings.as_log, findings)
         joins = [
             Join.of(_as_line(part), Log.of(fixes), settings.clock_offset, settings.max_gap)
             for part, fixes in zip(self.files, logs.for_lines(len(self.files)), strict=True)
@@ -82,10 +82,12 @@ class Walk:
                 if found is not None:
                     latency, uncertainty = round(latency + found.value, 3), found.uncertainty
                 elif uncertainty is None:
-                    warn(
-                        f"{key}: the readings do not show a latency, so none was applied. That "
+                    assume(
+                        f"{key}.latency",
+                        latency,
+                        f"The readings of {key} do not show a latency, so none was applied. That "
                         "takes anomalies crossed in both directions, and clocks that agree within "
-                        "a second. Set `latency` or `clock_offset` if you know them."
+                        "a second.",
                     )
                     break
         findings.recipe[f"{key}.latency"] = latency
