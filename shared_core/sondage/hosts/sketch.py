@@ -13,20 +13,20 @@ from sondage.errors import held_warnings
 from sondage.formats.common.files import last_change, unreadable
 from sondage.formats.radar.lines import read_line
 from sondage.frame import SITE
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.survey.recipe.files import line_files, line_names
 from sondage.survey.recipe.magnetics import MagneticGrid
 from sondage.survey.recipe.schema import Radar, RadarTrack, Recipe, TapedBlock
 from sondage.survey.results.cache import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.taped import assumed_spacing, sketched, taped_line
+from sondage.survey.stages.positions.taped import assumed_spacing, sketch_lines, taped_line
 from sondage.survey.stages.positions.taped_readings import Block
 from sondage.survey.stages.positions.tracked_readings import Walk
 
 
 @functools.lru_cache(maxsize=4096)
-def _outline(path: Path, channel: int | None, changed: int) -> xr.DataArray:
+def _read_header(path: Path, channel: int | None, changed: int) -> xr.DataArray:
     """A line without its samples. `changed` is the file's date, so that a new one is read again."""
     with held_warnings():
         return read_line(path, channel)[:, :1].copy()
@@ -34,7 +34,7 @@ def _outline(path: Path, channel: int | None, changed: int) -> xr.DataArray:
 
 def _read(path: Path, channel: int | None) -> xr.DataArray:
     try:
-        return _outline(path, channel, last_change(path))
+        return _read_header(path, channel, last_change(path))
     except OSError as error:
         raise unreadable(path, error) from None
 
@@ -59,11 +59,13 @@ def taped_lines(block: TapedBlock, channel: int | None, base: Path) -> list[dict
             "length": float(np.ptp(line.distance)),
             "ends": site[[0, -1]],
         }
-        for name, file, line, site in zip(names, files, lines, sketched(lines, block), strict=True)
+        for name, file, line, site in zip(
+            names, files, lines, sketch_lines(lines, block), strict=True
+        )
     ]
 
 
-def _path(points: Floats) -> list[list[float]]:
+def _simplified_path(points: FloatArray) -> list[list[float]]:
     points = points[np.isfinite(points[:, :2]).all(axis=1), :2]
     if len(points) < 2:
         return []
@@ -93,8 +95,8 @@ def sketch(recipe: Recipe, base: Path, taped: dict[str, list[dict[str, Any]]]) -
 
     paths = []
 
-    def add(key: str, kind: str, name: str, points: Floats) -> None:
-        if path := _path(points):
+    def add(key: str, kind: str, name: str, points: FloatArray) -> None:
+        if path := _simplified_path(points):
             paths.append({"block": key, "kind": kind, "name": name, "points": path})
 
     for key, rows in taped.items():

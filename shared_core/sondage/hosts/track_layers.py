@@ -20,7 +20,7 @@ from sondage.survey.results.position_store import Positions
 from sondage.survey.run import run
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import drawn_log, prepare_fixes
+from sondage.survey.stages.positions.tracked import placement_of_log, prepare_fixes
 from sondage.tasks.single_maps import drafted
 
 Settings = Mapping[str, Any]
@@ -36,7 +36,7 @@ def _fixes(log: Path, settings: Settings, track: Settings, latency: float) -> _P
     fixes = logs.tables[0]
     points = pd.DataFrame({name: column(fixes, name) for name in "xyz"})
     points = points.assign(name=log.name, time=column(fixes, "clock") - latency)
-    return Positions.of([drawn_log(logs, coordinates)], coordinates.crs), points, latency
+    return Positions.of([placement_of_log(logs, coordinates)], coordinates.crs), points, latency
 
 
 def _traces(

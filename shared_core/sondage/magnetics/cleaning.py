@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sondage.magnetics.levelling import drift_within_lines, heading_error, line_levels
-from sondage.magnetics.streaks import streaks
+from sondage.magnetics.streaks import estimate_streaks
 from sondage.model import FloatArray, IndexArray
 from sondage.positioning.walked_lines import Lines
 
@@ -47,5 +47,5 @@ def level_signal(
         values, lines, total_field=total_field, probe=probe, grid=grid, keep_parallel=keep_parallel
     )
     values = values - levels.error
-    values -= streaks(values, lines)
-    return LevelledSignal(values, levels.panel, levels.kept)
+    values -= estimate_streaks(values, lines)
+    return LevelledSignal(values, levels.panel, levels.parallel_features)

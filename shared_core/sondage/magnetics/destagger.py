@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sondage.model import BoolArray, FloatArray, IndexArray
-from sondage.positioning.readings import Lag, stagger_of
+from sondage.positioning.readings import Lag, estimate_stagger
 from sondage.positioning.walked_lines import Lines
 
 _SIGNIFICANT = 2.5  # standard errors
@@ -32,7 +32,7 @@ def choose_stagger(
         return 0.0, patterns[0]
     if given is not None and len(patterns) == 1:
         return given, patterns[0]
-    lags = [stagger_of(values, lines, back) or Lag(0.0, 1.0) for back in patterns]
+    lags = [estimate_stagger(values, lines, back) or Lag(0.0, 1.0) for back in patterns]
     # Under the wrong pattern half of the pairs are not staggered, so less is found.
     best = int(np.argmax([abs(lag.value) - 2 * lag.uncertainty for lag in lags]))
     if given is not None:

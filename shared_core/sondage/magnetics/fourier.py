@@ -7,16 +7,20 @@ import scipy.fft
 import xarray as xr
 
 from sondage.compute.parallel import cores
-from sondage.model import Floats, horizontal_spacing
+from sondage.model import (
+    ComplexArray,
+    FloatArray,
+    horizontal_spacing,
+)
 
-Response = Callable[[Floats, Floats], Floats]
+Response = Callable[[FloatArray, FloatArray], FloatArray | ComplexArray]
 
 _SWEEPS = 12
 _WIDEST_MARGIN = 400  # cells
 
 
-def _filled(values: Floats) -> Floats:
-    """Gaps filled as by a soap film, on a map whose opposite edges are joined. Coarse to fine."""
+def _fill_gaps(values: FloatArray) -> FloatArray:
+    """Gaps filled by Laplace interpolation, coarse to fine, with periodic edges."""
     gaps = np.isnan(values)
     if not gaps.any():
         return values
@@ -24,17 +28,19 @@ def _filled(values: Floats) -> Floats:
     even = np.pad(values, ((0, rows % 2), (0, columns % 2)), constant_values=np.nan)
     quarters = [even[row::2, column::2] for row in (0, 1) for column in (0, 1)]
     count = sum(np.isfinite(quarter).astype(np.float32) for quarter in quarters)
-    coarse = _filled(sum(map(np.nan_to_num, quarters)) / np.where(count, count, np.float32("nan")))
-    film = np.where(gaps, coarse.repeat(2, 0).repeat(2, 1)[:rows, :columns], values)
+    coarse = _fill_gaps(
+        sum(map(np.nan_to_num, quarters)) / np.where(count, count, np.float32("nan"))
+    )
+    filled = np.where(gaps, coarse.repeat(2, 0).repeat(2, 1)[:rows, :columns], values)
     for _ in range(_SWEEPS):
-        ring = np.pad(film, 1, "wrap")
-        around = ring[:-2, 1:-1] + ring[2:, 1:-1] + ring[1:-1, :-2] + ring[1:-1, 2:] + film
-        np.copyto(film, around / 5, where=gaps)
-    return film
+        ring = np.pad(filled, 1, "wrap")
+        around = ring[:-2, 1:-1] + ring[2:, 1:-1] + ring[1:-1, :-2] + ring[1:-1, 2:] + filled
+        np.copyto(filled, around / 5, where=gaps)
+    return filled
 
 
-def _regional(values: Floats) -> Floats:
-    """The plane through the rim of the map. One through all of it would lean on every dipole."""
+def _regional_plane(values: FloatArray) -> FloatArray:
+    """A robust plane through the rim of the map. Dipoles would tilt one through all of it."""
     known = np.pad(np.isfinite(values), 1)
     inner = known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:]
     row, column = np.nonzero(known[1:-1, 1:-1] & ~inner)
@@ -42,9 +48,9 @@ def _regional(values: Floats) -> Floats:
     design = np.column_stack([np.ones(len(row)), row - row.mean(), column - column.mean()])
     plane = np.array([np.median(rim), 0, 0])
     for _ in range(10):
-        miss = rim - design @ plane
-        trust = 1 / np.hypot(miss, np.median(np.abs(miss)) + 1e-9) ** 0.5
-        plane += np.linalg.lstsq(design * trust[:, None], miss * trust)[0]
+        residual = rim - design @ plane
+        weights = 1 / np.hypot(residual, np.median(np.abs(residual)) + 1e-9) ** 0.5
+        plane += np.linalg.lstsq(design * weights[:, None], residual * weights)[0]
     down, across = (
         np.arange(values.shape[0]) - row.mean(),
         np.arange(values.shape[1]) - column.mean(),
@@ -52,7 +58,9 @@ def _regional(values: Floats) -> Floats:
     return np.asarray(plane[0] + plane[1] * down[:, None] + plane[2] * across, np.float32)
 
 
-def filtered(data: xr.DataArray, *responses: Response, regional: bool = False) -> list[Floats]:
+def apply_filters(
+    data: xr.DataArray, *responses: Response, regional: bool = False
+) -> list[FloatArray]:
     """The map under each response, a function of the wavenumbers along x and y in radians a metre.
 
     The regional plane has no spectrum. It is left out, or with `regional` put back as it was.
@@ -61,14 +69,14 @@ def filtered(data: xr.DataArray, *responses: Response, regional: bool = False) -
     step_y, step_x = horizontal_spacing(data)
     if gaps.all():
         return [np.full(data.shape, np.nan, np.float32) for _ in responses]
-    plane, (rows, columns) = _regional(data.values), data.shape
+    plane, (rows, columns) = _regional_plane(data.values), data.shape
     shape = [
         scipy.fft.next_fast_len(size + min(max(size, 32), _WIDEST_MARGIN), real=True)
         for size in data.shape
     ]
     padded = np.full(shape, np.nan, np.float32)
     padded[:rows, :columns] = np.where(gaps, np.nan, data.values - plane)
-    spectrum = scipy.fft.rfft2(_filled(padded), workers=cores())
+    spectrum = scipy.fft.rfft2(_fill_gaps(padded), workers=cores())
     ky = (2 * np.pi * scipy.fft.fftfreq(shape[0], step_y)).astype(np.float32)[:, None]
     kx = (2 * np.pi * scipy.fft.rfftfreq(shape[1], step_x)).astype(np.float32)
     results = []

@@ -61,7 +61,7 @@ class MapGeometry:
         spacing, lines = min(spacings), blocks[int(np.argmin(spacings))]
         cell = cell or spacing / (2 if lines.step > 0.4 * spacing else 4)
         longest = int(np.argmax(lines.lengths))
-        parallel = np.abs(lines.ahead[lines.long] @ lines.ahead[longest]) > 1 - 1e-8
+        parallel = np.abs(lines.ahead[lines.is_traverse] @ lines.ahead[longest]) > 1 - 1e-8
         taped = parallel.sum() > 0.8 * len(parallel)
         azimuth = np.arctan2(*lines.ahead[longest]) if taped else lines.azimuth
         rotation = round((float(np.degrees(azimuth)) + 45) % 90 - 45, 8)
@@ -81,7 +81,7 @@ class MapGeometry:
 def _smooth_along_lines(values: FloatArray, lines: Lines, cell: float) -> FloatArray:
     """The values, averaged over half the line spacing if the lines are many cells apart."""
     spacing = lines.spacing or 0.0
-    return lines.smoothed(values, spacing / 2) if spacing > _SPARSE_LINES * cell else values
+    return lines.running_mean(values, spacing / 2) if spacing > _SPARSE_LINES * cell else values
 
 
 def grid_blocks(
@@ -96,7 +96,7 @@ def grid_blocks(
     frame, grid = geometry.frame, geometry.grid
     values = np.full((len(names), *grid.shape), np.nan, np.float32)
     classes = np.floor(np.log(np.divide(spacings, min(spacings))) / np.log(_SPACING_CLASS))
-    for members in (np.flatnonzero(classes == each) for each in np.unique(classes)):
+    for members in (np.flatnonzero(classes == each).tolist() for each in np.unique(classes)):
         group = [blocks[i] for i in members]
         x, y = (np.concatenate([getattr(block.lines, axis) for block in group]) for axis in "xy")
         x, y = (axis.round(6) for axis in frame.from_map(x, y))

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from sondage.magnetics.blocks import BlockSignals
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray, IndexArray
 
 _BATCH = 100_000
-_ALIKE = 10  # places along an edge that tell no more than one does
+_CORRELATED_SAMPLES = 10  # samples along an edge that count as one independent sample
 
 
 def match_edges(blocks: Sequence[BlockSignals]) -> list[BlockSignals]:
@@ -36,8 +36,8 @@ def match_edges(blocks: Sequence[BlockSignals]) -> list[BlockSignals]:
 
 
 def block_levels(
-    places: Floats, values: Floats, block: Floats, *, reach: float, total_field: bool
-) -> Floats:
+    places: FloatArray, values: FloatArray, block: IndexArray, *, reach: float, total_field: bool
+) -> FloatArray:
     """What to take from each block, by its number from 0, so that no step is left at the edges.
 
     `places` (x, y) and `values` are an even sample of all blocks, and those within `reach` metres
@@ -45,10 +45,12 @@ def block_levels(
     and a total field only enough to settle blocks that touch no others.
     """
     count = int(block.max()) + 1
-    own = pd.Series(values).groupby(block).median().reindex(range(count), fill_value=0).to_numpy()
-    pull = (np.bincount(block) + 1) * (1e-6 if total_field else 0.02)
+    medians = (
+        pd.Series(values).groupby(block).median().reindex(range(count), fill_value=0).to_numpy()
+    )
+    damping = (np.bincount(block) + 1) * (1e-6 if total_field else 0.02)
     if count == 1:
-        return np.asarray(own)
+        return np.asarray(medians)
     rim = _near_another(places, block, reach)
     places, values, block = places[rim], values[rim], block[rim]
     tree, found = KDTree(places), [pd.DataFrame({"here": [], "there": [], "step": []})]
@@ -64,15 +66,17 @@ def block_levels(
     signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
     joins = sparse.csr_array((signs, (rows, ends.ravel())), shape=(len(ends), count))
     weighted = joins.T @ sparse.diags_array(edges["size"].to_numpy(np.float64))
-    normal = (weighted @ joins + sparse.diags_array(pull)).tocsc()
-    misfit = edges["median"].to_numpy() - joins @ own
+    normal = (weighted @ joins + sparse.diags_array(damping)).tocsc()
+    misfit = edges["median"].to_numpy() - joins @ medians
     if not total_field:  # blocks that are level already must not be moved by the ground's own steps
-        doubt = (edges["std"] * np.sqrt(_ALIKE / edges["size"])).to_numpy(np.float64)
-        misfit = np.where(np.abs(misfit) > 2 * doubt, misfit, 0)
-    return np.asarray(own + spsolve(normal, weighted @ misfit))
+        standard_error = (edges["std"] * np.sqrt(_CORRELATED_SAMPLES / edges["size"])).to_numpy(
+            np.float64
+        )
+        misfit = np.where(np.abs(misfit) > 2 * standard_error, misfit, 0)
+    return np.asarray(medians + spsolve(normal, weighted @ misfit))
 
 
-def _near_another(places: Floats, block: Floats, reach: float) -> Floats:
+def _near_another(places: FloatArray, block: IndexArray, reach: float) -> BoolArray:
     """Which places share a square with another block, on any of four staggered lattices."""
     near = np.zeros(len(places), bool)
     for shift in ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5)):

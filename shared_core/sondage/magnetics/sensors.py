@@ -35,7 +35,7 @@ class SensorOrder:
 
 def _short_wavelength_amplitude(values: FloatArray, lines: Lines) -> float:
     """The size of anomalies about a metre or two long, which fall off fast with height."""
-    detail = lines.smoothed(values, 0.5) - lines.smoothed(values, max(4.0, 8 * lines.step))
+    detail = lines.running_mean(values, 0.5) - lines.running_mean(values, max(4.0, 8 * lines.step))
     return float(np.percentile(np.abs(detail[:: len(detail) // 999_999 + 1]), 95)) + 1e-9
 
 

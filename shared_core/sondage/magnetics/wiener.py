@@ -7,7 +7,11 @@ import xarray as xr
 from annotated_types import Ge
 from scipy import ndimage
 
-from sondage.model import Floats, horizontal_spacing, nearest_odd
+from sondage.model import (
+    FloatArray,
+    horizontal_spacing,
+    nearest_odd,
+)
 from sondage.steps import step
 from sondage.steps.parameters import Map, Metres, measured
 
@@ -18,7 +22,7 @@ def _sizes(data: xr.DataArray, window: float) -> list[int]:
     return [nearest_odd(window / abs(cell)) for cell in horizontal_spacing(data)]
 
 
-def _moments(data: xr.DataArray, window: float) -> tuple[Floats, Floats]:
+def _moments(data: xr.DataArray, window: float) -> tuple[FloatArray, FloatArray]:
     """The mean and variance of the known cells around each cell."""
     known = np.isfinite(data.values)
     level = float(data.values[known][0]) if known.any() else 0.0  # a total field is a large number
@@ -61,6 +65,25 @@ def wiener(
         Width of the square in which the mean and the variance are taken.
     noise
         Standard deviation of the noise, in the map's units.
+
+    Returns
+    -------
+    The filtered map, in the same units and on the same grid.
+
+    Examples
+    --------
+    One cell of 0.9 nT is within the noise, and is spread over nine. One of 100 nT stays.
+
+    >>> cell = examples.map_of(lambda x, y: (x == 0) & (y == 0))
+    >>> round(float(sondage.maps.wiener(0.9 * cell, noise=1.0).max()), 2)
+    0.1
+    >>> round(float(sondage.maps.wiener(100 * cell, noise=1.0).max()))
+    100
+
+    References
+    ----------
+    Lee (1980), Digital image enhancement and noise filtering by use of local statistics.
+    Böniger (2010), chapter 4.
     """
     mean, variance = _moments(data, window)
     signal = np.maximum(variance - noise**2, 0) / np.maximum(variance, 1e-30)

@@ -9,7 +9,12 @@ import xarray as xr
 from sondage.errors import InputError, suggest
 from sondage.frame import Frame
 from sondage.gridding.resampling import north_up, values_at
-from sondage.model import Floats, horizontal_spacing, kind_of
+from sondage.model import (
+    ColourArray,
+    FloatArray,
+    horizontal_spacing,
+    kind_of,
+)
 
 BANDS = ("red", "green", "blue", "alpha")
 STRETCH = (2.0, 98.0)
@@ -52,7 +57,7 @@ def on_grid(data: xr.DataArray, grid: xr.DataArray) -> xr.DataArray:
     return grid.copy(data=values).assign_attrs(data.attrs)
 
 
-def stretch_limits(values: Floats, percentiles: Limits = STRETCH) -> Limits:
+def stretch_limits(values: FloatArray, percentiles: Limits = STRETCH) -> Limits:
     """The values that become no colour and full colour."""
     known = values[np.isfinite(values)]
     if not known.size:
@@ -64,8 +69,8 @@ def stretch_limits(values: Floats, percentiles: Limits = STRETCH) -> Limits:
 
 
 def mixed(
-    layers: Mapping[str, Floats], limits: Mapping[str, Limits], invert: Collection[str]
-) -> Floats:
+    layers: Mapping[str, FloatArray], limits: Mapping[str, Limits], invert: Collection[str]
+) -> ColourArray:
     """8-bit colours (y, x, 4) from layers on one grid, by band.
 
     A gap in one layer leaves its colour out. A cell is clear where no colour has a value, and
@@ -110,6 +115,21 @@ def composite(
         "union" covers all the maps, and "overlap" only the ground that they share.
     cell
         In metres. By default the finest of the maps'.
+
+    Returns
+    -------
+    Red, green, blue and alpha from 0 to 255. A cell is clear where no colour has a value.
+
+    Examples
+    --------
+    >>> east, north = examples.map_of(lambda x, y: x), examples.map_of(lambda x, y: y)
+    >>> picture = sondage.maps.composite(red=east, green=north)
+    >>> picture.sel(x=10, y=-10).values.tolist()  # the south-east corner
+    [255, 0, 0, 255]
+
+    References
+    ----------
+    Böniger (2010), chapter 4.
     """
     given = zip(BANDS, (red, green, blue, alpha), strict=True)
     maps = {band: data for band, data in given if data is not None}

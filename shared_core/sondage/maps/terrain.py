@@ -13,7 +13,12 @@ from scipy.spatial import KDTree
 from sondage.errors import InputError
 from sondage.frame import SITE, Frame
 from sondage.gridding import Grid, Weights
-from sondage.model import Floats, conformed, horizontal_spacing, kind_of
+from sondage.model import (
+    FloatArray,
+    conformed,
+    horizontal_spacing,
+    kind_of,
+)
 from sondage.positioning.surface import local_surface
 from sondage.steps import step
 from sondage.steps.parameters import Degrees, Map, Metres, Unit
@@ -33,6 +38,22 @@ def terrain_model(
     """A map of the ground's height, by natural neighbours from points on the ground.
 
     Points with no height are left out. Cells farther than `max_distance` from any are gaps.
+
+    Returns
+    -------
+    The elevation in metres, as a map (y, x) with cells of `cell` metres.
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).uniform(0, 10, (2, 400))
+    >>> dtm = sondage.maps.terrain_model(x, y, 50 + 0.1 * x, cell=0.5)
+    >>> round(float(dtm.interp(x=4, y=5)), 2)
+    50.4
+
+    References
+    ----------
+    Sibson (1981), A brief description of natural neighbor interpolation.
+    Böniger (2010), chapter 4.
     """
     points = np.array([np.ravel(part) for part in (x, y, z)], np.float64)
     points = points[:, np.isfinite(points).all(axis=0)]
@@ -43,14 +64,17 @@ def terrain_model(
         )
     grid = Grid.covering(points[0], points[1], cell)
     weights = Weights.between(points[0], points[1], grid, max_distance=max_distance)
-    heights = _mended_edges(weights.apply(points[2]), points.T, grid, weights)
+    heights = _refit_edges(weights.apply(points[2]), points.T, grid, weights)
     dtm = xr.DataArray(heights, {"y": grid.y, "x": grid.x}, ("y", "x"))
     return Look("Elevation", "m", "viridis").on(dtm).rename("dtm")
 
 
-def _mended_edges(heights: Floats, points: Floats, grid: Grid, weights: Weights) -> Floats:
-    """Along edges and gaps a cell's natural neighbours lie metres off, which on curved ground
-    leaves a false bank or ditch. Such cells are fitted to the points that are near them.
+def _refit_edges(
+    heights: FloatArray, points: FloatArray, grid: Grid, weights: Weights
+) -> FloatArray:
+    """The heights, with cells along edges and gaps fitted to the points that are near them.
+
+    Their natural neighbours lie metres off, which on curved ground leaves a false bank or ditch.
     """
     corner = np.array([grid.x[0], grid.y[0]])
     cells = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
@@ -63,17 +87,17 @@ def _mended_edges(heights: Floats, points: Floats, grid: Grid, weights: Weights)
     far = spread > scale**2
     far[far] = KDTree(points[:, :2]).query(cells[far])[0] < 1.5 * scale
     if far.any():
-        fitted, _, lone = local_surface(points, cells[far], scale)
-        heights[far] = np.where(lone, heights[far], fitted)
+        fitted, _, collinear = local_surface(points, cells[far], scale)
+        heights[far] = np.where(collinear, heights[far], fitted)
     return heights
 
 
-def _rise_down_rows(z: Floats, cell: float) -> Floats:
+def _horn_derivative(z: FloatArray, cell: float) -> FloatArray:
     """Horn's derivative along the first axis, from whichever neighbours there are."""
     steps = np.diff(np.pad(z, 1, constant_values=np.nan), axis=0) / cell
     known = np.isfinite(steps)
 
-    def pooled(values: Floats) -> Floats:
+    def pooled(values: FloatArray) -> FloatArray:
         both = values[:-1] + values[1:]
         return np.asarray(both[:, :-2] + 2 * both[:, 1:-1] + both[:, 2:])
 
@@ -81,17 +105,32 @@ def _rise_down_rows(z: Floats, cell: float) -> Floats:
     return np.where(np.isnan(z), np.nan, rise)
 
 
-def _gradient(dtm: xr.DataArray) -> tuple[Floats, Floats]:
+def _gradient(dtm: xr.DataArray) -> tuple[FloatArray, FloatArray]:
     """The rise towards the east and towards the north."""
     dy, dx = horizontal_spacing(dtm)
     z = dtm.values.astype(np.float64)
     turn = Frame(rotation=Frame.of(dtm).rotation)
-    return turn.to_map(_rise_down_rows(z.T, dx).T, _rise_down_rows(z, dy))
+    return turn.to_map(_horn_derivative(z.T, dx).T, _horn_derivative(z, dy))
 
 
 @step(reach=1, look=Look("Slope", "°", "magma_r"))
 def slope(dtm: Map) -> Map:
-    """Steepness of the ground in degrees (Horn 1981): shows banks, ditches and terraces."""
+    """Steepness of the ground in degrees: shows banks, ditches and terraces.
+
+    Returns
+    -------
+    The slope in degrees from the horizontal, on the same grid.
+
+    Examples
+    --------
+    >>> ramp = examples.map_of(lambda x, y: x)
+    >>> round(float(sondage.maps.slope(ramp).mean()), 1)
+    45.0
+
+    References
+    ----------
+    Horn (1981), Hill shading and the reflectance map.
+    """
     return dtm.copy(data=np.degrees(np.arctan(np.hypot(*_gradient(dtm)))).astype(np.float32))
 
 
@@ -109,11 +148,28 @@ def hillshade(
         Its height above the horizon. A low light brings out faint earthworks.
     multidirectional
         Blend four lights 45° apart, so that banks that run towards the light show too.
+
+    Returns
+    -------
+    The cosine of the angle between the light and the ground's normal, on the same grid.
+
+    Examples
+    --------
+    Level ground under a light 30° high gets sin 30°.
+
+    >>> level = examples.map_of(lambda x, y: 0 * x)
+    >>> round(float(sondage.maps.hillshade(level, altitude=30).mean()), 2)
+    0.5
+
+    References
+    ----------
+    Horn (1981), Hill shading and the reflectance map.
+    Mark (1992), A multidirectional, oblique-weighted, shaded-relief image of the Island of Hawaii.
     """
     east, north = _gradient(dtm)
     length, up = np.sqrt(1 + east**2 + north**2), np.radians(altitude)
 
-    def lit_from(degrees: float) -> Floats:
+    def lit_from(degrees: float) -> FloatArray:
         towards = east * np.sin(np.radians(degrees)) + north * np.cos(np.radians(degrees))
         return np.asarray(np.maximum((np.sin(up) - np.cos(up) * towards) / length, 0))
 
@@ -138,6 +194,23 @@ def local_relief(dtm: Map, *, radius: Metres = 5.0) -> Map:
     ----------
     radius
         Features much wider than this count as the lie of the land.
+
+    Returns
+    -------
+    Metres above the local trend, on the same grid. Hollows are negative.
+
+    Examples
+    --------
+    A stone 0.3 m high keeps its height, and the hillside under it goes.
+
+    >>> dtm = examples.map_of(lambda x, y: 50 + 0.2 * x + 0.3 * ((x == 0) & (y == 0)))
+    >>> round(float(sondage.maps.local_relief(dtm).max()), 2)
+    0.3
+
+    References
+    ----------
+    Hesse (2010), LiDAR-derived local relief models. The trend here is Sondage's own: a plane that
+    is fitted round each cell.
     """
     # The trend is a plane fitted round each cell. A plain mean would leave a false bank or ditch
     # along every edge and gap of a slope.
@@ -148,7 +221,7 @@ def local_relief(dtm: Map, *, radius: Metres = 5.0) -> Map:
         half = min(int(np.ceil(1.5 * radius / cell)), size - 1)
         offsets.append(np.arange(-half, half + 1) * cell / (radius / 2))
 
-    def moment(values: Floats, *powers: int) -> Floats:
+    def moment(values: FloatArray, *powers: int) -> FloatArray:
         for axis, (offset, power) in enumerate(zip(offsets, powers, strict=True)):
             kernel = np.exp(-(offset**2) / 2) * offset**power
             values = ndimage.correlate1d(values, kernel, axis, np.float64, mode="constant")
@@ -171,6 +244,20 @@ def contours(dtm: xr.DataArray, *, interval: float | None = None) -> "geopandas.
 
     `interval` is in metres. By default it is a round number that gives 8 to 20 levels, and at
     least 2 cm.
+
+    Returns
+    -------
+    A GeoDataFrame with a row for each line, and its `elevation` in metres.
+
+    Examples
+    --------
+    >>> ramp = examples.map_of(lambda x, y: 10 + x / 10)
+    >>> sondage.maps.contours(ramp, interval=0.4)["elevation"].tolist()
+    [9.2, 9.6, 10.0, 10.4, 10.8]
+
+    References
+    ----------
+    Plain practice, traced by ContourPy. See docs/tracks.md, under Terrain.
     """
     import geopandas  # slow to load, and the steps above do not need it
     import shapely

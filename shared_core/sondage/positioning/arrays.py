@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.positioning.passes import pass_layout
 from sondage.positioning.surface import local_surface
-from sondage.positioning.tracks import breaks_of, headings, places
+from sondage.positioning.tracks import headings, places, track_with_breaks
 
 Offset = tuple[float, float]  # metres to the right, and ahead
 
-_WIDEST = 3.0  # m between swaths, beyond which they say little about the slope across them
+_MAX_SMOOTHING = 3.0  # m between swaths, beyond which they say little about the slope across them
 
 
-def moved(points: Floats, heading: Floats, offset: Offset) -> Floats:
+def apply_offset(points: FloatArray, heading: FloatArray, offset: Offset) -> FloatArray:
     """Rows of x and y, moved by an offset that turns with the heading in radians."""
     right, ahead = offset
     sin, cos = np.sin(heading), np.cos(heading)
@@ -36,15 +36,17 @@ def channel_tracks(channels: Sequence[tuple[pd.DataFrame, Offset]]) -> list[pd.D
     Heights come from the ground that neighbouring swaths show. With no heading there is no fix.
     """
     tables = {id(table): table for table, _ in channels}
-    heading = {key: headings(*breaks_of(table)) for key, table in tables.items()}
+    heading = {key: headings(*track_with_breaks(table)) for key, table in tables.items()}
     wanted = list(dict.fromkeys((id(table), offset) for table, offset in channels))
     start = np.concatenate([places(tables[key]) for key, _ in wanted])
-    end = [moved(places(tables[key])[:, :2], heading[key], offset) for key, offset in wanted]
+    end = [apply_offset(places(tables[key])[:, :2], heading[key], offset) for key, offset in wanted]
     points = np.column_stack([np.concatenate(end), start[:, 2]])
     ground = np.concatenate([places(table) for table in tables.values()])
     ground, known = ground[np.isfinite(ground).all(axis=1)], np.isfinite(points).all(axis=1)
     if len(ground) > 2 and known.any():
-        scale = float(np.clip(0.6 * pass_layout(list(tables.values())).spacing, 0.4, _WIDEST))
+        scale = float(
+            np.clip(0.6 * pass_layout(list(tables.values())).spacing, 0.4, _MAX_SMOOTHING)
+        )
         heights = local_surface(ground, np.concatenate([start[known], points[known]]), scale)[0]
         rise = np.diff(heights.reshape(2, -1), axis=0)[0]
         step = np.column_stack([(points - start)[known, :2], rise])

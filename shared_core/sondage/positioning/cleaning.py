@@ -6,21 +6,27 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray, IndexArray
 from sondage.positioning.tracks import (
     is_walk,
-    jumps,
     places,
-    progression,
     scatter,
+    speed_outliers,
     spread_over_ticks,
+    time_axis,
 )
 
 # The horizontal error, in metres, that is usual for each kind of fix.
-USUAL_ERROR = {"station": 0.01, "fixed": 0.02, "float": 0.3, "differential": 0.7, "autonomous": 3.0}
+NOMINAL_ERROR = {
+    "station": 0.01,
+    "fixed": 0.02,
+    "float": 0.3,
+    "differential": 0.7,
+    "autonomous": 3.0,
+}
 
 _SHORT_BURST = 3  # fixes
-_STEEPEST = 0.7  # rise over run that a sledge can follow
+_MAX_GRADIENT = 0.7  # rise over run that a sledge can follow
 
 
 def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
@@ -34,20 +40,35 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
     ----------
     fixes
         One recording, in file order, with `x` and `y` in metres.
+
+    Returns
+    -------
+    The rows that were kept, in their order and with all their columns.
+
+    Examples
+    --------
+    >>> fixes = pd.DataFrame({"clock": np.arange(30.0), "x": np.arange(30.0), "y": 0.0})
+    >>> fixes.loc[12, "y"] = 50.0
+    >>> sondage.positioning.clean_track(fixes).attrs["dropped"]
+    {'impossible speed': 1}
+
+    References
+    ----------
+    The tests are Sondage's own. See docs/tracks.md, under What is checked.
     """
-    fixes = _finely_stamped(fixes)
-    kind, axis = progression(fixes)
-    points, errors, timed = places(fixes), usual_errors(fixes), kind == "clock"
-    tests: dict[str, Callable[[Floats], Floats]] = {
+    fixes = _refine_timestamps(fixes)
+    kind, axis = time_axis(fixes)
+    points, errors, timed = places(fixes), nominal_errors(fixes), kind == "clock"
+    tests: dict[str, Callable[[IndexArray], BoolArray]] = {
         "no position": lambda i: ~np.isfinite(points[i, 0] + points[i, 1]),
         "no time": lambda i: ~np.isfinite(axis[i]),
-        "poor quality": lambda i: _poor(errors[i]),
+        "poor quality": lambda i: _poor_quality(errors[i]),
         "repeated stamp": lambda i: np.diff(axis[i], prepend=np.nan) == 0,
         "backward stamp": lambda i: _out_of_order(axis[i]),
     }
     if is_walk(fixes):
         tests |= {
-            "frozen position": lambda i: _frozen(axis[i], points[i]),
+            "frozen position": lambda i: _frozen_positions(axis[i], points[i]),
             "impossible speed": lambda i: _too_fast(axis[i], points[i], timed),
             "height spike": lambda i: _height_spikes(axis[i], points[i]),
         }
@@ -61,9 +82,9 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
     return result
 
 
-def _finely_stamped(fixes: pd.DataFrame) -> pd.DataFrame:
+def _refine_timestamps(fixes: pd.DataFrame) -> pd.DataFrame:
     """A log that writes whole seconds for several new fixes a second gets times for them all."""
-    kind, clock = progression(fixes)
+    kind, clock = time_axis(fixes)
     if kind != "clock" or len(fixes) < 3 or not np.isfinite(clock).all():
         return fixes
     lapse, moved = np.diff(clock), np.diff(places(fixes)[:, :2], axis=0).any(axis=1)
@@ -72,20 +93,20 @@ def _finely_stamped(fixes: pd.DataFrame) -> pd.DataFrame:
     return fixes.assign(clock=spread_over_ticks(clock))
 
 
-def usual_errors(fixes: pd.DataFrame) -> Floats:
+def nominal_errors(fixes: pd.DataFrame) -> FloatArray:
     """The error to expect of each fix from its stated quality, and NaN where it states none."""
     if "quality" not in fixes:
         return np.full(len(fixes), np.nan)
-    return np.array(fixes["quality"].map(USUAL_ERROR), np.float64)
+    return np.array(fixes["quality"].map(NOMINAL_ERROR), np.float64)
 
 
-def _poor(errors: Floats) -> Floats:
+def _poor_quality(errors: FloatArray) -> BoolArray:
     stated = errors[np.isfinite(errors)]
     bulk = np.quantile(stated, 0.5, method="lower") if len(stated) else np.inf
     return np.asarray(errors > 4 * bulk)
 
 
-def _out_of_order(axis: Floats) -> Floats:
+def _out_of_order(axis: FloatArray) -> BoolArray:
     """All but the longest rising sequence, so that one stamp far ahead costs only itself."""
     if np.all(np.diff(axis) > 0):
         return np.zeros(len(axis), bool)
@@ -103,7 +124,7 @@ def _out_of_order(axis: Floats) -> Floats:
     return bad
 
 
-def _frozen(axis: Floats, points: Floats) -> Floats:
+def _frozen_positions(axis: FloatArray, points: FloatArray) -> BoolArray:
     """Repeats of one position that end in a leap. An antenna that stood still walks on from it."""
     repeat = np.append(False, np.all(np.diff(points[:, :2], axis=0) == 0, axis=1))
     first = np.flatnonzero(~repeat)
@@ -119,30 +140,34 @@ def _frozen(axis: Floats, points: Floats) -> Floats:
     return np.asarray(repeat & np.append(leap, never_regained)[np.cumsum(~repeat) - 1])
 
 
-def _too_fast(axis: Floats, points: Floats, timed: bool) -> Floats:
-    return _excursions(points[:, :2], lambda i: jumps(axis[i], points[i], timed=timed), wild=True)
+def _too_fast(axis: FloatArray, points: FloatArray, timed: bool) -> BoolArray:
+    return _excursions(
+        points[:, :2], lambda i: speed_outliers(axis[i], points[i], timed=timed), drop_bursts=True
+    )
 
 
-def _height_spikes(axis: Floats, points: Floats) -> Floats:
+def _height_spikes(axis: FloatArray, points: FloatArray) -> BoolArray:
     bad, known = np.zeros(len(axis), bool), np.isfinite(points[:, 2])
     if known.sum() < 9:  # too few to tell the noise
         return bad
     axis, points = axis[known], points[known]
     allowance = 6 * 2**0.5 * scatter(axis, points[:, 2]) + 0.03
 
-    def cliffs(i: Floats) -> Floats:
+    def too_steep(i: IndexArray) -> BoolArray:
         east, north, rise = np.diff(points[i], axis=0).T
-        return np.asarray(np.abs(rise) > _STEEPEST * np.hypot(east, north) + allowance)
+        return np.asarray(np.abs(rise) > _MAX_GRADIENT * np.hypot(east, north) + allowance)
 
-    bad[known] = _excursions(points[:, 2:], cliffs, wild=False)
+    bad[known] = _excursions(points[:, 2:], too_steep, drop_bursts=False)
     return bad
 
 
-def _excursions(values: Floats, leaps: Callable[[Floats], Floats], *, wild: bool) -> Floats:
+def _excursions(
+    values: FloatArray, leaps: Callable[[IndexArray], BoolArray], *, drop_bursts: bool
+) -> BoolArray:
     """Stretches that the track leaps to and back from, shortest first.
 
     Leaps that do not come back, as from the end of one line to the start of the next, are left.
-    With `wild`, a stretch also goes if it is very short, or stays put as on a false reflector.
+    `drop_bursts` adds stretches that are very short, or that stay put as on a false reflector.
     """
     kept = np.arange(len(values))
     while len(kept) > 2 and len(cuts := np.flatnonzero(leaps(kept)) + 1):
@@ -153,11 +178,11 @@ def _excursions(values: Floats, leaps: Callable[[Floats], Floats], *, wild: bool
         smaller = np.minimum(size[:-1], size[1:])
         inner = count[1:-1]
         suspect = np.linalg.norm(leap[:-1] + leap[1:], axis=1) < smaller
-        if wild:
+        if drop_bursts:
             extent = np.maximum.reduceat(here, starts) - np.minimum.reduceat(here, starts)
             suspect |= np.linalg.norm(extent[1:-1], axis=1) < smaller / 4
         suspect &= inner <= np.minimum(count[:-2], count[2:])
-        bad = np.pad(suspect | (wild & (inner <= _SHORT_BURST)), 1)
+        bad = np.pad(suspect | (drop_bursts & (inner <= _SHORT_BURST)), 1)
         if not bad.any():
             ends, neighbours = count[[0, -1]], count[[1, -2]]
             bad[[0, -1]] = (ends < neighbours) & (ends <= np.clip(neighbours // 10, 1, 25))

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from sondage.errors import InputError, warn
 from sondage.frame import Frame, Pair
-from sondage.model import Floats
+from sondage.model import ComplexArray, FloatArray
 
 
 @dataclass(frozen=True)
 class SiteGrid:
-    """Where the site grid lies. `residuals` are the misfits of the control points, in metres."""
+    """Where the site grid lies. `residuals` are those of the control points, in metres."""
 
     frame: Frame = field(default_factory=Frame)
     scale: float = 1.0
@@ -23,29 +23,35 @@ class SiteGrid:
         return self.frame.to_map(np.multiply(x, self.scale), np.multiply(y, self.scale))
 
 
-def _fit(site: Floats, mapped: Floats, scale: bool) -> tuple[complex, complex, Floats]:
-    """Least squares for mapped = turn × site + shift, in complex numbers, and each misfit."""
-    turn = np.vdot(site - site.mean(), mapped - mapped.mean()) / (len(site) * site.var())
+def _as_complex(points: ArrayLike) -> ComplexArray:
+    return np.asarray(np.asarray(points, np.float64).reshape(-1, 2) @ [1, 1j], np.complex128)
+
+
+def _fit_helmert(
+    site: ComplexArray, mapped: ComplexArray, scale: bool
+) -> tuple[complex, complex, FloatArray]:
+    """The fit of mapped = rotation × site + shift in complex numbers, and the residuals."""
+    rotation = np.vdot(site - site.mean(), mapped - mapped.mean()) / (len(site) * site.var())
     if not scale:
-        turn = np.exp(1j * np.angle(turn))
-    shift = mapped.mean() - turn * site.mean()
-    return turn, shift, np.abs(turn * site + shift - mapped)
+        rotation = np.exp(1j * np.angle(rotation))
+    shift = mapped.mean() - rotation * site.mean()
+    return rotation, shift, np.abs(rotation * site + shift - mapped)
 
 
 def fit_control_points(
     site: ArrayLike, mapped: ArrayLike, *, crs: str, scale: bool = False
 ) -> SiteGrid:
     """Fit a rotation and a shift, and if asked a scale, to pairs of (x, y) points."""
-    here, there = (np.asarray(p, np.float64).reshape(-1, 2) @ [1, 1j] for p in (site, mapped))
+    here, there = _as_complex(site), _as_complex(mapped)
     if len(here) != len(there):
         raise InputError(f"There are {len(here)} site points but {len(there)} map points.")
     if not np.isfinite(here + there).all():
         raise InputError("A control point lacks a number. Each has a site and a map position.")
     if len(here) < 2 or (here == here[0]).all() or (there == there[0]).all():
         raise InputError("Two control points or more are needed, at different places.")
-    turn, shift, misfit = _fit(here, there, scale)
-    mirrored = _fit(np.conj(here), there, True)[2].max()
-    if _fit(here, there, True)[2].max() > max(5 * mirrored, 0.25):
+    rotation, shift, residuals = _fit_helmert(here, there, scale)
+    mirrored = _fit_helmert(np.conj(here), there, True)[2].max()
+    if _fit_helmert(here, there, True)[2].max() > max(5 * mirrored, 0.25):
         raise InputError(
             "The control points fit only as a mirror image. Easting and northing are probably "
             "swapped, or the site's x and y. Each point is [x, y] or [easting, northing], and site "
@@ -59,9 +65,18 @@ def fit_control_points(
             "their system with `crs` under [georeference]."
         )
     if scale and abs(ratio - 1) > 0.01:
-        warn(f"To fit the control points, the site grid was scaled by {abs(turn):.4f}.")
-    if misfit.max() > 0.1:
-        each = ", ".join(f"{value:.2f}" for value in misfit)
-        warn(f"The control points miss by {each} m. The map is no better than that: check them.")
-    frame = Frame(shift.real, shift.imag, float(-np.degrees(np.angle(turn))) + 0.0, crs)
-    return SiteGrid(frame, float(abs(turn)) if scale else 1.0, tuple(misfit.round(4).tolist()))
+        warn(
+            f"To fit the control points, the site grid was scaled by {abs(rotation):.4f}.",
+            key="georeference.scale",
+        )
+    if residuals.max() > 0.1:
+        each = ", ".join(f"{value:.2f}" for value in residuals)
+        warn(
+            f"Control point residuals: {each} m. The map is no better than that.",
+            remedy="Check the points.",
+            key="georeference.points",
+        )
+    frame = Frame(shift.real, shift.imag, float(-np.degrees(np.angle(rotation))) + 0.0, crs)
+    return SiteGrid(
+        frame, float(abs(rotation)) if scale else 1.0, tuple(residuals.round(4).tolist())
+    )

@@ -7,7 +7,13 @@ import scipy
 import xarray as xr
 
 from sondage.errors import InputError, warn
-from sondage.model import Floats, conformed, kind_of, sample_interval, times
+from sondage.model import (
+    FloatArray,
+    conformed,
+    kind_of,
+    sample_interval,
+    times,
+)
 from sondage.steps.measures import dominant_frequency
 from sondage.waveforms import envelope_of
 
@@ -15,7 +21,7 @@ _WINDOW = 27.5  # ns
 _FEWEST_SAMPLES = 12
 _FEWEST_TRACES = 12
 _MOST_TRACES = 5000
-_LEVEL = 1.0  # dB from the plateau that count as level
+_PLATEAU_TOLERANCE = 1.0  # dB from the plateau that count as level
 
 
 @dataclass(frozen=True)
@@ -32,12 +38,12 @@ class Crosstalk:
     loss: float
     first_break: float
     window: float
-    distance: Floats = field(repr=False)
-    ratio: Floats = field(repr=False)
-    trend: Floats = field(repr=False)
+    distance: FloatArray = field(repr=False)
+    ratio: FloatArray = field(repr=False)
+    trend: FloatArray = field(repr=False)
 
 
-def burg(rows: Floats, order: int) -> tuple[Floats, Floats]:
+def burg(rows: FloatArray, order: int) -> tuple[FloatArray, FloatArray]:
     """Each row's prediction-error filter (1, a₁, …) and error power, by Burg's method."""
     forward = backward = np.asarray(rows, np.float64)
     filters = np.zeros((len(rows), order + 1))
@@ -53,7 +59,7 @@ def burg(rows: Floats, order: int) -> tuple[Floats, Floats]:
     return filters, power
 
 
-def burg_spectrum(rows: Floats, order: int, frequencies: Floats) -> Floats:
+def burg_spectrum(rows: FloatArray, order: int, frequencies: FloatArray) -> FloatArray:
     """Each row's two-sided power density, at frequencies in cycles per sample."""
     filters, power = burg(rows, order)
     response = filters @ np.exp(-2j * np.pi * np.outer(np.arange(order + 1), frequencies))
@@ -76,14 +82,32 @@ def measure_crosstalk(
         In ns. By default 27.5, or as much as was recorded before the first break.
     start
         Metres from the radio to the first trace.
+
+    Returns
+    -------
+    A `Crosstalk`: the `ratio` in dB at each `distance`, and the `clear_distance` in metres.
+
+    Examples
+    --------
+    The noise is ten times as strong in the first 5 m of a walk of 20 m.
+
+    >>> line = examples.beds({25.0: 1.0}, traces=400)
+    >>> noise = np.random.default_rng(0).normal(0, 0.001, line.shape)
+    >>> line += noise * np.where(line["distance"] < 5, 10, 1)[:, None]
+    >>> round(sondage.positioning.measure_crosstalk(line, window=20.0).clear_distance)
+    5
+
+    References
+    ----------
+    Böniger (2010), chapter 2.
     """
     name = line.attrs.get("source", "The line")
     if kind_of(line) != "line":
         raise InputError(f"Cross-talk is measured on a line, but this is a {kind_of(line)}.")
     line = conformed(line)
     distance = start + _distance(line, name)
-    sound = np.isfinite(distance) & (np.ptp(line.values, axis=1) > 0)
-    rows = np.flatnonzero(sound)[np.argsort(distance[sound], kind="stable")]
+    usable = np.isfinite(distance) & (np.ptp(line.values, axis=1) > 0)
+    rows = np.flatnonzero(usable)[np.argsort(distance[usable], kind="stable")]
     rows = rows[:: len(rows) // _MOST_TRACES + 1]
     if len(rows) < _FEWEST_TRACES or np.ptp(distance[rows]) < 1:
         raise InputError(
@@ -104,16 +128,16 @@ def measure_crosstalk(
         burg_spectrum(part - part.mean(axis=1, keepdims=True), min(samples // 4, 12), band).sum(1)
         for part in (traces[:, first : first + samples], traces[:, quiet - samples : quiet])
     )
-    heard = (noise > 0) & (signal > 0)
-    if heard.mean() < 0.5:
+    nonzero = (noise > 0) & (signal > 0)
+    if nonzero.mean() < 0.5:
         raise InputError(f"{name} is silent before the first break. Give the raw recording.")
-    distance, ratio = distance[heard], 10 * np.log10(signal[heard] / noise[heard])
-    clear, plateau, trend = _levelling(distance, ratio, name)
+    distance, ratio = distance[nonzero], 10 * np.log10(signal[nonzero] / noise[nonzero])
+    clear, plateau, trend = _find_plateau(distance, ratio, name)
     first_break, loss = float(times(line)[first]), float(plateau - trend[0])
     return Crosstalk(clear, plateau, loss, first_break, samples * interval, distance, ratio, trend)
 
 
-def _distance(line: xr.DataArray, name: str) -> Floats:
+def _distance(line: xr.DataArray, name: str) -> FloatArray:
     if "x" in line.coords and "y" in line.coords and np.isfinite(line["x"].values).any():
         xy = np.column_stack([line["x"].values, line["y"].values])
         return np.asarray(np.hypot(*(xy - xy[np.isfinite(xy[:, 0])][0]).T))
@@ -124,7 +148,7 @@ def _distance(line: xr.DataArray, name: str) -> Floats:
     )
 
 
-def _first_break(trace: Floats, period: float) -> int:
+def _first_break(trace: FloatArray, period: float) -> int:
     """The sample at which the first strong arrival rises above a twentieth of its height."""
     strong = int(np.argmax(np.abs(trace) > 0.25 * np.abs(trace).max()))
     envelope = envelope_of(trace[None])[0]
@@ -154,12 +178,15 @@ def _window_samples(
     if room < wanted:
         warn(
             f"{name} leaves room for windows of only {room * interval:.1f} ns around "
-            f"the first break, not {wanted * interval:.1f}, so the ratio scatters more."
+            f"the first break, not {wanted * interval:.1f}, so the ratio scatters more.",
+            subject=name,
         )
     return min(wanted, room)
 
 
-def _levelling(distance: Floats, ratio: Floats, name: str) -> tuple[float | None, float, Floats]:
+def _find_plateau(
+    distance: FloatArray, ratio: FloatArray, name: str
+) -> tuple[float | None, float, FloatArray]:
     """Where the ratio levels off, its plateau, and a rising curve through it."""
     groups = np.array_split(np.arange(len(ratio)), int(np.clip(len(ratio) // 8, 6, 60)))
     at, level = (np.array([np.median(v[group]) for group in groups]) for v in (distance, ratio))
@@ -167,11 +194,18 @@ def _levelling(distance: Floats, ratio: Floats, name: str) -> tuple[float | None
     trend = np.interp(distance, at, rising)
     far = distance >= distance[0] + 2 / 3 * np.ptp(distance)
     plateau = float(np.median(ratio[far]))
-    clear = float(distance[np.argmax(trend >= min(plateau - _LEVEL, trend[-1]))])
-    if level[-1] < np.median(level) - 3 * _LEVEL:
-        warn(f"The noise in {name} is worst at its end. Was it walked towards the radio?")
+    clear = float(distance[np.argmax(trend >= min(plateau - _PLATEAU_TOLERANCE, trend[-1]))])
+    if level[-1] < np.median(level) - 3 * _PLATEAU_TOLERANCE:
+        warn(
+            f"The noise in {name} is worst at its end. Was it walked towards the radio?",
+            subject=name,
+        )
         return None, plateau, trend
     if clear > distance[0] + 0.6 * np.ptp(distance):
-        warn(f"The noise in {name} is still falling near its end. Record a longer walk.")
+        warn(
+            f"The noise in {name} is still falling near its end.",
+            subject=name,
+            remedy="Record a longer walk.",
+        )
         return None, plateau, trend
     return clear, plateau, trend

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from sondage.errors import InputError, warn
-from sondage.model import Floats
+from sondage.model import FloatArray
 
 
-def level_distances(levels: pd.DataFrame, distance: Floats, name: str) -> Floats:
+def level_distances(levels: pd.DataFrame, distance: FloatArray, name: str) -> FloatArray:
     """Where each level lies, in metres from the first, on a line with traces at `distance`."""
     walked = np.abs(distance - distance[0])
     if "distance" in levels:
@@ -29,18 +29,19 @@ def level_distances(levels: pd.DataFrame, distance: Floats, name: str) -> Floats
     if abs(path[-1] - walked.max()) > 0.1 * walked.max():
         warn(
             f"The points in {name} span {path[-1]:.1f} m, but the line is {walked.max():.1f} m "
-            "long. They were stretched to fit."
+            "long. They were stretched to fit.",
+            subject=name,
         )
     return path * walked.max() / max(path[-1], 1e-9)
 
 
-def heights_at(positions: Floats, where: Floats, heights: Floats) -> Floats:
+def heights_at(positions: FloatArray, where: FloatArray, heights: FloatArray) -> FloatArray:
     """Heights at `positions`, interpolated between the levels and held beyond the outer ones."""
     order = np.argsort(where, kind="stable")
     return np.interp(positions, where[order], heights[order])
 
 
-def roughness_across(along: list[Floats], heights: list[Floats]) -> float:
+def cross_line_roughness(along: list[FloatArray], heights: list[FloatArray]) -> float:
     """The typical difference in height between neighbouring lines, in metres."""
     steps = [
         np.mean(np.abs(heights[i] - heights_at(along[i], along[i + 1], heights[i + 1])))

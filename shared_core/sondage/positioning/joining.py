@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from sondage.errors import InputError, warn
-from sondage.model import Floats
-from sondage.positioning.tracks import Track, breaks, column, places, spread_over_ticks
+from sondage.model import FloatArray, IndexArray
+from sondage.positioning.tracks import Track, column, find_breaks, places, spread_over_ticks
 
 _DAY = 86400.0
 _MARGIN = 60.0  # s of the log that are used on either side of a line
@@ -42,6 +42,23 @@ def position_traces(
     max_gap
         The longest outage to bridge, in seconds. By default that is two missed fixes, or 3 s
         where the walk goes straight on.
+
+    Returns
+    -------
+    The same traces, with `x`, `y` and `z` in metres, and `heading` in degrees from north.
+
+    Examples
+    --------
+    At 1 m/s, with positions that arrive 0.5 s late:
+
+    >>> fixes = pd.DataFrame({"clock": np.arange(10.0), "x": np.arange(10.0), "y": 0.0})
+    >>> line = examples.sine(traces=3).assign_coords(clock=("trace", [2.0, 3.0, 4.0]))
+    >>> sondage.positioning.position_traces(line, fixes, latency=0.5)["x"].values.round(2).tolist()
+    [2.5, 3.5, 4.5]
+
+    References
+    ----------
+    Böniger (2010), chapter 2.
     """
     x, y, z, heading = Join.of(line, Log.of(fixes), clock_offset, max_gap).at(latency).T
     return line.assign_coords(
@@ -53,13 +70,13 @@ def position_traces(
 class Log:
     """A table of fixes, sorted once for all the lines that are joined to it.
 
-    `tied` are the trace numbers, stamps and points of the fixes that name a trace, and `timed` the
-    rising stamps and the points of those that have a time.
+    `by_trace` are the trace numbers, stamps and points of the fixes that name a trace, and
+    `by_clock` the rising stamps and the points of those that have a time.
     """
 
     fixes: pd.DataFrame
-    tied: tuple[Floats, Floats, Floats]
-    timed: tuple[Floats, Floats]
+    by_trace: tuple[FloatArray, FloatArray, FloatArray]
+    by_clock: tuple[FloatArray, FloatArray]
 
     @classmethod
     def of(cls, fixes: pd.DataFrame) -> Self:
@@ -86,8 +103,8 @@ class Join:
     line: xr.DataArray
     log: Log
     track: Track
-    clock: Floats | None  # of each trace
-    numbers: Floats | None  # of each trace, if the track runs along trace numbers
+    clock: FloatArray | None  # of each trace
+    numbers: FloatArray | None  # of each trace, if the track runs along trace numbers
 
     @classmethod
     def of(
@@ -102,7 +119,7 @@ class Join:
             line.attrs.get("source", "The line"),
             log.fixes.attrs.get("source", "the log"),
         )
-        clock, (traces, stamps, points) = _trace_clock(line), log.tied
+        clock, (traces, stamps, points) = _trace_clock(line), log.by_trace
         if len(traces) and np.ptp(traces):
             numbers = np.asarray(line["trace"].values, np.float64)
             if traces.min() > numbers.max() or traces.max() < numbers.min():
@@ -112,12 +129,12 @@ class Join:
                     "Check that the two files belong together."
                 )
             logged = _clock_from_fixes(numbers, traces, stamps)
-            if clock is None or not np.all(np.diff(clock) > 0) or _nominal(clock, logged):
+            if clock is None or not np.all(np.diff(clock) > 0) or _is_nominal_clock(clock, logged):
                 clock = logged
             track = _along_traces(traces, points, numbers, clock, max_gap)
             return cls(line, log, track, clock, numbers)
 
-        stamps, points = log.timed
+        stamps, points = log.by_clock
         if len(stamps) < 2:
             raise InputError(
                 f"{source} cannot be placed: {name} has fewer than two usable fixes with a time or "
@@ -128,17 +145,17 @@ class Join:
                 f"{source} does not record the time of its traces, and {name} does not name "
                 "traces, so the two cannot be joined. Use the position file that the radar wrote."
             )
-        clock = _on_log_days(clock + clock_offset, stamps, line, log.fixes, clock_offset)
+        clock = _align_days(clock + clock_offset, stamps, line, log.fixes, clock_offset)
         low, high = np.searchsorted(
             stamps, [np.nanmin(clock) - _MARGIN, np.nanmax(clock) + _MARGIN]
         )
         near = slice(max(low - 20, 0), high + 20)
         stamps, points = stamps[near], points[near]
-        broken = breaks(stamps, points, timed=True, max_gap=max_gap)
-        overhang = min(float(np.median(np.diff(stamps))), _OVERHANG)
-        return cls(line, log, Track.through(stamps, points, broken, overhang), clock, None)
+        broken = find_breaks(stamps, points, timed=True, max_gap=max_gap)
+        extrapolation = min(float(np.median(np.diff(stamps))), _OVERHANG)
+        return cls(line, log, Track.through(stamps, points, broken, extrapolation), clock, None)
 
-    def at(self, latency: float, which: Floats | slice = slice(None)) -> Floats:
+    def at(self, latency: float, which: IndexArray | slice = slice(None)) -> FloatArray:
         """Rows of x, y, z and heading for these traces."""
         if self.numbers is not None and not latency:
             return self.track.at(self.numbers[which])
@@ -150,11 +167,11 @@ class Join:
             )
         when = self.clock[which] + latency
         return self.track.at(
-            when if self.numbers is None else _extended(when, self.clock, self.numbers)
+            when if self.numbers is None else _extrapolate(when, self.clock, self.numbers)
         )
 
 
-def _extended(where: Floats, axis: Floats, values: Floats) -> Floats:
+def _extrapolate(where: FloatArray, axis: FloatArray, values: FloatArray) -> FloatArray:
     """Linear interpolation that carries on beyond both ends, at the rate near each."""
     inner = min(5, len(axis) - 1)
     first = (values[inner] - values[0]) / (axis[inner] - axis[0])
@@ -163,7 +180,7 @@ def _extended(where: Floats, axis: Floats, values: Floats) -> Floats:
     return np.asarray(np.interp(where, axis, values) + beyond)
 
 
-def _trace_clock(line: xr.DataArray) -> Floats | None:
+def _trace_clock(line: xr.DataArray) -> FloatArray | None:
     """The time of each trace. Traces that share a coarse stamp are spread over its tick."""
     if "clock" not in line.coords:
         return None
@@ -173,16 +190,18 @@ def _trace_clock(line: xr.DataArray) -> Floats | None:
     return spread_over_ticks(clock)
 
 
-def _clock_from_fixes(numbers: Floats, traces: Floats, stamps: Floats) -> Floats | None:
+def _clock_from_fixes(
+    numbers: FloatArray, traces: FloatArray, stamps: FloatArray
+) -> FloatArray | None:
     stamps, first = np.unique(stamps, return_index=True)
     traces = traces[first]
     rising = np.isfinite(stamps) & (np.diff(np.maximum.accumulate(traces), prepend=-np.inf) > 0)
     if rising.sum() < 2 or len(numbers) < 2:
         return None
-    return _extended(numbers, traces[rising], stamps[rising])
+    return _extrapolate(numbers, traces[rising], stamps[rising])
 
 
-def _nominal(clock: Floats, logged: Floats | None) -> bool:
+def _is_nominal_clock(clock: FloatArray, logged: FloatArray | None) -> bool:
     """Whether a clock only counts traces at a header's rate, which the fixes do not bear out."""
     if logged is None or np.ptp(np.diff(clock)) > 1e-6:
         return False
@@ -190,23 +209,27 @@ def _nominal(clock: Floats, logged: Floats | None) -> bool:
 
 
 def _along_traces(
-    traces: Floats, points: Floats, numbers: Floats, clock: Floats | None, max_gap: float | None
+    traces: FloatArray,
+    points: FloatArray,
+    numbers: FloatArray,
+    clock: FloatArray | None,
+    max_gap: float | None,
 ) -> Track:
     traces, first = np.unique(traces, return_index=True)
     points = points[first]
-    broken = breaks(traces, points, timed=False)
+    broken = find_breaks(traces, points, timed=False)
     if clock is not None and len(numbers) > 1:
         # Many traces between fixes may be a brief gap, and a long time may be only a pause.
-        stamps = _extended(traces, numbers, clock)
-        by_time = breaks(stamps, points, timed=True, max_gap=max_gap)
+        stamps = _extrapolate(traces, numbers, clock)
+        by_time = find_breaks(stamps, points, timed=True, max_gap=max_gap)
         paused = np.diff(traces) <= 2 * np.median(np.diff(traces))
         broken = by_time & (broken | ~paused)
     return Track.through(traces, points, broken, float(np.median(np.diff(traces))))
 
 
-def _on_log_days(
-    clock: Floats, stamps: Floats, line: xr.DataArray, fixes: pd.DataFrame, offset: float
-) -> Floats:
+def _align_days(
+    clock: FloatArray, stamps: FloatArray, line: xr.DataArray, fixes: pd.DataFrame, offset: float
+) -> FloatArray:
     """The radar's clock, counted from the midnight that the log counts from."""
     source, log = line.attrs.get("source", "the line"), fixes.attrs.get("source", "the log")
     radar_date, log_date = _date(line.attrs), _date(fixes.attrs)
@@ -231,7 +254,9 @@ def _on_log_days(
         if stated is not None or sum(fixes_during(other) > 0 for other in possible) > 1:
             warn(
                 f"The dates do not settle on which day of {log} {source} was recorded. Day "
-                f"{int((start + day * _DAY) // _DAY) + 1} was taken; if wrong, split the log."
+                f"{int((start + day * _DAY) // _DAY) + 1} was taken.",
+                subject=source,
+                remedy="If that is wrong, split the log.",
             )
         return clock + day * _DAY
 

@@ -10,18 +10,18 @@ from scipy import ndimage
 
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
-from sondage.model import Floats
-from sondage.positioning.cleaning import usual_errors
+from sondage.model import FloatArray
+from sondage.positioning.cleaning import nominal_errors
 from sondage.positioning.surface import local_surface
 from sondage.positioning.tracks import (
     MAD_TO_SIGMA,
-    breaks_of,
+    heading_baseline,
     horizontal_scatter,
     places,
-    progression,
     scatter,
-    stride_length,
-    strides,
+    thin_by_distance,
+    time_axis,
+    track_with_breaks,
 )
 
 Tracks: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
@@ -53,7 +53,7 @@ class PassLayout:
 
 def pass_layout(tracks: Tracks) -> PassLayout:
     """The spacing and direction of the passes in cleaned tracks, which may be of any shape."""
-    pieces = [_strides(table) for table in tables_of(tracks) if len(table) > 1]
+    pieces = [_walked_steps(table) for table in tables_of(tracks) if len(table) > 1]
     if not sum(len(start) for start, _ in pieces):
         raise InputError(
             "The positions do not move: all fixes of each track lie within a few centimetres. "
@@ -67,21 +67,25 @@ def pass_layout(tracks: Tracks) -> PassLayout:
     # The golden ratio spreads the probes without falling into step with the passes.
     probes = np.searchsorted(walked, np.arange(1, _PROBES + 1) * 0.6180339887 % 1 * walked[-1])
     start = start - start[0]
-    gaps = np.array([_gap_beside(start, step, length, probe) for probe in np.unique(probes)])
+    gaps = np.array(
+        [_distance_to_next_pass(start, step, length, probe) for probe in np.unique(probes)]
+    )
     single = bool(np.mean(np.isfinite(gaps)) < 0.5)
     spacing = np.median(length if single else gaps[np.isfinite(gaps)])
     return PassLayout(float(spacing), azimuth, alignment, single)
 
 
-def _strides(table: pd.DataFrame) -> tuple[Floats, Floats]:
+def _walked_steps(table: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
     """The start and the vector of each step that was really walked."""
-    axis, points, broken = breaks_of(table[np.isfinite(places(table)[:, :2]).all(axis=1)])
-    knots = strides(points[:, 0].copy(), points[:, 1].copy(), stride_length(axis, points))
+    axis, points, broken = track_with_breaks(table[np.isfinite(places(table)[:, :2]).all(axis=1)])
+    knots = thin_by_distance(
+        points[:, 0].copy(), points[:, 1].copy(), heading_baseline(axis, points)
+    )
     whole = np.diff(np.append(0, np.cumsum(broken))[knots]) == 0
     return points[knots[:-1], :2][whole], np.diff(points[knots, :2], axis=0)[whole]
 
 
-def _main_azimuth(step: Floats, length: Floats) -> tuple[float, float]:
+def _main_azimuth(step: FloatArray, length: FloatArray) -> tuple[float, float]:
     """The mode, not the mean, which would lie between the two directions of a crossed grid."""
     angle = np.degrees(np.arctan2(*step.T)) % 180
     counts = np.bincount(angle.astype(int) % 180, length, 180)
@@ -93,7 +97,9 @@ def _main_azimuth(step: Floats, length: Floats) -> tuple[float, float]:
 
 
 @kernel(error_model="numpy")
-def _gap_beside(start: Floats, step: Floats, length: Floats, probe: int) -> float:
+def _distance_to_next_pass(
+    start: FloatArray, step: FloatArray, length: FloatArray, probe: int
+) -> float:
     """The mean distance from one step to the nearest pass on each side, or else infinity."""
     east, north = step[probe, 0] / length[probe], step[probe, 1] / length[probe]
     left = right = np.inf
@@ -136,10 +142,10 @@ def track_noise(tracks: Tracks) -> TrackNoise:
     """The noise of one cleaned track, or of all the tracks of a survey together."""
     tables = [table for table in tables_of(tracks) if len(table)]
     layout = pass_layout(tables)
-    walks = [(progression(table)[1], places(table)) for table in tables]
+    walks = [(time_axis(table)[1], places(table)) for table in tables]
     counts = [len(table) for table in tables]
     horizontal = np.median(np.repeat([horizontal_scatter(*walk) for walk in walks], counts))
-    errors = np.concatenate([usual_errors(table) for table in tables])
+    errors = np.concatenate([nominal_errors(table) for table in tables])
     stated = np.median(errors[np.isfinite(errors)]) if np.isfinite(errors).any() else np.nan
 
     points = np.concatenate([walk[1] for walk in walks])
@@ -150,7 +156,7 @@ def track_noise(tracks: Tracks) -> TrackNoise:
         height = np.median(np.repeat([scatter(axis, p[:, 2]) for axis, p in walks], counts))
     if len(points) and not layout.single:
         sample = points[:: len(points) // 2000 + 1]
-        surface, _, lone = local_surface(points, sample, max(1.5 * layout.spacing, 0.4))
-        if not lone.all():
-            between = MAD_TO_SIGMA * np.median(np.abs(sample[:, 2] - surface)[~lone])
+        surface, _, collinear = local_surface(points, sample, max(1.5 * layout.spacing, 0.4))
+        if not collinear.all():
+            between = MAD_TO_SIGMA * np.median(np.abs(sample[:, 2] - surface)[~collinear])
     return TrackNoise(float(horizontal), float(height), float(between), float(stated))

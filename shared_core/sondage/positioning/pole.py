@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sondage.errors import InputError, warn
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.positioning.passes import pass_layout, tables_of
 from sondage.positioning.surface import local_surface
-from sondage.positioning.tracks import breaks_of, headings, places, progression, scatter
+from sondage.positioning.tracks import headings, places, scatter, time_axis, track_with_breaks
 
 Fixes = TypeVar("Fixes", pd.DataFrame, list[pd.DataFrame])
 
-_SLEDGE = 0.5  # m; a sledge does not tilt with anything much shorter than itself
-_WIDEST = 2.0  # m; a pass farther off says little about the tilt here
+_SLEDGE_LENGTH = 0.5  # m; a sledge does not tilt with anything much shorter than itself
+_MAX_SMOOTHING = 2.0  # m; a pass farther off says little about the tilt here
 
 
 def pole_correction(
@@ -37,6 +37,24 @@ def pole_correction(
         How far the mast stands ahead of the antenna's middle, and to its right, in metres.
     plumb
         The pole is held upright. Also the right choice where heights are too noisy for slopes.
+
+    Returns
+    -------
+    The table or tables, with `x`, `y` and `z` on the ground, in metres.
+
+    Examples
+    --------
+    Up a slope of 3 in 4, a mast of 2 m leans 1.2 m back and stands 1.6 m high.
+
+    >>> x = np.arange(0, 10, 0.1)
+    >>> prism = pd.DataFrame({"clock": x, "x": x, "y": 0.0, "z": 0.75 * x})
+    >>> ground = sondage.positioning.pole_correction(prism, height=2.0)
+    >>> (ground - prism).loc[50, ["x", "z"]].round(2).tolist()
+    [1.2, -1.6]
+
+    References
+    ----------
+    Böniger (2010), chapters 2 and 4.
     """
     if not (0 <= height <= 10 and np.hypot(along, across) <= 20):
         raise InputError(
@@ -49,7 +67,7 @@ def pole_correction(
     normal = np.tile([0.0, 0.0, 1.0], (len(prism), 1))
     known = np.isfinite(prism).all(axis=1)
     sloping = known.sum() > 2 and bool(along or across or (height and not plumb))
-    scale = _smoothing(tables) if sloping else 0.0
+    scale = _smoothing_scale(tables) if sloping else 0.0
 
     # The lever arm lies along the ground and turns with the heading, and both of those are known
     # only once it has been taken off. Without one, a single round is exact.
@@ -57,13 +75,13 @@ def pole_correction(
     for _ in range(3 if along or across else 1):
         if sloping:
             above = (prism - arm)[known]
-            _, gradient, lone = local_surface(above, above, scale)
+            _, gradient, collinear = local_surface(above, above, scale)
             normal[known] = _unit(np.column_stack([-gradient, np.ones(len(above))]))
         foot = prism - height * (np.array([0.0, 0.0, 1.0]) if plumb else normal)
         if along or across:
             heading = [_heading(*pair) for pair in zip(tables, np.split(foot, cuts), strict=True)]
             arm = _lever_arm(np.concatenate(heading), normal, along, across)
-    if sloping and height and not plumb and lone.mean() > 0.5:
+    if sloping and height and not plumb and collinear.mean() > 0.5:
         warn(
             "The passes are too few or too far apart to show the slope across them, so the mast's "
             f"sideways tilt is not corrected. Each 5° of it is an error of {height * 0.087:.2f} m."
@@ -75,28 +93,28 @@ def pole_correction(
     return ground[0] if isinstance(fixes, pd.DataFrame) else ground
 
 
-def _smoothing(tables: list[pd.DataFrame]) -> float:
-    """Wide enough to take in the next passes and the next fixes, and to calm the noise."""
+def _smoothing_scale(tables: list[pd.DataFrame]) -> float:
+    """Wide enough to take in the next passes and the next fixes, and to average out the noise."""
     layout, longest = pass_layout(tables), max(tables, key=len)
     points = places(longest)
-    noise = scatter(progression(longest)[1], points[:, 2])
+    noise = scatter(time_axis(longest)[1], points[:, 2])
     step = np.nanmedian(np.hypot(*np.diff(points[:, :2], axis=0).T))
-    spacing = layout.spacing if layout.spacing <= 2 * _WIDEST else 0.0
-    return float(max(_SLEDGE, min(max(spacing, 30 * noise), _WIDEST), 0.8 * step))
+    spacing = layout.spacing if layout.spacing <= 2 * _MAX_SMOOTHING else 0.0
+    return float(max(_SLEDGE_LENGTH, min(max(spacing, 30 * noise), _MAX_SMOOTHING), 0.8 * step))
 
 
-def _heading(table: pd.DataFrame, foot: Floats) -> Floats:
+def _heading(table: pd.DataFrame, foot: FloatArray) -> FloatArray:
     if len(table) < 2:
         return np.full(len(table), np.nan)
-    axis, _, broken = breaks_of(table)
+    axis, _, broken = track_with_breaks(table)
     return headings(axis, foot, broken)
 
 
-def _unit(vectors: Floats) -> Floats:
+def _unit(vectors: FloatArray) -> FloatArray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _lever_arm(heading: Floats, normal: Floats, along: float, across: float) -> Floats:
+def _lever_arm(heading: FloatArray, normal: FloatArray, along: float, across: float) -> FloatArray:
     """From the antenna to the foot of the mast; nothing where there is no heading."""
     east, north = np.sin(heading), np.cos(heading)
     rise = -(normal[:, 0] * east + normal[:, 1] * north) / normal[:, 2]

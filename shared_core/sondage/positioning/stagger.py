@@ -4,57 +4,62 @@ Envelopes are compared, since the waveforms of lines a quarter of a wavelength a
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy.fft
 from scipy import ndimage
 from scipy.linalg import solveh_banded
 
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray
 from sondage.waveforms import envelope_of
 
 _LONGEST_LAG = 3.0  # m
-_OWN_LAG = 1.0  # m that one pair may differ from the rest
-_DRIFT = 0.03  # pull of each line toward its taped place, against that of its neighbours
+_MAX_RESIDUAL_LAG = 1.0  # m that one pair may differ from the rest
+_MIN_DAMPING = 0.03  # pull of each line toward its taped place, against that of its neighbours
 
 
 @dataclass(frozen=True)
-class Ruler:
-    """Even positions along the lines, at which their patterns are compared."""
+class LineCorrelator:
+    """Even positions along the lines, at which their envelopes are cross-correlated."""
 
-    positions: Floats
+    positions: FloatArray
     step: float
-    lags: Floats
+    lags: FloatArray
 
     @classmethod
-    def over(cls, start: float, end: float, step: float) -> "Ruler":
+    def over(cls, start: float, end: float, step: float) -> Self:
         """Positions from `start` to `end`, and the lags worth trying on lines that long."""
         most = max(int(min(_LONGEST_LAG, (end - start) / 4) / step), 2)
         count = max(int((end - start) / step) + 1, 2)
         return cls(start + np.arange(count) * step, step, np.arange(-most, most + 1) * step)
 
-    def pattern(self, values: Floats, along: Floats) -> Floats:
-        """What stands out in a processed line (trace, time) whose traces lie at `along`."""
+    def detrended_envelope(self, values: FloatArray, along: FloatArray) -> FloatArray:
+        """The envelope, less its trend, of a line (trace, time) with its traces at `along`."""
         order = np.argsort(along)
-        # The root keeps one bright object from deciding alone.
+        # The square root keeps one strong reflector from dominating the correlation.
         strength = np.sqrt(np.nan_to_num(envelope_of(values[order]))[:, ::3])
-        crowd = self.step * len(order) / max(np.ptp(along), self.step)
-        strength = ndimage.gaussian_filter1d(strength, 0.4 * max(crowd, 1), axis=0, mode="nearest")
+        traces_per_step = self.step * len(order) / max(float(np.ptp(along)), self.step)
+        strength = ndimage.gaussian_filter1d(
+            strength, 0.4 * max(traces_per_step, 1), axis=0, mode="nearest"
+        )
         where = np.interp(self.positions, along[order], np.arange(len(order)), np.nan, np.nan)
         inside = np.isfinite(where)
         left, share = where[inside].astype(int), where[inside, None] % 1
         known = (
             strength[left] * (1 - share) + strength[np.minimum(left + 1, len(order) - 1)] * share
         )
-        pattern = np.zeros((len(self.positions), strength.shape[1]), np.float32)
+        detrended = np.zeros((len(self.positions), strength.shape[1]), np.float32)
         if len(known):
-            # Broad swells say little about a shift, and tie the match to the ends of the lines.
-            swell = len(self.lags)
-            pattern[inside] = known - ndimage.uniform_filter1d(known, swell, axis=0, mode="reflect")
-        return pattern
+            # Long wavelengths say little about a shift, and tie the peak to the line ends.
+            trend_window = len(self.lags)
+            detrended[inside] = known - ndimage.uniform_filter1d(
+                known, trend_window, axis=0, mode="reflect"
+            )
+        return detrended
 
-    def match(self, first: Floats, second: Floats) -> Floats:
-        """Correlation of two patterns at each lag of the second: the near half's, and the far's."""
+    def correlate(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Correlation of two envelopes at each lag of the second, for the near and far halves."""
         most = len(self.lags) // 2
         length = scipy.fft.next_fast_len(len(first) + most, real=True)
         near = np.clip((0.5 - np.linspace(0, 1, len(first))) * 5 + 0.5, 0, 1)[:, None]
@@ -65,7 +70,7 @@ class Ruler:
             curves / max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-30)
         )
 
-    def peak(self, curve: Floats, near: float = 0.0, within: float = np.inf) -> float:
+    def peak_lag(self, curve: FloatArray, near: float = 0.0, within: float = np.inf) -> float:
         """The lag of a curve's highest point, or NaN if that is only the edge of the search."""
         best = int(np.argmax(np.where(np.abs(self.lags - near) <= within, curve, -np.inf)))
         if not 0 < best < len(curve) - 1:
@@ -78,28 +83,32 @@ class Ruler:
         )
 
 
-def common_stagger(ruler: Ruler, matches: Floats, back: Floats) -> float | None:
+def common_stagger(
+    correlator: LineCorrelator, correlations: FloatArray, back: BoolArray
+) -> float | None:
     """How far features on forward lines lie beyond the same ones on lines walked back.
 
-    `matches` holds `Ruler.match` of each pair of neighbours, and `back` marks the lines walked
+    `correlations` are those of each pair of neighbours, and `back` marks the lines walked
     back. A feature oblique to the lines shifts both orders of pair alike, while stagger alternates,
     so half their difference is taken. None means that the data do not show it.
     """
     turn = np.diff(back.astype(int))
     lags = []
     for order in (-1, 1):
-        curves = matches[turn == order].sum(axis=1)
+        curves = correlations[turn == order].sum(axis=1)
         if len(curves):
             pooled = curves.mean(axis=0)
             scatter = (
                 curves.std(axis=0).mean() / np.sqrt(len(curves) - 1) if len(curves) > 2 else 0.05
             )
             clear = pooled.max() - np.median(pooled) > 4 * scatter
-            lags.append(-order * ruler.peak(pooled) if clear else np.nan)
+            lags.append(-order * correlator.peak_lag(pooled) if clear else np.nan)
     return float(np.mean(lags)) if lags and np.isfinite(lags).all() else None
 
 
-def own_shifts(ruler: Ruler, matches: Floats, back: Floats, stagger: float) -> Floats:
+def residual_shifts(
+    correlator: LineCorrelator, correlations: FloatArray, back: BoolArray, stagger: float
+) -> FloatArray:
     """What to add to each line's positions, after the common stagger has been removed.
 
     A misplaced line is displaced from both its neighbours, in opposite senses, and over its whole
@@ -108,25 +117,36 @@ def own_shifts(ruler: Ruler, matches: Floats, back: Floats, stagger: float) -> F
     """
     expected = -np.diff(back.astype(int)) * stagger
     whole, near, far = (
-        np.array([ruler.peak(c, e, _OWN_LAG) - e for c, e in zip(curves, expected, strict=True)])
-        for curves in (matches.sum(axis=1), matches[:, 0], matches[:, 1])
+        np.array(
+            [
+                correlator.peak_lag(c, e, _MAX_RESIDUAL_LAG) - e
+                for c, e in zip(curves, expected, strict=True)
+            ]
+        )
+        for curves in (correlations.sum(axis=1), correlations[:, 0], correlations[:, 1])
     )
-    sound = np.isfinite(whole + near + far) & (matches.sum(axis=1).max(axis=1) > 0.1)
-    if sound.sum() < max(5, len(sound) / 3):
+    reliable = np.isfinite(whole + near + far) & (correlations.sum(axis=1).max(axis=1) > 0.1)
+    if reliable.sum() < max(5, len(reliable) / 3):
         return np.zeros(len(back))
-    doubt = ((near - far) / 2) ** 2
-    weight = np.where(sound, 1 / (doubt + np.median(doubt[sound]) + (ruler.step / 8) ** 2), 0)
-    lag = np.where(sound, whole, 0)
+    lag_variance = ((near - far) / 2) ** 2
+    weight = np.where(
+        reliable,
+        1 / (lag_variance + np.median(lag_variance[reliable]) + (correlator.step / 8) ** 2),
+        0,
+    )
+    lag = np.where(reliable, whole, 0)
 
     def roughness(apart: int) -> float:
-        trust = np.minimum(weight[apart:], weight[:-apart])
-        return float(trust @ (lag[apart:] - lag[:-apart]) ** 2 / max(2 * trust.sum(), 1e-30))
+        pair_weight = np.minimum(weight[apart:], weight[:-apart])
+        return float(
+            pair_weight @ (lag[apart:] - lag[:-apart]) ** 2 / max(2 * pair_weight.sum(), 1e-30)
+        )
 
     spread = roughness(1) - roughness(2)  # the variance of the lines' own errors
     if spread <= 0.1 * roughness(1):
         return np.zeros(len(back))
     ground = ndimage.median_filter(ndimage.convolve1d(lag, [0.25, 0.5, 0.25], mode="mirror"), 7)
-    pull = max(1 / spread, _DRIFT * float(np.median(weight[sound])))
-    bands = np.stack([np.r_[0, -weight], np.r_[weight, 0] + np.r_[0, weight] + pull])
-    force = weight * (lag - ground)
-    return np.asarray(solveh_banded(bands, np.r_[force, 0] - np.r_[0, force]))
+    damping = max(1 / spread, _MIN_DAMPING * float(np.median(weight[reliable])))
+    bands = np.stack([np.r_[0, -weight], np.r_[weight, 0] + np.r_[0, weight] + damping])
+    weighted_lag = weight * (lag - ground)
+    return np.asarray(solveh_banded(bands, np.r_[weighted_lag, 0] - np.r_[0, weighted_lag]))

@@ -10,11 +10,13 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from sondage.errors import InputError, warn
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray
 from sondage.positioning.arrays import Offset
 
 
-def _distances_from_marks(marks: Floats, spacing: float, length: float | None, name: str) -> Floats:
+def _distances_from_marks(
+    marks: BoolArray, spacing: float, length: float | None, name: str
+) -> FloatArray:
     """Metres from the first mark, at an even pace between marks and beyond the outer ones."""
     # A button that is held down marks several traces in a row.
     pressed = np.flatnonzero(marks & ~np.r_[False, marks[:-1]])
@@ -27,7 +29,8 @@ def _distances_from_marks(marks: Floats, spacing: float, length: float | None, n
         warn(
             f"{name} has marks at traces {pressed[odd[0]]} and {pressed[odd[0] + 1]}, but usually "
             f"{usual:.0f} traces between marks. If a mark was missed or pressed twice there, the "
-            f"rest of the line is {spacing:g} m out of place."
+            f"rest of the line is {spacing:g} m out of place.",
+            subject=name,
         )
     # A line may end short of its next mark. Any other length overrules the count of marks.
     if length is not None and not -1e-6 < length / spacing - len(between) < 1 - 1e-6:
@@ -42,7 +45,7 @@ def taped_distances(
     marks: float | None = None,
     length: float | None = None,
     name: str = "A line",
-) -> Floats | None:
+) -> FloatArray | None:
     """Metres on the tape at each trace: by marks if their spacing is given, else by the wheel.
 
     The line is stretched to `length`, if given. One with neither marks nor wheel is spread evenly
@@ -67,7 +70,7 @@ def taped_distances(
     return distance
 
 
-def along_the_grid(distance: Floats, *, back: bool, far_edge: float) -> Floats:
+def along_the_grid(distance: FloatArray, *, back: bool, far_edge: float) -> FloatArray:
     """Metres from the block's near edge, for a line walked away from it or `back` toward it."""
     if distance[-1] < distance[0]:  # the instrument was told, and counted down from the far end
         return distance if back else distance[0] - distance
@@ -82,7 +85,7 @@ class TapedLine:
     """
 
     data: xr.DataArray
-    distance: Floats
+    distance: FloatArray
     place: int
     reverse: bool = False
     shift: float = 0.0
@@ -93,7 +96,7 @@ class TapedLine:
         counted_down = bool(self.distance[-1] < self.distance[0])
         return (counted_down or (zigzag and self.place % 2 == 1)) != self.reverse
 
-    def along(self, zigzag: bool, far_edge: float) -> Floats:
+    def along(self, zigzag: bool, far_edge: float) -> FloatArray:
         """Metres from the near edge."""
         along = along_the_grid(self.distance, back=self.back(zigzag), far_edge=far_edge)
         ahead = self.offset[1] if self.offset else 0.0
@@ -115,7 +118,7 @@ def group_swaths(lines: Sequence[TapedLine]) -> list[list[TapedLine]]:
     return [list(swath) for _, swath in itertools.groupby(lines, lambda line: line.place)]
 
 
-def nearest_line_distance(lines: Sequence[Floats]) -> float:
+def nearest_line_distance(lines: Sequence[FloatArray]) -> float:
     """How far the middle of a line (rows of x and y) usually is from the nearest other line."""
     middles = np.array([line[len(line) // 2] for line in lines])
     distances = np.array([KDTree(line).query(middles)[0] for line in lines])

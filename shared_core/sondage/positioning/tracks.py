@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from sondage.compute.kernels import kernel
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray, IndexArray
 
 MAD_TO_SIGMA = 1.4826
 
@@ -19,17 +19,17 @@ _SLOWEST_LOG = 5.0  # s between fixes
 _STRAIGHT_GAP = 3.0  # s that are bridged if course and pace are the same on both sides
 
 
-def places(fixes: pd.DataFrame) -> Floats:
+def places(fixes: pd.DataFrame) -> FloatArray:
     """Rows of x, y and z."""
     return np.array(fixes.reindex(columns=["x", "y", "z"]), np.float64)
 
 
-def column(fixes: pd.DataFrame, name: str) -> Floats:
+def column(fixes: pd.DataFrame, name: str) -> FloatArray:
     """A column of numbers, which are unknown if the table lacks it."""
     return np.array(fixes[name], np.float64) if name in fixes else np.full(len(fixes), np.nan)
 
 
-def progression(fixes: pd.DataFrame) -> tuple[str, Floats]:
+def time_axis(fixes: pd.DataFrame) -> tuple[str, FloatArray]:
     """What best measures the passing of time, and its values: "clock", "trace" or "row"."""
     clock, trace = column(fixes, "clock"), column(fixes, "trace")
     timed, tied = np.isfinite(clock).sum(), np.isfinite(trace).sum()
@@ -38,7 +38,7 @@ def progression(fixes: pd.DataFrame) -> tuple[str, Floats]:
     return ("trace", trace) if tied else ("row", np.arange(len(fixes), dtype=np.float64))
 
 
-def spread_over_ticks(clock: Floats) -> Floats:
+def spread_over_ticks(clock: FloatArray) -> FloatArray:
     """Times for readings that share a coarse stamp, as when only whole seconds are written."""
     first = np.flatnonzero(np.diff(clock, prepend=np.nan) != 0)
     count = np.diff(first, append=len(clock))
@@ -54,14 +54,14 @@ def spread_over_ticks(clock: Floats) -> Floats:
 
 def is_walk(fixes: pd.DataFrame) -> bool:
     """Whether the fixes were taken on the move, and not as spot heights one by one."""
-    kind, axis = progression(fixes)
+    kind, axis = time_axis(fixes)
     if kind == "clock":
         axis = axis[np.isfinite(axis)]
         return len(axis) < 2 or bool(np.median(np.diff(axis)) <= _SLOWEST_LOG)
     return kind == "trace"
 
 
-def scatter(axis: Floats, values: Floats) -> float:
+def scatter(axis: FloatArray, values: FloatArray) -> float:
     """Standard deviation of values about a smooth curve, from fourth differences; 0 if too few."""
     known = np.isfinite(values) & np.isfinite(axis)
     axis, first = np.unique(axis[known], return_index=True)
@@ -75,12 +75,12 @@ def scatter(axis: Floats, values: Floats) -> float:
     return float(MAD_TO_SIGMA * np.median(np.abs(residual)))
 
 
-def horizontal_scatter(axis: Floats, points: Floats) -> float:
+def horizontal_scatter(axis: FloatArray, points: FloatArray) -> float:
     """The scatter of x and y, as one figure for each."""
     return float(np.hypot(scatter(axis, points[:, 0]), scatter(axis, points[:, 1])) / 2**0.5)
 
 
-def jumps(axis: Floats, points: Floats, *, timed: bool) -> Floats:
+def speed_outliers(axis: FloatArray, points: FloatArray, *, timed: bool) -> BoolArray:
     """Which steps are much faster than the walk around them. `timed` if the axis is in seconds."""
     step, lapse = np.hypot(*np.diff(points[:, :2], axis=0).T), np.diff(axis)
     moving = (step > _STANDING) & (lapse > 0)
@@ -89,9 +89,9 @@ def jumps(axis: Floats, points: Floats, *, timed: bool) -> Floats:
     usual_lapse = np.median(lapse[lapse > 0])
     lapse = np.maximum(lapse, usual_lapse)  # stamps jitter, so a short interval proves nothing
     speed = step / lapse
-    usual, brisk = np.percentile(speed[moving], [50, 75])
+    usual, upper_quartile = np.percentile(speed[moving], [50, 75])
     around = ndimage.median_filter(speed, 11, mode="mirror") if len(speed) > 11 else usual
-    limit = np.clip(2.5 * around, 2.5 * usual, 5 * brisk)
+    limit = np.clip(2.5 * around, 2.5 * usual, 5 * upper_quartile)
     if timed:
         limit = np.clip(limit, 1.0, 40.0)
     noise = min(horizontal_scatter(axis, points), float(np.median(step[moving])))
@@ -99,7 +99,7 @@ def jumps(axis: Floats, points: Floats, *, timed: bool) -> Floats:
 
 
 @kernel()
-def strides(x: Floats, y: Floats, length: float) -> Floats:
+def thin_by_distance(x: FloatArray, y: FloatArray, length: float) -> IndexArray:
     """The first point, and each that is at least `length` from the last one chosen."""
     chosen = np.zeros(len(x), np.int64)
     count = 1
@@ -111,50 +111,52 @@ def strides(x: Floats, y: Floats, length: float) -> Floats:
     return chosen[: min(count, len(x))]
 
 
-def stride_length(axis: Floats, points: Floats) -> float:
+def heading_baseline(axis: FloatArray, points: FloatArray) -> float:
     """The shortest step whose direction is not lost in the noise."""
     return float(np.clip(8 * horizontal_scatter(axis, points), 0.15, 2.0))
 
 
-def headings(axis: Floats, points: Floats, broken: Floats) -> Floats:
+def headings(axis: FloatArray, points: FloatArray, broken: BoolArray) -> FloatArray:
     """The azimuth of travel at each point, in radians that run on past a full turn.
 
     It is held while the antenna stands, and unknown for a piece of track that never moves.
     """
-    length = stride_length(axis, points)
+    length = heading_baseline(axis, points)
     result = np.full(len(points), np.nan)
     for start, stop in itertools.pairwise([0, *np.flatnonzero(broken) + 1, len(points)]):
         x, y = points[start:stop, 0].copy(), points[start:stop, 1].copy()
-        knots = strides(x, y, length)
+        knots = thin_by_distance(x, y, length)
         if len(knots) > 1:
             angle = np.unwrap(np.arctan2(np.gradient(x[knots]), np.gradient(y[knots])))
             result[start:stop] = np.interp(np.arange(stop - start), knots, angle)
     return result
 
 
-def breaks(axis: Floats, points: Floats, *, timed: bool, max_gap: float | None = None) -> Floats:
+def find_breaks(
+    axis: FloatArray, points: FloatArray, *, timed: bool, max_gap: float | None = None
+) -> BoolArray:
     """Which steps must not be interpolated: outages, and leaps from one line to the next."""
     lapse = np.diff(axis)
     if not np.any(lapse > 0):
         return np.zeros(len(lapse), bool)
     if max_gap is not None:
-        return np.asarray((lapse > max_gap) | jumps(axis, points, timed=timed))
+        return np.asarray((lapse > max_gap) | speed_outliers(axis, points, timed=timed))
     outage = lapse > _MISSED_FIXES * np.median(lapse[lapse > 0])
     if timed:
         velocity = np.diff(points[:, :2], axis=0) / np.maximum(lapse, 1e-3)[:, None]
         change = np.pad(np.hypot(*np.diff(velocity, axis=0).T), 1, constant_values=np.inf)
         stray = np.maximum(change[:-1], change[1:]) * lapse / 4
         outage &= (lapse > _STRAIGHT_GAP) | ((stray > 0.1) & (lapse > 0.75))
-    return np.asarray(outage | jumps(axis, points, timed=timed))
+    return np.asarray(outage | speed_outliers(axis, points, timed=timed))
 
 
-def breaks_of(fixes: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+def track_with_breaks(fixes: pd.DataFrame) -> tuple[FloatArray, FloatArray, BoolArray]:
     """A table's progression, its points and the breaks between them."""
-    kind, axis = progression(fixes)
+    kind, axis = time_axis(fixes)
     if not np.isfinite(axis).all():
         kind, axis = "row", np.arange(len(fixes), dtype=np.float64)
     points = places(fixes)
-    return axis, points, breaks(axis, points, timed=kind == "clock")
+    return axis, points, find_breaks(axis, points, timed=kind == "clock")
 
 
 @dataclass(frozen=True)
@@ -165,19 +167,21 @@ class Track:
     does not ring with noise or uneven intervals.
     """
 
-    axis: Floats
-    values: Floats  # x, y, z and heading at each fix
-    slopes: Floats
-    joined: Floats  # whether each fix is joined to the next
-    overhang: float  # how far a piece is carried on straight beyond its ends
+    axis: FloatArray
+    values: FloatArray  # x, y, z and heading at each fix
+    slopes: FloatArray
+    joined: BoolArray  # whether each fix is joined to the next
+    extrapolation: float  # how far a piece is carried on straight beyond its ends
 
     @classmethod
-    def through(cls, axis: Floats, points: Floats, broken: Floats, overhang: float) -> Self:
+    def through(
+        cls, axis: FloatArray, points: FloatArray, broken: BoolArray, extrapolation: float
+    ) -> Self:
         """The curve through two or more points on a rising axis."""
         values = np.column_stack([points, headings(axis, points, broken)])
         heights = np.isfinite(points[:, 2])
         if heights.any() and not heights.all():
-            values[:, 2] = _short_gaps_filled(axis, points[:, 2])
+            values[:, 2] = _fill_short_gaps(axis, points[:, 2])
         joined = np.append(~broken, False)
         here = np.arange(len(axis))
         before, after = here - np.roll(joined, 1), here + joined
@@ -187,9 +191,9 @@ class Track:
         ends = np.flatnonzero((after - before == 1) & (span <= 1.5 * np.median(np.diff(axis))))
         slopes[ends] = 2 * slopes[ends] - slopes[before[ends] + after[ends] - ends]
         slopes[:, 2:] = np.nan_to_num(slopes[:, 2:])
-        return cls(axis, values, slopes, joined, overhang)
+        return cls(axis, values, slopes, joined, extrapolation)
 
-    def at(self, where: Floats) -> Floats:
+    def at(self, where: FloatArray) -> FloatArray:
         """Rows of x, y, z and heading in degrees. They are NaN where the path is not known."""
         i = np.clip(np.searchsorted(self.axis, where, "right") - 1, 0, len(self.axis) - 2)
         lapse = (self.axis[i + 1] - self.axis[i])[:, None]
@@ -202,13 +206,13 @@ class Track:
         nearest = i[off] + (u[off, 0] > 0.5)
         beyond = where[off] - self.axis[nearest]
         result[off] = self.values[nearest] + beyond[:, None] * self.slopes[nearest]
-        result[off[~(np.abs(beyond) <= self.overhang)]] = np.nan
+        result[off[~(np.abs(beyond) <= self.extrapolation)]] = np.nan
         result[np.isnan(result[:, 0])] = np.nan
         result[:, 3] = np.degrees(result[:, 3]) % 360
         return np.asarray(result)
 
 
-def _short_gaps_filled(axis: Floats, z: Floats) -> Floats:
+def _fill_short_gaps(axis: FloatArray, z: FloatArray) -> FloatArray:
     """Heights for the fixes that have none, as where only every fifth sentence gives one."""
     at, known = axis[np.isfinite(z)], z[np.isfinite(z)]
     if len(at) < 2:

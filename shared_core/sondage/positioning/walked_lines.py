@@ -7,21 +7,21 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray, IndexArray
 
-_PAUSE = 100.0  # m that part two lines on the tape of `walked`, so that no window spans both
-_NODE = 0.25  # m at least between the places that are compared
+_CHAINAGE_GAP = 100.0  # m of `chainage` between two lines, so that no window spans both
+_NODE_SPACING = 0.25  # m at least between the places that are compared
 _MOST_NODES = 150  # on a line of usual length
 _BATCH = 100_000
-_WIDEST = 25.0  # m between lines
+_MAX_LINE_SPACING = 25.0  # m between lines
 
 
-def _steps(x: Floats, y: Floats, count: int) -> tuple[Floats, Floats]:
+def _steps(x: FloatArray, y: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
     """The vector from each `count`th reading to the next."""
     return np.diff(x[::count]), np.diff(y[::count])
 
 
-def main_azimuth(east: Floats, north: Floats) -> float:
+def main_azimuth(east: FloatArray, north: FloatArray) -> float:
     """The commonest direction of these steps, either way, in radians from y."""
     moving = (east != 0) | (north != 0)
     angle = np.degrees(np.arctan2(east[moving], north[moving])) % 180
@@ -29,7 +29,7 @@ def main_azimuth(east: Floats, north: Floats) -> float:
     return float(np.radians(np.argmax(ndimage.gaussian_filter1d(counts, 3, mode="wrap"))))
 
 
-def line_numbers(x: Floats, y: Floats, breaks: Floats | None = None) -> Floats:
+def line_numbers(x: FloatArray, y: FloatArray, breaks: BoolArray | None = None) -> IndexArray:
     """The line of each reading, from 0. A line ends where the walk turns or leaps aside.
 
     `breaks` marks the readings that are known to begin one. On a track, turns are short lines.
@@ -46,12 +46,12 @@ def line_numbers(x: Floats, y: Floats, breaks: Floats | None = None) -> Floats:
                 break
         else:
             count = 1
-        starts[::count] |= _turns(*_steps(x, y, count))
+        starts[::count] |= _line_starts(*_steps(x, y, count))
     starts[:1] = False
     return np.cumsum(starts, dtype=np.int32)
 
 
-def _turns(east: Floats, north: Floats) -> Floats:
+def _line_starts(east: FloatArray, north: FloatArray) -> BoolArray:
     """Which points begin a line, given the steps between them."""
     azimuth = main_azimuth(east[:500_000], north[:500_000])
     course = (np.round((np.arctan2(east, north) - azimuth) / (np.pi / 2)) % 4).astype(np.int8)
@@ -74,18 +74,18 @@ def _turns(east: Floats, north: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Abeam:
+class NeighbourPairs:
     """Places side by side: a reading, and the point on the next line to one side of it.
 
     `there` counts readings, and lies between two. `right` is the side, looking along the first
     line as it was walked, and `apart` the distance.
     """
 
-    here: Floats
-    there: Floats
-    right: Floats
-    apart: Floats
-    opposite: Floats
+    here: IndexArray
+    there: FloatArray
+    right: BoolArray
+    apart: FloatArray
+    opposite: BoolArray
 
 
 @dataclass(frozen=True)
@@ -95,23 +95,23 @@ class Lines:
     The numbers start at 0 and skip none.
     """
 
-    x: Floats
-    y: Floats
-    line: Floats
+    x: FloatArray
+    y: FloatArray
+    line: IndexArray
 
     @functools.cached_property
-    def starts(self) -> Floats:
+    def starts(self) -> IndexArray:
         """The first reading of each line, and the count of all."""
         return np.searchsorted(self.line, np.arange(self.line[-1] + 2))
 
     @functools.cached_property
-    def chords(self) -> Floats:
+    def chords(self) -> FloatArray:
         """The vector from the start of each line to its end."""
         first, last = self.starts[:-1], self.starts[1:] - 1
         return np.column_stack([self.x[last] - self.x[first], self.y[last] - self.y[first]])
 
     @functools.cached_property
-    def lengths(self) -> Floats:
+    def lengths(self) -> FloatArray:
         """Metres from end to end."""
         return np.hypot(*self.chords.T)
 
@@ -121,13 +121,13 @@ class Lines:
         return float(np.median(self.lengths[self.line[:: len(self.line) // 9999 + 1]]))
 
     @functools.cached_property
-    def long(self) -> Floats:
-        """Which lines are passes, and not turns or scraps."""
+    def is_traverse(self) -> BoolArray:
+        """Which lines are traverses, and not turns or fragments."""
         least = min(3.0, 0.5 * self.usual_length)
         return np.asarray((self.lengths > least) & (np.diff(self.starts) >= 5))
 
     @functools.cached_property
-    def ahead(self) -> Floats:
+    def ahead(self) -> FloatArray:
         """The unit vector of each line."""
         return np.asarray(self.chords / np.maximum(self.lengths, 1e-9)[:, None])
 
@@ -138,17 +138,17 @@ class Lines:
         return float((main_azimuth(*sample.T) + np.pi / 4) % np.pi - np.pi / 4)
 
     @functools.cached_property
-    def back(self) -> Floats:
+    def back(self) -> BoolArray:
         """Which lines run against the main direction, or, if they cross it, leftward."""
         between = self.azimuth + np.pi / 4
         return np.asarray(self.ahead @ [np.sin(between), np.cos(between)] < 0)
 
     @functools.cached_property
-    def walked(self) -> Floats:
+    def chainage(self) -> FloatArray:
         """Metres along the lines laid end to end. It never falls."""
         steps = np.diff(self.x) * self.ahead[self.line[1:], 0]
         steps += np.diff(self.y) * self.ahead[self.line[1:], 1]
-        steps[self.starts[1:-1] - 1] = _PAUSE
+        steps[self.starts[1:-1] - 1] = _CHAINAGE_GAP
         return np.maximum.accumulate(np.r_[0, np.cumsum(steps)])
 
     @functools.cached_property
@@ -158,16 +158,16 @@ class Lines:
         return max(float(np.median((self.lengths / counts)[self.line[::7]])), 1e-3)
 
     @functools.cached_property
-    def nodes(self) -> Floats:
+    def nodes(self) -> IndexArray:
         """Readings on the long lines, thinned to an even spread."""
-        bins = self.walked // max(_NODE, self.usual_length / _MOST_NODES)
-        return np.flatnonzero((np.diff(bins, prepend=-1) > 0) & self.long[self.line])
+        bins = self.chainage // max(_NODE_SPACING, self.usual_length / _MOST_NODES)
+        return np.flatnonzero((np.diff(bins, prepend=-1) > 0) & self.is_traverse[self.line])
 
-    def places(self, readings: Floats) -> Floats:
+    def places(self, readings: IndexArray) -> FloatArray:
         """Rows of x and y."""
         return np.column_stack([self.x[readings], self.y[readings]])
 
-    def smoothed(self, values: Floats, width: float) -> Floats:
+    def running_mean(self, values: FloatArray, width: float) -> FloatArray:
         """The running mean over about `width` metres of each line."""
         half, index = round(width / self.step / 2), np.arange(len(values), dtype=np.int32)
         low = np.maximum(index - half, self.starts[:-1].astype(np.int32)[self.line])
@@ -179,11 +179,11 @@ class Lines:
     def spacing(self) -> float | None:
         """The usual metres between lines, or None if they do not run side by side."""
         nodes = self.nodes
-        if self.long.sum() < 2:
+        if self.is_traverse.sum() < 2:
             return None
         places, lines = self.places(nodes), self.line[nodes]
         tree, gaps = KDTree(places, balanced_tree=False), []
-        reach = max(_NODE, self.usual_length / _MOST_NODES, self.step)
+        reach = max(_NODE_SPACING, self.usual_length / _MOST_NODES, self.step)
         for probe in np.unique((np.arange(200) * 0.6180339887 % 1 * len(nodes)).astype(int)):
             near = np.atleast_1d(tree.query(places[probe], min(400, len(nodes)))[1])
             ahead, offset = self.ahead[lines[probe]], places[near] - places[probe]
@@ -193,57 +193,57 @@ class Lines:
             ]
             nearest = [d[d > 0.04].min() for d in (side, -side) if np.any(d > 0.04)]
             gaps += [np.mean(nearest)] if nearest else []
-        return float(f"{np.median(gaps):.2g}") if gaps and np.median(gaps) < _WIDEST else None
+        return (
+            float(f"{np.median(gaps):.2g}")
+            if gaps and np.median(gaps) < _MAX_LINE_SPACING
+            else None
+        )
 
     @functools.cached_property
-    def abeam(self) -> Abeam:
+    def neighbours(self) -> NeighbourPairs:
         """Each node with the points beside it, to its left and right."""
         if self.spacing is None:
             none = np.empty(0, np.int64)
-            return Abeam(none, none, none > 0, none, none > 0)
+            return NeighbourPairs(none, np.empty(0), none > 0, np.empty(0), none > 0)
         tree = KDTree(self.places(self.nodes), balanced_tree=False)
         found = [
-            self._beside(tree, self.nodes[first : first + _BATCH], side, self.spacing)
+            self._pair_on_side(tree, self.nodes[first : first + _BATCH], side, self.spacing)
             for first in range(0, len(self.nodes), _BATCH)
             for side in (-1, 1)
         ]
-        return Abeam(*map(np.concatenate, zip(*found, strict=True)))
+        return NeighbourPairs(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _beside(self, tree: KDTree, here: Floats, side: int, spacing: float) -> tuple[Floats, ...]:
+    def _pair_on_side(
+        self, tree: KDTree, here: IndexArray, side: int, spacing: float
+    ) -> tuple[IndexArray, FloatArray, BoolArray, FloatArray, BoolArray]:
         ahead, places = self.ahead[self.line[here]], self.places(here)
         outward = side * ahead[:, ::-1] * [1, -1]
         near = self.nodes[tree.query(places + spacing * outward, min(4, tree.n))[1]]
         apart = (self.x[near] - places[:, :1]) * outward[:, :1]
         apart += (self.y[near] - places[:, 1:]) * outward[:, 1:]
-        alike = np.einsum("nkj,nj->nk", self.ahead[self.line[near]], ahead)
-        good = (self.line[near] != self.line[here, None]) & (np.abs(alike) > 0.8)
+        cosine = np.einsum("nkj,nj->nk", self.ahead[self.line[near]], ahead)
+        good = (self.line[near] != self.line[here, None]) & (np.abs(cosine) > 0.8)
         good &= (apart > 0.1 * spacing) & (apart < 2.2 * spacing)
         rows, best = np.arange(len(here)), np.argmax(good, axis=1)
         there, other = near[rows, best], self.line[near[rows, best]]
-        wanted = self.walked[there] + np.sum((places - self.places(there)) * self.ahead[other], 1)
-        first, last = self.walked[self.starts[other]], self.walked[self.starts[other + 1] - 1]
+        wanted = self.chainage[there] + np.sum((places - self.places(there)) * self.ahead[other], 1)
+        first, last = self.chainage[self.starts[other]], self.chainage[self.starts[other + 1] - 1]
         keep = good[rows, best] & (wanted >= first - 1e-6) & (wanted <= last + 1e-6)
-        before = np.searchsorted(self.walked, wanted, "right") - 1
+        before = np.searchsorted(self.chainage, wanted, "right") - 1
         before = np.clip(before, self.starts[other], self.starts[other + 1] - 2)
-        lapse = np.maximum(self.walked[before + 1] - self.walked[before], 1e-9)
+        lapse = np.maximum(self.chainage[before + 1] - self.chainage[before], 1e-9)
         keep &= lapse < 4 * self.step + 0.3
-        between = before + np.clip((wanted - self.walked[before]) / lapse, 0, 0.9999)
-        parts = (
-            here,
-            between,
-            np.full(len(here), side > 0),
-            apart[rows, best],
-            alike[rows, best] < 0,
-        )
-        return tuple(part[keep] for part in parts)
+        between = before + np.clip((wanted - self.chainage[before]) / lapse, 0, 0.9999)
+        right, opposite = np.full(len(here), side > 0), cosine[rows, best] < 0
+        return here[keep], between[keep], right[keep], apart[rows, best][keep], opposite[keep]
 
 
-def value_at(values: Floats, where: Floats) -> Floats:
+def interpolate_at(values: FloatArray, where: FloatArray) -> FloatArray:
     """Values between readings, at places that count readings."""
     before = np.minimum(where.astype(np.int64), len(values) - 2)
     return np.asarray(values[before] + (where - before) * (values[before + 1] - values[before]))
 
 
-def renumbered(line: Floats) -> Floats:
+def renumber(line: IndexArray) -> IndexArray:
     """Line numbers that start at 0 and skip none, after readings were taken out."""
     return np.cumsum(np.diff(line, prepend=line[:1]) != 0, dtype=np.int32)

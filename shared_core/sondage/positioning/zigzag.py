@@ -9,12 +9,12 @@ import numpy as np
 from sondage import progress
 from sondage.model import FloatArray
 from sondage.positioning.neighbours import (
-    better_turned,
-    compare_neighbours,
-    turned_lines,
-    turning_points,
+    better_reversed,
+    correlate_neighbours,
+    find_reversal_points,
+    find_reversed_lines,
 )
-from sondage.positioning.stagger import Ruler, common_stagger, own_shifts
+from sondage.positioning.stagger import LineCorrelator, common_stagger, residual_shifts
 from sondage.positioning.taped import TapedLine, group_swaths, median_length
 
 
@@ -55,14 +55,14 @@ class WalkDoubts:
 
 def correlate_neighbouring_lines(
     lines: Sequence[TapedLine], zigzag: bool, far_edge: float, frequency: float, side: float = 1.0
-) -> tuple[Ruler, FloatArray, FloatArray]:
+) -> tuple[LineCorrelator, FloatArray, FloatArray]:
     """The correlation of each line with the next, as laid out and with the next reversed.
 
     Swaths are compared where they meet. `side` is positive if each lies to the right of the last.
     """
     traces = np.median([np.ptp(line.distance) / max(len(line.distance) - 1, 1) for line in lines])
     step = max(float(traces), min(10 / frequency, far_edge / 40), 1e-3)  # a tenth of a wavelength
-    ruler, swaths = Ruler.over(0.0, far_edge, step), group_swaths(lines)
+    correlator, swaths = LineCorrelator.over(0.0, far_edge, step), group_swaths(lines)
 
     def laid_out(line: TapedLine, zigzag: bool) -> tuple[FloatArray, FloatArray]:
         keep = np.isfinite(values := line.data.values).any(axis=1)
@@ -73,12 +73,12 @@ def correlate_neighbouring_lines(
         edges = (
             (laid_out(a[-1], zigzag), laid_out(b[0], zigzag)) for a, b in itertools.pairwise(across)
         )
-        return np.concatenate([compare_neighbours(ruler, pair)[0] for pair in edges])
+        return np.concatenate([correlate_neighbours(correlator, pair)[0] for pair in edges])
 
     if len(swaths) < len(lines):
-        return ruler, correlate_edges(zigzag), correlate_edges(not zigzag)
+        return correlator, correlate_edges(zigzag), correlate_edges(not zigzag)
     sections = (laid_out(line, zigzag) for line in progress.track(lines, "Comparing lines"))
-    return ruler, *compare_neighbours(ruler, sections)
+    return correlator, *correlate_neighbours(correlator, sections)
 
 
 def estimate_walk(
@@ -100,29 +100,31 @@ def estimate_walk(
     passes = [swath[0] for swath in group_swaths(lines)]
     if len(passes) < 2:
         return walk, WalkDoubts()
-    ruler, laid, flipped = correlate_neighbouring_lines(
+    correlator, laid, flipped = correlate_neighbouring_lines(
         lines, walk.zigzag, far_edge, frequency, side
     )
-    better_flipped = better_turned(laid, flipped)
+    better_flipped = better_reversed(laid, flipped)
     if zigzag is None and better_flipped:
         walk = replace(walk, zigzag=True)
-        ruler, laid, flipped = correlate_neighbouring_lines(lines, True, far_edge, frequency, side)
+        correlator, laid, flipped = correlate_neighbouring_lines(
+            lines, True, far_edge, frequency, side
+        )
     contradicted = zigzag is not None and bool(better_flipped)
     doubts = WalkDoubts(zigzag is None and better_flipped is None, contradicted)
     if len(passes) == len(lines):  # the channels of an array cannot be reversed one by one
         doubts = replace(
             doubts,
-            reversed_lines=[] if contradicted else turned_lines(laid, flipped).tolist(),
-            reversal_points=turning_points(laid, flipped).tolist(),
+            reversed_lines=[] if contradicted else find_reversed_lines(laid, flipped).tolist(),
+            reversal_points=find_reversal_points(laid, flipped).tolist(),
         )
     if stagger is not None:
         return walk, doubts
 
     back = np.array([line.back(walk.zigzag) for line in passes])
-    measured = common_stagger(ruler, laid, back)
+    measured = common_stagger(correlator, laid, back)
     doubts = replace(doubts, stagger_unknown=measured is None and bool(0 < back.sum() < len(back)))
     stagger = round(measured or 0.0, 3)
-    shifts = own_shifts(ruler, laid, back, stagger).round(3).tolist()
+    shifts = residual_shifts(correlator, laid, back, stagger).round(3).tolist()
     by_place = dict(zip([line.place for line in passes], shifts, strict=True))
     if stagger and length is None:
         moved_edge = round(far_edge + stagger, 3)

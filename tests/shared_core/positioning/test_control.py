@@ -40,7 +40,7 @@ def test_noisy_points_give_the_least_squares_fit_of_scikit_image(scale, kind):
 def test_a_mistyped_point_is_reported_with_every_residual():
     mapped = on_map(CORNERS, 0)
     mapped[2, 0] += 1
-    with pytest.warns(SondageWarning, match=r"miss by (\d\.\d\d, ){3}\d\.\d\d m"):
+    with pytest.warns(SondageWarning, match=r"residuals: (\d\.\d\d, ){3}\d\.\d\d m"):
         grid = fit_control_points(CORNERS, mapped, crs=CRS)
     assert np.argmax(grid.residuals) == 2
 

@@ -5,12 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from sondage.positioning.neighbours import better_turned, compare_neighbours, turned_lines
-from sondage.positioning.stagger import Ruler, common_stagger, own_shifts
+from sondage.positioning.neighbours import (
+    better_reversed,
+    correlate_neighbours,
+    find_reversed_lines,
+)
+from sondage.positioning.stagger import LineCorrelator, common_stagger, residual_shifts
 
 LINES = 24
 ALONG = np.arange(401) * 0.05
-RULER = Ruler.over(0, 20, 0.05)
+CORRELATOR = LineCorrelator.over(0, 20, 0.05)
 BACK = np.arange(LINES) % 2 == 1
 
 
@@ -34,7 +38,7 @@ def survey(errors, oblique=0.0, seed=0, alike=1.5):
 
 
 def matches(lines):
-    return compare_neighbours(RULER, lines)[0]
+    return correlate_neighbours(CORRELATOR, lines)[0]
 
 
 @pytest.mark.parametrize(
@@ -42,46 +46,50 @@ def matches(lines):
 )
 def test_stagger_is_found_with_its_sign_and_oblique_walls_are_not_taken_for_it(stagger, oblique):
     found = matches(survey(np.where(BACK, -stagger, stagger) / 2, oblique))
-    assert common_stagger(RULER, found, BACK) == pytest.approx(stagger, abs=0.03)
+    assert common_stagger(CORRELATOR, found, BACK) == pytest.approx(stagger, abs=0.03)
 
 
 def test_lines_that_share_nothing_or_all_run_one_way_show_no_stagger():
     unrelated = matches(survey(0, alike=0))
-    assert common_stagger(RULER, unrelated, BACK) is None
-    assert not own_shifts(RULER, unrelated, BACK, 0).any()
-    assert common_stagger(RULER, matches(survey(0)), np.zeros(LINES, bool)) is None
+    assert common_stagger(CORRELATOR, unrelated, BACK) is None
+    assert not residual_shifts(CORRELATOR, unrelated, BACK, 0).any()
+    assert common_stagger(CORRELATOR, matches(survey(0)), np.zeros(LINES, bool)) is None
 
 
 def test_each_lines_own_error_is_taken_off_on_top_of_the_common_stagger():
     errors = np.random.default_rng(1).normal(0, 0.15, LINES)
     found = matches(survey(errors + np.where(BACK, -0.3, 0.3)))
-    left = errors + own_shifts(RULER, found, BACK, 0.6)
+    left = errors + residual_shifts(CORRELATOR, found, BACK, 0.6)
     assert np.diff(left).std() < 0.3 * np.diff(errors).std()
     assert left.std() < errors.std()  # a slow drift looks like oblique ground, and must stay
 
 
 def test_well_placed_lines_are_not_sheared_to_straighten_oblique_walls():
-    assert_allclose(own_shifts(RULER, matches(survey(0, oblique=0.25)), BACK, 0), 0, atol=0.05)
+    assert_allclose(
+        residual_shifts(CORRELATOR, matches(survey(0, oblique=0.25)), BACK, 0), 0, atol=0.05
+    )
 
 
 def test_dead_traces_and_short_lines_do_not_move_the_estimate():
     lines = survey(np.where(BACK, -0.2, 0.2))
     lines[3][0][100:160] = lines[9][0][:] = np.nan
     lines[12:18] = [(values[:280], along[:280]) for values, along in lines[12:18]]
-    assert common_stagger(RULER, matches(lines), BACK) == pytest.approx(0.4, abs=0.03)
+    assert common_stagger(CORRELATOR, matches(lines), BACK) == pytest.approx(0.4, abs=0.03)
 
 
 def test_a_zigzag_laid_out_one_way_is_noticed():
     lines = survey(0)
-    assert better_turned(*compare_neighbours(RULER, lines)) is False
-    assert better_turned(*compare_neighbours(RULER, [(v, ALONG) for v, _ in lines])) is True
-    assert better_turned(*compare_neighbours(RULER, survey(0, alike=0))) is None
-    assert better_turned(*compare_neighbours(RULER, lines[:1])) is None
+    assert better_reversed(*correlate_neighbours(CORRELATOR, lines)) is False
+    assert (
+        better_reversed(*correlate_neighbours(CORRELATOR, [(v, ALONG) for v, _ in lines])) is True
+    )
+    assert better_reversed(*correlate_neighbours(CORRELATOR, survey(0, alike=0))) is None
+    assert better_reversed(*correlate_neighbours(CORRELATOR, lines[:1])) is None
 
 
 def test_single_lines_that_were_walked_the_wrong_way_are_named():
     lines = survey(0)
-    assert not len(turned_lines(*compare_neighbours(RULER, lines)))
+    assert not len(find_reversed_lines(*correlate_neighbours(CORRELATOR, lines)))
     for index in (0, 7):
         lines[index] = lines[index][0], 20 - lines[index][1]
-    assert list(turned_lines(*compare_neighbours(RULER, lines))) == [0, 7]
+    assert list(find_reversed_lines(*correlate_neighbours(CORRELATOR, lines))) == [0, 7]

@@ -11,21 +11,21 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.positioning.joining import Join, Log
 from sondage.positioning.latency import survey
-from sondage.positioning.latency.landmarks import landmarks
+from sondage.positioning.latency.envelopes import envelope_features
 from sondage.positioning.latency.recordings import Recording, longest_interval, recordings_of
 
-FARTHEST = 180.0  # s that are searched, of both signs
+_MAX_OFFSET = 180.0  # s that are searched, of both signs
 
-_NEAR = 2.0  # s within which the search for the latency takes over
+_LATENCY_RANGE = 2.0  # s within which the search for the latency takes over
 _STEP = 0.1  # s
 _MOST_TRACES = 20_000
 _MOST_PROBES = 2500
 _SIGNIFICANT = 8.0  # standard deviations; there are thousands of trials
-_CLEARLY = 1.4  # times as good as the clocks are now
-_ALONE = 1.15  # times as good as any other shift
+_MIN_IMPROVEMENT = 1.4  # times as good as the clocks are now
+_MIN_PEAK_RATIO = 1.15  # times as good as any other shift
 
 
 @dataclass(frozen=True)
@@ -42,39 +42,43 @@ def clock_error(joins: Sequence[Join], spacing: float, latency: float = 0.0) -> 
     The lines are joined to one log, whose passes lie `spacing` apart.
     """
     log = joins[0].log
-    if len(log.tied[0]):
+    if len(log.by_trace[0]):
         return None
     found = [replace(each, clock=each.clock + latency) for each in _first_traces(joins)]
     if not found:
         return None
     clock = np.concatenate([each.clock for each in found])
-    walk = _walk(log, clock[0] - FARTHEST, clock[-1] + FARTHEST)
-    stamps, side, where, _, _ = survey.opposites([walk], walk.clock, spacing)
+    walk = _log_as_recording(log, clock[0] - _MAX_OFFSET, clock[-1] + _MAX_OFFSET)
+    stamps, side, where, _, _ = survey.pair_opposite_passes([walk], walk.clock, spacing)
     # Just before and after a turn the traces are alike, wherever they are taken to be.
     apart = np.flatnonzero(np.abs(stamps[:, 0] - stamps[:, 1]) > 3)
     if len(apart) < 200:
         return None
     chosen = apart[:: len(apart) // _MOST_PROBES + 1]
-    features = landmarks(found, [np.ones(len(each.rows), bool) for each in found])
-    trials = np.arange(-FARTHEST, FARTHEST + _STEP / 2, _STEP)
-    tile = survey.tiles(where[chosen], 2.0) % 40
+    features = envelope_features(found, [np.ones(len(each.rows), bool) for each in found])
+    trials = np.arange(-_MAX_OFFSET, _MAX_OFFSET + _STEP / 2, _STEP)
+    tile = survey.tile_numbers(where[chosen], 2.0) % 40
     sums = np.zeros((tile.max() + 1, 2, 4, len(trials)))
     pause = longest_interval(clock)
-    survey.compare(features, clock, pause, stamps[chosen], tile, side[chosen], trials, sums)
+    survey.accumulate_products(
+        features, clock, pause, stamps[chosen], tile, side[chosen], trials, sums
+    )
 
     # An oblique feature puts the peaks of the two sides a little apart.
     sides = survey.correlation(sums.sum(axis=0))
     agreement = ndimage.maximum_filter1d(sides, 7, axis=1).mean(axis=0)
     # A shift that takes traces beyond the log cannot be the true one.
     some = clock[:: len(clock) // 500 + 1]
-    covered = _covered(walk, some + trials[:, None]) >= _covered(walk, some) - 0.02
+    covered = _coverage(walk, some + trials[:, None]) >= _coverage(walk, some) - 0.02
     best = int(np.argmax(np.where(covered, agreement + 0.01 * sides.mean(axis=0), -np.inf)))
-    around = np.abs(trials - trials[best]) <= _NEAR
-    if agreement[best] <= max(_CLEARLY * agreement[np.abs(trials) <= _NEAR].max(), 0):
+    around = np.abs(trials - trials[best]) <= _LATENCY_RANGE
+    if agreement[best] <= max(
+        _MIN_IMPROVEMENT * agreement[np.abs(trials) <= _LATENCY_RANGE].max(), 0
+    ):
         return None
-    if not survey.stands_out(sums.sum(axis=1)[..., around], _SIGNIFICANT):
+    if not survey.is_significant(sums.sum(axis=1)[..., around], _SIGNIFICANT):
         return None
-    unique = agreement[best] > _ALONE * agreement[covered & ~around].max(initial=0)
+    unique = agreement[best] > _MIN_PEAK_RATIO * agreement[covered & ~around].max(initial=0)
     return ClockError(round(float(trials[best]), 1), bool(unique))
 
 
@@ -88,16 +92,15 @@ def _first_traces(joins: Sequence[Join]) -> list[Recording]:
             and np.isfinite(each.step)
             and not (kept and each.clock[0] <= kept[-1].clock[-1])
         ):
-            each = survey.thinned(each)
-            parts = {name: getattr(each, name)[:room] for name in ("rows", "clock", "xy", "ahead")}
-            kept.append(replace(each, **parts))
+            each = survey.thin_traces(each)
+            kept.append(each.subset(slice(room)))
             room -= len(each.rows)
     return kept
 
 
-def _walk(log: Log, start: float, end: float) -> Recording:
+def _log_as_recording(log: Log, start: float, end: float) -> Recording:
     """The log between these times, as if it were one unbroken recording."""
-    stamps = log.timed[0]
+    stamps = log.by_clock[0]
     clock = np.arange(max(start, stamps.min()), min(end, stamps.max()), _STEP / 2)
     line = xr.DataArray(np.zeros((len(clock), 1)), {"clock": ("trace", clock)}, ("trace", "time"))
     placed = Join.of(line.assign_attrs(date=log.fixes.attrs.get("date")), log).at(0.0)
@@ -106,7 +109,7 @@ def _walk(log: Log, start: float, end: float) -> Recording:
     return Recording(line, np.arange(len(clock)), clock, placed[:, :2], ahead)
 
 
-def _covered(walk: Recording, clock: Floats) -> Floats:
+def _coverage(walk: Recording, clock: FloatArray) -> FloatArray:
     """The share of these times at which the log has a position."""
     known = np.isfinite(walk.xy[:, 0]).astype(np.float64)
     return np.asarray(np.interp(clock, walk.clock, known, left=0, right=0).mean(axis=-1))

@@ -10,19 +10,24 @@ from skimage import metrics
 
 from sondage import progress
 from sondage.errors import InputError, warn
-from sondage.model import Floats, sample_interval
+from sondage.model import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    sample_interval,
+)
 from sondage.positioning.latency.recordings import Lines, Recording, longest_interval, recordings
 from sondage.positioning.passes import Tracks
 from sondage.steps.measures import dominant_period
 
 MEASURES = ("correlation", "mean_squared_error", "structural_similarity")
 
-_BETTER = np.array([1, -1, 1])  # the sign of an improvement in each measure
-_SHORTEST = 1.0  # m
-_ASIDE = 0.5  # m that the way back may lie from the way there
+_SIGNS = np.array([1, -1, 1])  # the sign of an improvement in each measure
+_MIN_PASS_LENGTH = 1.0  # m
+_MAX_SIDEWAYS_OFFSET = 0.5  # m that the way back may lie from the way there
 _MOST_COLUMNS = 400
 _FEWEST_COLUMNS = 11  # the window of the structural similarity
-_ALIKE = 0.3  # the least correlation of a pair that shows the same ground
+_MIN_CORRELATION = 0.3  # the least correlation of a pair that shows the same ground
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,8 @@ class Pair:
     name: str
     speed: float
     latencies: dict[str, float]
-    trials: Floats = field(repr=False)
-    scores: Floats = field(repr=False)  # (measure, trial)
+    trials: FloatArray = field(repr=False)
+    scores: FloatArray = field(repr=False)  # (measure, trial)
 
 
 @dataclass(frozen=True)
@@ -65,14 +70,14 @@ class PairLatency:
 @dataclass(frozen=True)
 class _Pass:
     recording: Recording
-    rows: Floats
+    rows: IndexArray
 
     @property
     def name(self) -> str:
         return str(self.recording.line.attrs.get("source", "the line"))
 
     @property
-    def xy(self) -> Floats:
+    def xy(self) -> FloatArray:
         return np.asarray(self.recording.xy[self.rows])
 
 
@@ -92,6 +97,25 @@ def latency_from_pairs(
         Seconds to add to the radar's clock to get the log's.
     limit
         Latencies up to this many seconds are tried, of both signs.
+
+    Returns
+    -------
+    A `PairLatency`, with the `latency` and its `uncertainty` in seconds, and each pair's own. The
+    latency is positive when positions arrive late.
+
+    Examples
+    --------
+    There and back over a target at 1 m/s, with fixes that are stamped 0.3 s late:
+
+    >>> trace, clock = np.r_[0:80, 80:0:-1], np.arange(160) * 0.05
+    >>> line = examples.diffraction()[trace].assign_coords(clock=("trace", clock))
+    >>> fixes = pd.DataFrame({"clock": clock + 0.3, "x": 0.0, "y": trace * 0.05})
+    >>> round(sondage.positioning.latency_from_pairs(line, fixes).latency, 2)
+    0.3
+
+    References
+    ----------
+    Böniger (2010), chapter 2.
     """
     if not 0.1 <= limit <= 30:
         raise InputError(f"The limit of the latency search must be 0.1 to 30 s, not {limit:g}.")
@@ -105,7 +129,7 @@ def latency_from_pairs(
     couples, faults = [], []
     while waiting:
         first = waiting.pop(0)
-        if waiting and _comes_back(first, waiting[0]):
+        if waiting and _retraces(first, waiting[0]):
             couples.append((first, waiting.pop(0)))
         else:
             faults.append(f"a pass of {first.name} is not followed by one back over it")
@@ -122,7 +146,7 @@ def latency_from_pairs(
     return PairLatency(pairs)
 
 
-def _direction(xy: Floats) -> Floats:
+def _direction(xy: FloatArray) -> FloatArray:
     """The unit vector along which points spread, from the first towards the last."""
     axis = np.linalg.eigh(np.cov(xy.T))[1][:, 1]
     return np.asarray(axis if (xy[-1] - xy[0]) @ axis >= 0 else -axis)
@@ -138,54 +162,62 @@ def _passes(recording: Recording) -> list[_Pass]:
     turns = np.flatnonzero(np.diff(recording.ahead[rows] @ axis > 0)) + 1
     runs = [rows[a:b] for a, b in itertools.pairwise([0, *turns, len(rows)]) if b - a > 2]
     lengths = [np.ptp(recording.xy[run] @ axis) for run in runs]
-    least = max([_SHORTEST, *(length / 3 for length in lengths)])
+    least = max([_MIN_PASS_LENGTH, *(length / 3 for length in lengths)])
     return [_Pass(recording, run) for run, n in zip(runs, lengths, strict=True) if n >= least]
 
 
-def _comes_back(there: _Pass, back: _Pass) -> bool:
+def _retraces(there: _Pass, back: _Pass) -> bool:
     axis, start = _direction(there.xy), there.xy.mean(axis=0)
     aside = np.median(np.abs((back.xy - start) @ [axis[1], -axis[0]]))
     first, second = there.xy @ axis, back.xy @ axis
     shared = min(first.max(), second.max()) - max(first.min(), second.min())
-    return bool(axis @ _direction(back.xy) < -0.9 and aside < _ASIDE and shared >= _SHORTEST)
+    return bool(
+        axis @ _direction(back.xy) < -0.9
+        and aside < _MAX_SIDEWAYS_OFFSET
+        and shared >= _MIN_PASS_LENGTH
+    )
 
 
 class _Section:
     """One pass as an image on fixed places along the line, for any latency."""
 
-    def __init__(self, part: _Pass, along: Floats, places: Floats, limit: float, stride: int):
+    def __init__(
+        self, part: _Pass, along: FloatArray, places: FloatArray, limit: float, stride: int
+    ):
         clock = part.recording.clock
         order = slice(None, None, 1 if along[-1] > along[0] else -1)
-        steady = scipy.optimize.isotonic_regression(along[order]).x
-        self.stamps = np.interp(places, steady, clock[part.rows][order])
-        after = np.clip(np.searchsorted(steady, places), 1, len(steady) - 1)
-        outage = np.diff(steady)[after - 1] > max(4 * np.median(np.diff(steady)), 0.2)
+        monotonic = scipy.optimize.isotonic_regression(along[order]).x
+        self.stamps = np.interp(places, monotonic, clock[part.rows][order])
+        after = np.clip(np.searchsorted(monotonic, places), 1, len(monotonic) - 1)
+        outage = np.diff(monotonic)[after - 1] > max(4 * np.median(np.diff(monotonic)), 0.2)
         self.stamps[outage] = np.nan
 
         near = slice(*np.searchsorted(clock, clock[part.rows[[0, -1]]] + [-limit - 1, limit + 1]))
         self.clock, self.pause = clock[near], longest_interval(clock[near])
         traces = part.recording.traces(near)[:, ::stride]
         # A slow walk has many traces to a column, and all of them should count.
-        crowding = (places[1] - places[0]) * len(along) / np.ptp(along)
-        self.traces = ndimage.gaussian_filter1d(traces - traces.mean(axis=0), crowding / 2, axis=0)
+        traces_per_column = (places[1] - places[0]) * len(along) / np.ptp(along)
+        self.traces = ndimage.gaussian_filter1d(
+            traces - traces.mean(axis=0), traces_per_column / 2, axis=0
+        )
 
-    def _between(self, latency: float) -> tuple[Floats, Floats, Floats]:
+    def _bracket(self, latency: float) -> tuple[IndexArray, FloatArray, FloatArray]:
         when = self.stamps - latency
         i = np.clip(np.searchsorted(self.clock, when) - 1, 0, len(self.clock) - 2)
         lapse = self.clock[i + 1] - self.clock[i]
         return i, (when - self.clock[i]) / lapse, lapse
 
-    def covered(self, latency: float) -> Floats:
-        _, part, lapse = self._between(latency)
+    def covered(self, latency: float) -> BoolArray:
+        _, part, lapse = self._bracket(latency)
         return np.asarray((part >= 0) & (part <= 1) & (lapse <= self.pause))
 
-    def image(self, latency: float, columns: Floats) -> Floats:
-        i, part, _ = (values[columns] for values in self._between(latency))
+    def image(self, latency: float, columns: BoolArray) -> FloatArray:
+        i, part, _ = (values[columns] for values in self._bracket(latency))
         rise = self.traces[i + 1] - self.traces[i]
         return np.asarray(self.traces[i] + part[:, None].astype(np.float32) * rise)
 
 
-def _likeness(a: Floats, b: Floats, span: float) -> list[float]:
+def _similarity_measures(a: FloatArray, b: FloatArray, span: float) -> list[float]:
     """The three measures. The error is relative to the power of the two images."""
     power_a, power_b = float(np.mean(a * a)) + 1e-30, float(np.mean(b * b)) + 1e-30
     structure = metrics.structural_similarity(  # on grey levels from 0, as it is defined
@@ -216,12 +248,12 @@ def _scan(there: _Pass, back: _Pass, limit: float) -> Pair | str:
     second = _Section(back, along[1], places, limit, stride)
     span = 2 * float(max(np.abs(first.traces).max(), np.abs(second.traces).max())) or 1.0
 
-    def scores(trials: Floats, *, same_columns: bool) -> Floats:
+    def scores(trials: FloatArray, *, same_columns: bool) -> FloatArray:
         covered = np.array([first.covered(trial) & second.covered(trial) for trial in trials])
         if same_columns:
             covered[:] = covered.all(axis=0)
         rows = [
-            _likeness(first.image(trial, columns), second.image(trial, columns), span)
+            _similarity_measures(first.image(trial, columns), second.image(trial, columns), span)
             if columns.sum() >= max(len(places) // 3, _FEWEST_COLUMNS)
             else [np.nan] * len(MEASURES)
             for trial, columns in zip(trials, covered, strict=True)
@@ -232,7 +264,7 @@ def _scan(there: _Pass, back: _Pass, limit: float) -> Pair | str:
     count = int(np.ceil(limit / np.clip(max(cell, 0.04) / speed, 0.01, limit / 5)))
     trials, step = np.linspace(-limit, limit, 2 * count + 1, retstep=True)
     coarse = scores(trials, same_columns=False)
-    if not np.any(coarse[0] > _ALIKE):
+    if not np.any(coarse[0] > _MIN_CORRELATION):
         return f"{name}: the two ways show nothing in common within ±{limit:g} s"
     # Empty ground is structurally similar to itself, so the correlation says where to look.
     best = int(np.nanargmax(coarse[0]))
@@ -240,11 +272,11 @@ def _scan(there: _Pass, back: _Pass, limit: float) -> Pair | str:
     fine = scores(around, same_columns=True)
     if best in (0, len(trials) - 1) or np.isnan(fine).any():
         return f"{name}: the two ways agree best at {trials[best]:.1f} s or beyond"
-    peaks = [_peak(around, curve) for curve in fine * _BETTER[:, None]]
+    peaks = [_parabolic_peak(around, curve) for curve in fine * _SIGNS[:, None]]
     return Pair(name, speed, dict(zip(MEASURES, peaks, strict=True)), trials, coarse)
 
 
-def _peak(trials: Floats, curve: Floats) -> float:
+def _parabolic_peak(trials: FloatArray, curve: FloatArray) -> float:
     """The top of a parabola through the best trial and its neighbours."""
     best = int(np.argmax(curve))
     near = slice(max(best - 3, 0), best + 4)

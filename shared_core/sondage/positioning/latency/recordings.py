@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.model import Floats, kind_of
+from sondage.model import FloatArray, IndexArray, kind_of
 from sondage.positioning.joining import Join, Log
 from sondage.positioning.passes import Tracks
 
@@ -25,10 +25,10 @@ class Recording:
     """Those traces of a line whose clock runs forward, placed as if there were no latency."""
 
     line: xr.DataArray
-    rows: Floats
-    clock: Floats
-    xy: Floats
-    ahead: Floats  # unit vector of the heading
+    rows: IndexArray
+    clock: FloatArray
+    xy: FloatArray
+    ahead: FloatArray  # unit vector of the heading
 
     @functools.cached_property
     def step(self) -> float:
@@ -40,7 +40,13 @@ class Recording:
         walked = np.cumsum(np.minimum(steps, np.percentile(steps, 95)))
         return float(steps[np.searchsorted(walked, walked[-1] / 2)])
 
-    def traces(self, which: Floats | slice) -> Floats:
+    def subset(self, which: slice) -> "Recording":
+        """The recording with these traces alone."""
+        return Recording(
+            self.line, self.rows[which], self.clock[which], self.xy[which], self.ahead[which]
+        )
+
+    def traces(self, which: IndexArray | slice) -> FloatArray:
         """These traces alone, read into memory, and silent in their gaps."""
         return np.nan_to_num(np.asarray(self.line.variable[self.rows[which]], np.float32))
 
@@ -81,6 +87,6 @@ def recordings_of(joins: Iterable[Join]) -> list[Recording]:
     return found
 
 
-def longest_interval(clock: Floats) -> float:
+def longest_interval(clock: FloatArray) -> float:
     """The time between two traces beyond which the recording was paused."""
-    return float(max(5 * np.median(np.diff(clock)), 0.5))
+    return max(5 * float(np.median(np.diff(clock))), 0.5)

@@ -14,22 +14,22 @@ from scipy.spatial import KDTree
 
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError, warn
-from sondage.model import Floats
-from sondage.positioning.latency.landmarks import landmarks
+from sondage.model import BoolArray, FloatArray, IndexArray
+from sondage.positioning.latency.envelopes import envelope_features
 from sondage.positioning.latency.recordings import Lines, Recording, longest_interval, recordings
 from sondage.positioning.passes import Tracks, pass_layout
-from sondage.positioning.tracks import MAD_TO_SIGMA, strides
+from sondage.positioning.tracks import MAD_TO_SIGMA, thin_by_distance
 
 _TRIAL_STEP = 0.02  # s
 _TRACE_STEP = 0.04  # m; closer traces are thinned
 _PROBE_STEP = 0.06  # m at least between the places that are compared
-_SHORTEST = 4.0  # m of path that must have an opposite pass
-_FARTHEST = 1.5  # m between passes that can still see the same things
+_MIN_PAIRED_LENGTH = 4.0  # m of path that must have an opposite pass
+_MAX_PASS_DISTANCE = 1.5  # m between passes that can still see the same things
 _TILE = 2.0  # m; tiles count as independent evidence
 _MOST_TRACES = 50_000
 _MOST_PROBES = 30_000
 _SIGNIFICANT = 5.0
-_UNSURE = 0.1  # s
+_MAX_UNCERTAINTY = 0.1  # s
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class SurveyLatency:
     uncertainty: float = np.nan
     length: float = 0.0
     problem: str | None = None
-    trials: Floats = field(default_factory=lambda: np.empty(0), repr=False)
-    agreement: Floats = field(default_factory=lambda: np.empty((2, 0)), repr=False)
+    trials: FloatArray = field(default_factory=lambda: np.empty(0), repr=False)
+    agreement: FloatArray = field(default_factory=lambda: np.empty((2, 0)), repr=False)
 
 
 def latency_from_survey(
@@ -65,11 +65,30 @@ def latency_from_survey(
         Seconds to add to the radar's clock to get the log's.
     limit
         Latencies up to this many seconds are tried, of both signs.
+
+    Returns
+    -------
+    A `SurveyLatency`, with the `latency` and its `uncertainty` in seconds. The latency is positive
+    when positions arrive late. If none can be measured, it is 0 and `problem` says why.
+
+    Examples
+    --------
+    Twenty passes over a pipe at 1 m/s, with fixes that are stamped 0.3 s late:
+
+    >>> trace, clock = np.tile(np.r_[0:80, 80:0:-1], 10), np.arange(1600) * 0.05
+    >>> line = examples.diffraction()[trace].assign_coords(clock=("trace", clock))
+    >>> fixes = pd.DataFrame({"clock": clock + 0.3, "x": clock // 4 * 0.25, "y": trace * 0.05})
+    >>> round(sondage.positioning.latency_from_survey(line, fixes, limit=1.0).latency, 1)
+    0.3
+
+    References
+    ----------
+    Sondage's own, after the pairs of Böniger (2010), chapter 2. See docs/tracks.md, under Latency.
     """
     if not 0.1 <= limit <= 30:
         raise InputError(f"The limit of the latency search must be 0.1 to 30 s, not {limit:g}.")
     found = recordings(lines, fixes, clock_offset)
-    result = latency_of(found, pass_layout(fixes).spacing if found else np.nan, limit)
+    result = estimate_latency(found, pass_layout(fixes).spacing if found else np.nan, limit)
     if result.problem:
         warn(
             f"The latency could not be measured from the survey: {result.problem}. It is taken as "
@@ -79,18 +98,17 @@ def latency_from_survey(
     return result
 
 
-def latency_of(found: list[Recording], spacing: float, limit: float = 2.0) -> SurveyLatency:
+def estimate_latency(found: list[Recording], spacing: float, limit: float = 2.0) -> SurveyLatency:
     """The latency of joined lines, on passes that lie `spacing` apart. It issues no warning."""
     if not found:
         return SurveyLatency(problem="neither the traces nor the fixes have times")
-    return _search([thinned(recording) for recording in found], spacing, limit)
+    return _search([thin_traces(recording) for recording in found], spacing, limit)
 
 
-def thinned(recording: Recording) -> Recording:
+def thin_traces(recording: Recording) -> Recording:
     """The recording without traces that are needlessly close."""
     stride = min(int(_TRACE_STEP / recording.step), len(recording.rows) // 3)
-    parts = (recording.rows, recording.clock, recording.xy, recording.ahead)
-    return Recording(recording.line, *(part[:: max(stride, 1)] for part in parts))
+    return recording.subset(slice(None, None, max(stride, 1)))
 
 
 def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLatency:
@@ -98,44 +116,48 @@ def _search(found: list[Recording], spacing: float, limit: float) -> SurveyLaten
     starts = np.cumsum([0] + [np.ptp(each.clock) + 4 * limit + 10 for each in found])
     clocks = [each.clock - each.clock[0] + t for each, t in zip(found, starts, strict=False)]
     clock = np.concatenate(clocks)
-    stamps, side, where, offset, length = opposites(found, clock, spacing)
-    if length < _SHORTEST:
+    stamps, side, where, offset, length = pair_opposite_passes(found, clock, spacing)
+    if length < _MIN_PAIRED_LENGTH:
         return SurveyLatency(problem="no neighbouring passes were walked in opposite directions")
-    chosen, needed = _sample(stamps, where, clock, limit)
+    chosen, needed = _sample_patches(stamps, where, clock, limit)
     stamps, side, where, offset = stamps[chosen], side[chosen], where[chosen], offset[chosen]
 
-    features = landmarks(found, np.split(needed, np.cumsum([len(part) for part in clocks])[:-1]))
+    features = envelope_features(
+        found, np.split(needed, np.cumsum([len(part) for part in clocks])[:-1])
+    )
     count = int(np.ceil(limit / _TRIAL_STEP))
     trials = np.arange(-count, count + 1) * _TRIAL_STEP
-    tile = tiles(where, _TILE)
+    tile = tile_numbers(where, _TILE)
     sums = np.zeros((tile.max() + 1, 2, 4, len(trials)))
     pause = longest_interval(clock)
-    compare(features, clock[needed], pause, stamps, tile, side, trials, sums)
+    accumulate_products(features, clock[needed], pause, stamps, tile, side, trials, sums)
 
     agreement = correlation(sums.sum(axis=0))
     shares = np.bincount(side, minlength=2) / len(side)
     sides = shares > 0.1
-    latency = _centre(trials, agreement[sides])
+    latency = _symmetry_centre(trials, agreement[sides])
     draws = np.random.default_rng(0).multinomial(len(sums), np.full(len(sums), 1 / len(sums)), 100)
-    again = [_centre(trials, correlation(s)[sides]) for s in np.tensordot(draws, sums, 1)]
-    uncertainty = max(float(np.ptp(np.percentile(again, [16, 84]))) / 2, 0.001)
+    bootstrap = [
+        _symmetry_centre(trials, correlation(s)[sides]) for s in np.tensordot(draws, sums, 1)
+    ]
+    uncertainty = max(float(np.ptp(np.percentile(bootstrap, [16, 84]))) / 2, 0.001)
     if not sides.all():  # nothing cancels oblique features: allow for one at 20°
         uncertainty = float(np.hypot(uncertainty, np.median(offset) * 0.36 / 2))
 
     result = SurveyLatency(length=length, trials=trials, agreement=agreement)
-    if not stands_out(sums.sum(axis=1)):
+    if not is_significant(sums.sum(axis=1)):
         return replace(result, problem="neighbouring passes show nothing in common")
     if np.abs(trials[agreement[sides].argmax(axis=1)]).max() >= trials[-2]:
         edge = f"the passes agree best at {limit:g} s or beyond, as with a wrong clock offset"
         return replace(result, problem=edge)
-    if uncertainty > _UNSURE:
+    if uncertainty > _MAX_UNCERTAINTY:
         return replace(result, problem=f"the best value, {latency:.2f} s, is too uncertain")
     return replace(result, latency=latency, uncertainty=uncertainty)
 
 
-def opposites(
-    found: list[Recording], clock: Floats, spacing: float
-) -> tuple[Floats, Floats, Floats, Floats, float]:
+def pair_opposite_passes(
+    found: list[Recording], clock: FloatArray, spacing: float
+) -> tuple[FloatArray, IndexArray, FloatArray, FloatArray, float]:
     """Places abeam of each other on opposite passes.
 
     Returns the two stamps of each, the side on which they meet, where they are and how far apart
@@ -148,7 +170,7 @@ def opposites(
     usable = np.flatnonzero(speed > 0.02)
     if not len(usable):
         return np.empty((0, 2)), usable, np.empty((0, 2)), np.empty(0), 0.0
-    usable = usable[strides(xy[usable, 0], xy[usable, 1], _PROBE_STEP)]
+    usable = usable[thin_by_distance(xy[usable, 0], xy[usable, 1], _PROBE_STEP)]
     usable = usable[speed[usable] > 0.3 * np.median(speed[usable])]
     xy, ahead, speed, clock = (
         xy[usable] - xy[usable[0]],
@@ -158,7 +180,7 @@ def opposites(
     )
     interval = np.concatenate([np.full(len(e.clock), np.median(np.diff(e.clock))) for e in found])
     interval = interval[usable]
-    reach = float(np.clip(1.7 * spacing, 0.4, _FARTHEST))
+    reach = float(np.clip(1.7 * spacing, 0.4, _MAX_PASS_DISTANCE))
     tolerance = max(0.15, found[0].step)
 
     tree = KDTree(np.column_stack([xy, reach * ahead]))
@@ -182,15 +204,17 @@ def opposites(
     return stamps[good], (sign[good] + 1) // 2, middle[good], offset[good], length
 
 
-def tiles(where: Floats, size: float) -> Floats:
+def tile_numbers(where: FloatArray, size: float) -> IndexArray:
     """The number of the square that each place lies in."""
     cells = np.floor((where - where.min(axis=0)) / size).astype(np.int64)
     return np.unique(cells[:, 0] * 2**31 + cells[:, 1], return_inverse=True)[1]
 
 
-def _sample(stamps: Floats, where: Floats, clock: Floats, limit: float) -> tuple[Floats, Floats]:
+def _sample_patches(
+    stamps: FloatArray, where: FloatArray, clock: FloatArray, limit: float
+) -> tuple[IndexArray, BoolArray]:
     """Which places to compare, in patches all over the survey, and which traces they need."""
-    patch = tiles(where, 3 * _TILE)
+    patch = tile_numbers(where, 3 * _TILE)
     rank = np.random.default_rng(0).permutation(patch.max() + 1)[patch]
     count = patch.max() + 1
     while True:
@@ -205,15 +229,15 @@ def _sample(stamps: Floats, where: Floats, clock: Floats, limit: float) -> tuple
 
 
 @kernel(fastmath=True)
-def compare(
-    features: Floats,
-    clock: Floats,
+def accumulate_products(
+    features: FloatArray,
+    clock: FloatArray,
     pause: float,
-    stamps: Floats,
-    tile: Floats,
-    side: Floats,
-    trials: Floats,
-    sums: Floats,
+    stamps: FloatArray,
+    tile: IndexArray,
+    side: IndexArray,
+    trials: FloatArray,
+    sums: FloatArray,
 ) -> None:
     """Add up, by tile, side and trial: the product, the two powers, and the count."""
     last = len(clock) - 2
@@ -244,14 +268,14 @@ def compare(
             total[3, trial] += 1
 
 
-def correlation(sums: Floats) -> Floats:
+def correlation(sums: FloatArray) -> FloatArray:
     """For each side and trial. A trial that leaves few places to compare counts for less."""
     product, power_a, power_b, count = sums.swapaxes(0, 1)
     enough = np.minimum(2 * count / np.maximum(count.max(axis=1, keepdims=True), 1), 1)
     return np.asarray(enough * product / (np.sqrt(power_a * power_b) + 1e-30))
 
 
-def _centre(trials: Floats, curves: Floats) -> float:
+def _symmetry_centre(trials: FloatArray, curves: FloatArray) -> float:
     """The latency about which the first and last curves are most nearly mirror images."""
     fine = np.linspace(trials[0], trials[-1], 10 * (len(trials) - 1) + 1)
     smooth = scipy.interpolate.CubicSpline(trials, curves, axis=1)(fine)
@@ -261,10 +285,12 @@ def _centre(trials: Floats, curves: Floats) -> float:
     return round(float(fine[0] + best * (fine[1] - fine[0]) / 2), 4)
 
 
-def stands_out(sums: Floats, significant: float = _SIGNIFICANT) -> bool:
+def is_significant(sums: FloatArray, significant: float = _SIGNIFICANT) -> bool:
     """Whether the best trial is well above what chance gives, judged from the tiles' scatter."""
     product, count = sums[:, 0], sums[:, 3]
     if not count.any():
         return False
-    chance = MAD_TO_SIGMA * np.median(np.abs(product[count > 0]) / np.sqrt(count[count > 0]))
-    return bool(product.sum(axis=0).max() > significant * chance * count.sum(axis=0).max() ** 0.5)
+    noise_level = MAD_TO_SIGMA * np.median(np.abs(product[count > 0]) / np.sqrt(count[count > 0]))
+    return bool(
+        product.sum(axis=0).max() > significant * noise_level * count.sum(axis=0).max() ** 0.5
+    )

@@ -10,8 +10,8 @@ from sondage.errors import InputError, held_warnings
 from sondage.formats.positions.heights import read_heights
 from sondage.formats.positions.logs import own_fixes
 from sondage.formats.radar.lines import channel_offsets, is_array, read_line
-from sondage.model import Floats
-from sondage.positioning.neighbours import better_turned, clearly_better, likeness
+from sondage.model import FloatArray
+from sondage.positioning.neighbours import better_reversed, clearly_better, peak_correlation
 from sondage.positioning.passes import track_noise
 from sondage.positioning.taped import median_length, taped_distances
 from sondage.positioning.zigzag import correlate_neighbouring_lines
@@ -61,8 +61,8 @@ def own_positions(lines: list[Path]) -> Literal["good", "poor"] | None:
     return "good" if track_noise(tables).fit_for_terrain else "poor"
 
 
-def _compared(paths: list[Path], middle: int) -> tuple[int, Floats, Floats]:
-    """The first of some lines round `middle`, and their matches as laid one way and as turned."""
+def _correlate_around(paths: list[Path], middle: int) -> tuple[int, FloatArray, FloatArray]:
+    """The first of some lines round `middle`, and their correlations as laid and reversed."""
     first = max(min(middle - _LINES_COMPARED // 2, len(paths) - _LINES_COMPARED), 0)
     files = [LineFile(path, place=i) for i, path in enumerate(paths)]
     files = files[first : first + _LINES_COMPARED]
@@ -74,28 +74,28 @@ def _compared(paths: list[Path], middle: int) -> tuple[int, Floats, Floats]:
     return first, *correlate_neighbouring_lines(taped, False, far_edge, chain.frequency)[1:]
 
 
-def _agreement(paths: list[Path]) -> tuple[bool | None, float]:
+def _zigzag_and_correlation(paths: list[Path]) -> tuple[bool | None, float]:
     """Whether some lines from the middle were walked in zigzag, and how alike neighbours are."""
-    _, laid, turned = _compared(paths, len(paths) // 2)
-    zigzag = better_turned(laid, turned)
-    return zigzag, float(likeness(turned if zigzag else laid).mean())
+    _, laid, flipped = _correlate_around(paths, len(paths) // 2)
+    zigzag = better_reversed(laid, flipped)
+    return zigzag, float(peak_correlation(flipped if zigzag else laid).mean())
 
 
 def walked_alike(paths: list[Path], index: int) -> bool:
     """Whether this line was clearly walked the same way as the one before it."""
-    first, laid, turned = _compared(paths, index)
-    return bool(clearly_better(laid, turned)[index - 1 - first])
+    first, laid, flipped = _correlate_around(paths, index)
+    return bool(clearly_better(laid, flipped)[index - 1 - first])
 
 
 def order_and_zigzag(facts: list[LineFacts]) -> tuple[list[Path], bool | None]:
     """The lines by name, or by clock if neighbours then agree better; and whether they zigzag."""
     named = [line.path for line in facts]
-    zigzag, alike = _agreement(named)
+    zigzag, by_name = _zigzag_and_correlation(named)
     if all(line.started for line in facts):
         timed = [line.path for line in sorted(facts, key=lambda line: line.started or ("", 0))]
         if timed not in (named, named[::-1]):
-            other, more = _agreement(timed)
-            if more > alike + 0.05:
+            other, by_clock = _zigzag_and_correlation(timed)
+            if by_clock > by_name + 0.05:
                 return timed, other
     return named, zigzag
 

@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sondage.errors import InputError, RecipeError
 from sondage.formats.magnetics.readings import Readings
 from sondage.formats.magnetics.registry import is_header, read_magnetic
-from sondage.model import Floats
-from sondage.positioning.walked_lines import Lines, line_numbers, renumbered
+from sondage.model import FloatArray, IndexArray
+from sondage.positioning.walked_lines import Lines, line_numbers, renumber
 from sondage.survey.recipe.files import matching
 from sondage.survey.recipe.magnetics import MagneticFiles
 from sondage.survey.results.layout import PRIVATE
 
-_FACTS = ("source", "format", "separation", "zigzag")
+_METADATA = ("source", "format", "separation", "zigzag")
 
 
 def reading_files(key: str, block: MagneticFiles, base: Path) -> list[Path]:
@@ -37,32 +38,32 @@ def read_block(key: str, block: MagneticFiles, base: Path) -> list[Readings]:
     for other in others:
         if other.signals != first.signals:
             raise InputError(
-                f"{key}: {first.source} has {sensors_of(first)}, but {other.source} has "
-                f"{sensors_of(other)}. Run them as two surveys, or choose the same `columns`."
+                f"{key}: {first.source} has {describe_sensors(first)}, but {other.source} has "
+                f"{describe_sensors(other)}. Run them as two surveys, or choose the same `columns`."
             )
     return files
 
 
-def sensors_of(readings: Readings) -> str:
+def describe_sensors(readings: Readings) -> str:
     """What the signal is, in words."""
     if len(readings.signals) == 2:
         return f"two sensors ({' and '.join(readings.signals)})"
     return "one sensor" if readings.signals == ["field"] else f"a {readings.signals[0]}"
 
 
-def anomaly(readings: Readings) -> Floats:
+def anomaly(readings: Readings) -> FloatArray:
     """The signal that shows buried things most sharply, on any scale."""
     first, *second = (readings.columns[name] for name in readings.signals)
     return first - second[0] if second else first
 
 
-def joined(files: list[Readings]) -> Readings:
+def merge_files(files: list[Readings]) -> Readings:
     """The usable readings of placed files as one walk, with its lines and grids numbered.
 
     The clock is made to run on from each file and probe to the next.
     """
     names = set.intersection(*(set(file.columns) for file in files)) - {"along", "across", "z"}
-    parts: dict[str, list[Floats]] = {name: [] for name in names | {"line", "grid"}}
+    parts: dict[str, list[NDArray[Any]]] = {name: [] for name in names | {"line", "grid"}}
     lines = grids = 0
     for file in files:
         placed = np.isfinite(file.columns["x"] + file.columns["y"])
@@ -72,11 +73,11 @@ def joined(files: list[Readings]) -> Readings:
         marks = [columns[name] for name in ("line", "probe", "grid") if name in columns]
         breaks = np.any([np.diff(mark, prepend=mark[0]) != 0 for mark in marks], 0)
         if "rank" in columns:  # laid out by tape, so each line is known
-            line = np.cumsum(breaks, dtype=np.int32)
+            line: IndexArray = np.cumsum(breaks, dtype=np.int32)
         else:
             line = line_numbers(columns["x"], columns["y"], breaks if marks else None)
         columns["line"] = line + lines
-        columns["grid"] = renumbered(columns.get("grid", 0 * line)) + grids
+        columns["grid"] = renumber(columns.get("grid", 0 * line)) + grids
         lines = int(columns["line"][-1]) + 1
         grids = int(columns["grid"][-1]) + int(line[-1] > 0)  # a file for each line is one grid
         for name, values in parts.items():
@@ -84,7 +85,7 @@ def joined(files: list[Readings]) -> Readings:
     if not parts["line"]:
         raise InputError(f"{files[0].source}: no reading has both a value and a position.")
     whole = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-    whole["line"], whole["grid"] = renumbered(whole["line"]), renumbered(whole["grid"])
+    whole["line"], whole["grid"] = renumber(whole["line"]), renumber(whole["grid"])
     if "clock" in whole:
         lapse = np.diff(whole["clock"], prepend=whole["clock"][0])
         whole["clock"] = np.cumsum(np.where(lapse >= 0, lapse, 60.0))
@@ -92,7 +93,7 @@ def joined(files: list[Readings]) -> Readings:
 
 
 def lines_of(readings: Readings) -> Lines:
-    """The lines of `joined` readings."""
+    """The lines of merged readings."""
     return Lines(*(readings.columns[name] for name in ("x", "y", "line")))
 
 
@@ -103,7 +104,7 @@ def placed_path(key: str, results: Path) -> Path:
 
 def write_placed(readings: Readings, key: str, results: Path) -> Path:
     """Store a block's placed readings in a results folder, and give their file."""
-    facts = json.dumps({name: getattr(readings, name) for name in _FACTS})
+    facts = json.dumps({name: getattr(readings, name) for name in _METADATA})
     arrays: dict[str, Any] = {"facts": facts, **readings.columns}
     path = placed_path(key, results)
     np.savez(path, **arrays)

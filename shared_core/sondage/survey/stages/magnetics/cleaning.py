@@ -6,9 +6,9 @@ from sondage.formats.magnetics.readings import Readings
 from sondage.magnetics.blocks import BlockSignals
 from sondage.magnetics.cleaning import level_signal
 from sondage.magnetics.destagger import choose_stagger, destagger, zigzag_patterns
-from sondage.magnetics.spikes import spikes
+from sondage.magnetics.spikes import find_spikes
 from sondage.model import BoolArray, FloatArray
-from sondage.positioning.walked_lines import Lines, renumbered
+from sondage.positioning.walked_lines import Lines, renumber
 from sondage.survey.recipe.magnetics import MagneticFiles, Magnetics
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.reading_store import anomaly, lines_of
@@ -17,11 +17,11 @@ from sondage.survey.results.reading_store import anomaly, lines_of
 def _despike(readings: Readings, signals: dict[str, FloatArray]) -> int:
     """Take the spikes of any sensor out of both tables, and count them."""
     lines, columns = lines_of(readings), readings.columns
-    keep = ~np.any([spikes(columns[name], lines) for name in readings.signals], axis=0)
+    keep = ~np.any([find_spikes(columns[name], lines) for name in readings.signals], axis=0)
     if not keep.all():
         for table in (columns, signals):
             table |= {name: values[keep] for name, values in table.items()}
-        columns["line"] = renumbered(columns["line"])
+        columns["line"] = renumber(columns["line"])
     return int(np.sum(~keep))
 
 

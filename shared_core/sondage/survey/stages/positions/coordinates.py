@@ -23,15 +23,17 @@ from sondage.crs import (
 from sondage.errors import InputError, RecipeError, assume, held_warnings, name_a_few, warn
 from sondage.formats.positions.control_points import read_control_points
 from sondage.frame import SITE, Frame, Pair
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.positioning.control import SiteGrid, fit_control_points
 from sondage.survey.recipe.files import matching
 from sondage.survey.recipe.schema import Georeference
 
 UNNAMED = ""  # map coordinates in a system that nothing names
-_UNSWAP = "Say which is which in the recipe, as in columns = { easting = 3, northing = 2 }."
-_PROJECT = "Choose a projected system such as the site's UTM zone. A GIS will show it on any map."
-_SMALL = 100_000  # m: site grids stay below this, and map grids above
+_SWAP_REMEDY = "Say which is which in the recipe, as in columns = { easting = 3, northing = 2 }."
+_PROJECTION_REMEDY = (
+    "Choose a projected system such as the site's UTM zone. A GIS will show it on any map."
+)
+_SITE_GRID_LIMIT = 100_000  # m: site grids stay below this, and map grids above
 
 
 def recipe_key(block: str, name: str) -> str:
@@ -55,7 +57,7 @@ def detect_crs(fixes: pd.DataFrame, given: str | None = None) -> str:
         return given
     if stated is None and like_degrees:
         return WGS84
-    return str(stated or (SITE if np.median(np.hypot(x, y)) < _SMALL else UNNAMED))
+    return str(stated or (SITE if np.median(np.hypot(x, y)) < _SITE_GRID_LIMIT else UNNAMED))
 
 
 def block_systems(key: str, tables: Sequence[pd.DataFrame], given: str | None) -> set[str]:
@@ -80,11 +82,13 @@ def _unit(crs: str) -> str:
     return parsed(crs).axis_info[0].unit_name
 
 
-def _unfit(crs: str) -> str:
+def _why_not_metric(crs: str) -> str:
     return "is geocentric" if parsed(crs).is_geocentric else f"is in units of {_unit(crs)}"
 
 
-def control_points(georeference: Georeference, base: Path) -> tuple[Floats, Floats, str | None]:
+def control_points(
+    georeference: Georeference, base: Path
+) -> tuple[FloatArray, FloatArray, str | None]:
     """The points on the site grid and on the map, and the latter's system if it is named."""
     points, crs = georeference.points, georeference.crs
     if not isinstance(points, str):
@@ -94,7 +98,7 @@ def control_points(georeference: Georeference, base: Path) -> tuple[Floats, Floa
     return site, mapped, crs or table.attrs.get("crs")
 
 
-def _natural_crs(sources: list[tuple[str, Floats, Floats]]) -> str:
+def _default_crs(sources: list[tuple[str, FloatArray, FloatArray]]) -> str:
     """The first system in metres that the data come in, or their UTM zone."""
     named = [source for source in sources if source[0] not in (SITE, UNNAMED)]
     for crs, x, y in named:
@@ -115,7 +119,7 @@ class Coordinates:
     site: SiteGrid
     tied: bool
     found: dict[str, Any]
-    control: Floats | None = None  # the control points, in the results' CRS
+    control: FloatArray | None = None  # the control points, in the results' CRS
 
     @classmethod
     def of(
@@ -130,10 +134,11 @@ class Coordinates:
         if georeference:
             site, mapped, own = control_points(georeference, base)
             sources.insert(0, (own or UNNAMED, mapped[:, 0], mapped[:, 1]))
-        crs = crs or _natural_crs(sources)
+        crs = crs or _default_crs(sources)
         if crs != SITE and not in_metres(crs):
             raise RecipeError(
-                f"crs: results are made in metres on a map, but {crs} {_unfit(crs)}. {_PROJECT}"
+                f"crs: results are made in metres on a map, but {crs} {_why_not_metric(crs)}. "
+                f"{_PROJECTION_REMEDY}"
             )
         if crs == SITE and any(source[0] == UNNAMED for source in sources):
             warn(
@@ -153,13 +158,13 @@ class Coordinates:
         found = {"crs": crs} if crs == SITE else {"crs": crs, "georeference.crs": own or crs}
         return cls(crs, grid, True, found, np.column_stack([east, north]))
 
-    def log_to_map(self, x: Floats, y: Floats, crs: str, what: str) -> Pair:
+    def log_to_map(self, x: FloatArray, y: FloatArray, crs: str, what: str) -> Pair:
         """As `to_map`, for a log, whose easting and northing may have changed places."""
         east, north = float(np.nanmedian(x)), float(np.nanmedian(y))
         if crs == UNNAMED and self.crs == SITE and east > 1e6 and 1e5 < north < 9e5:
             raise InputError(
                 f"{what} has eastings near {east:.0f} and northings near {north:.0f}, so the two "
-                f"seem to be swapped. {_UNSWAP} If they are right, name their `crs`."
+                f"seem to be swapped. {_SWAP_REMEDY} If they are right, name their `crs`."
             )
         mapped = self.to_map(x, y, crs, what)
         if self.control is None:
@@ -167,17 +172,17 @@ class Coordinates:
         middle = self.control.mean(axis=0)
         reach = 2 * np.hypot(*(self.control - middle).T).max() + 20
 
-        def away(place: Pair) -> float:
+        def distance_to_control(place: Pair) -> float:
             return float(np.nanmin(np.hypot(place[0] - middle[0], place[1] - middle[1])))
 
-        if (distance := away(mapped)) > reach:
+        if (distance := distance_to_control(mapped)) > reach:
             where = f"{what} lies {distance:,.0f} m from the control points"
             swapped = mapped
             with held_warnings(), suppress(InputError):
                 swapped = self.to_map(y, x, crs, what)
-            if away(swapped) < min(reach, distance / 3):
+            if distance_to_control(swapped) < min(reach, distance / 3):
                 raise InputError(
-                    f"{where}, but among them if easting and northing are swapped. {_UNSWAP}"
+                    f"{where}, but among them if easting and northing are swapped. {_SWAP_REMEDY}"
                 )
             if distance > 10 * reach:
                 warn(
@@ -185,25 +190,25 @@ class Coordinates:
                 )
         return mapped
 
-    def to_map(self, x: Floats, y: Floats, crs: str, what: str) -> Pair:
+    def to_map(self, x: FloatArray, y: FloatArray, crs: str, what: str) -> Pair:
         """Coordinates in `crs` as the results'."""
         if crs == SITE and self.tied:
             return self.site.to_map(x, y)
-        if crs == SITE and self.crs != SITE and np.nanmedian(np.hypot(x, y)) < _SMALL:
+        if crs == SITE and self.crs != SITE and np.nanmedian(np.hypot(x, y)) < _SITE_GRID_LIMIT:
             if lies_in(x, y, self.crs):
                 warn(
                     f"{what}: with no control points, site coordinates were taken as {self.crs}.",
                     subject=what,
                     key="georeference.points",
                 )
-                return x, y
+                return np.asarray(x), np.asarray(y)
             raise RecipeError(
                 f"{what} is on the site's own grid, but the results are in {self.crs}. Add two "
                 "control points or more under [georeference], to say where the grid lies."
             )
         source = self.crs if crs in (SITE, UNNAMED) else crs
         if source == SITE:
-            return x, y
+            return np.asarray(x), np.asarray(y)
         if self.crs == SITE:
             raise RecipeError(f'{what} is in {source}, so the results cannot have crs = "site".')
         try:
@@ -215,6 +220,6 @@ class Coordinates:
         if scale := distortion(east, north, self.crs):
             raise RecipeError(
                 f"crs: in {parsed(self.crs).name}, a metre on this site is {scale:.2f} long, so "
-                f"lengths and depths would be wrong. {_PROJECT}"
+                f"lengths and depths would be wrong. {_PROJECTION_REMEDY}"
             )
         return east, north

@@ -1,5 +1,6 @@
 """Heights for lines, from a file for each line or from a terrain raster."""
 
+from collections.abc import Sequence
 from glob import escape
 from pathlib import Path
 
@@ -13,8 +14,8 @@ from sondage.formats.positions.heights import read_heights
 from sondage.formats.rasters import geotiff
 from sondage.frame import SITE
 from sondage.gridding.resampling import values_at
-from sondage.model import Floats
-from sondage.positioning.heights import heights_at, level_distances, roughness_across
+from sondage.model import FloatArray
+from sondage.positioning.heights import cross_line_roughness, heights_at, level_distances
 from sondage.survey.recipe.files import LineFile, matching
 from sondage.survey.recipe.schema import RadarTrack, TapedBlock
 from sondage.survey.stages.positions.coordinates import Coordinates
@@ -44,7 +45,7 @@ def height_files(block: TapedBlock | RadarTrack, files: list[LineFile], base: Pa
     return found
 
 
-def _from_raster(path: Path, places: Floats, crs: str) -> Floats:
+def _from_raster(path: Path, places: FloatArray, crs: str) -> FloatArray:
     own = geotiff.raster_crs(path)
     if (own == SITE) != (crs == SITE):
         missing = path.name if own == SITE else "The survey"
@@ -60,7 +61,7 @@ def _from_raster(path: Path, places: Floats, crs: str) -> Floats:
     return heights * geotiff.height_unit(path)
 
 
-def _levels(path: Path) -> pd.DataFrame:
+def _read_levels(path: Path) -> pd.DataFrame:
     levels = read_heights(path)
     if levels.attrs.get("crs"):  # degrees, of which only the distances matter
         scale = 111_200 * np.array([np.cos(np.radians(levels["y"].mean())), 1])
@@ -68,14 +69,14 @@ def _levels(path: Path) -> pd.DataFrame:
     return levels
 
 
-def heights_of(
+def line_heights(
     block: TapedBlock | RadarTrack,
-    lines: list[tuple[LineFile, xr.DataArray, Floats]],
-    places: list[Floats],
+    lines: list[tuple[LineFile, xr.DataArray, FloatArray]],
+    places: Sequence[FloatArray],
     coordinates: Coordinates,
     base: Path,
-    grid: list[tuple[Floats, bool]] | None = None,
-) -> list[Floats]:
+    grid: list[tuple[FloatArray, bool]] | None = None,
+) -> list[FloatArray]:
     """The height of each trace of each line (file, data, distance), and NaN where it is unknown.
 
     On a taped `grid`, each line also has its metres from the near edge, and whether it was walked
@@ -94,7 +95,7 @@ def heights_of(
 
     profiles, walked = [], []
     for path, (_, _, distance) in zip(paths, lines, strict=True):
-        levels = _levels(path)
+        levels = _read_levels(path)
         where = level_distances(levels, distance, path.name)
         profiles.append((where, levels["z"].to_numpy() + block.height_offset))
         walked.append(heights_at(np.abs(distance - distance[0]), *profiles[-1]))
@@ -104,7 +105,7 @@ def heights_of(
     listed = [heights_at(along, *profile) for along, profile in zip(alongs, profiles, strict=True)]
     if block.heights_order != "auto":
         return listed if block.heights_order == "grid" else walked
-    if roughness_across(alongs, listed) < 0.8 * roughness_across(alongs, walked):
+    if cross_line_roughness(alongs, listed) < 0.8 * cross_line_roughness(alongs, walked):
         key = lines[0][0].block
         warn(
             f"{key}: the heights of neighbouring lines fit best if every file starts "

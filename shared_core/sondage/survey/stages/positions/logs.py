@@ -13,7 +13,7 @@ from sondage import positioning
 from sondage.errors import InputError, name_a_few, warn
 from sondage.formats.positions.logs import own_fixes, read_log
 from sondage.positioning.passes import TrackNoise, pass_layout, track_noise
-from sondage.positioning.surface import calmed
+from sondage.positioning.surface import smooth_heights
 from sondage.positioning.tracks import is_walk, places
 from sondage.survey.recipe.common import TerrainTrack
 from sondage.survey.recipe.files import matching
@@ -99,14 +99,14 @@ class Logs:
                 )
             return list(self.tables)
         try:
-            return [_end_to_end(self.tables)] * count
+            return [_concatenate_logs(self.tables)] * count
         except InputError:
             if len(self.tables) != count:
                 raise
         return list(self.tables)  # one for each line, on clocks that may each start anew
 
 
-def _end_to_end(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _concatenate_logs(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Logs as one, on the clock of the earliest day."""
     dates = pd.to_datetime([table.attrs.get("date") for table in tables])
     days = np.zeros(len(tables)) if dates.hasnans else (dates - dates.min()).days.to_numpy()
@@ -140,7 +140,7 @@ def report_cleaning(read: Logs, cleaned: Logs, findings: Findings) -> None:
         raise InputError(f"{key}: fewer than two fixes are left, so it cannot be placed.")
 
 
-def _heights_serve(logs: Logs, noise: TrackNoise) -> bool:
+def _heights_usable(logs: Logs, noise: TrackNoise) -> bool:
     """Whether the heights are good enough for a terrain model. Warns of what is poor."""
     if not logs.walked:  # their order means nothing, and their roughness may be the ground's
         if noise.between_passes > 0.1:
@@ -166,24 +166,24 @@ def _heights_serve(logs: Logs, noise: TrackNoise) -> bool:
     return noise.fit_for_terrain
 
 
-def on_the_ground(logs: Logs, track: RadarTrack | TerrainTrack, findings: Findings) -> Logs:
-    """Cleaned fixes brought down the pole. Heights are calmed, or dropped if too noisy."""
+def reduce_to_ground(logs: Logs, track: RadarTrack | TerrainTrack, findings: Findings) -> Logs:
+    """Cleaned fixes brought down the pole. Heights are smoothed, or dropped if too noisy."""
     noise = track_noise(logs.tables)
     scatter = {"across": noise.horizontal, "in height": noise.height} if logs.walked else {}
     known = {name: round(value, 4) for name, value in scatter.items() if np.isfinite(value)}
     findings.summary.setdefault("position_noise", {})[logs.key] = known
-    serve = _heights_serve(logs, noise)
+    usable = _heights_usable(logs, noise)
     along, across = track.lever_arm
     tables = positioning.pole_correction(
-        logs.tables if serve else [table.assign(z=np.nan) for table in logs.tables],
+        logs.tables if usable else [table.assign(z=np.nan) for table in logs.tables],
         height=track.pole_height,
         along=along,
         across=across,
-        plumb=track.plumb or not serve or not logs.walked,
+        plumb=track.plumb or not usable or not logs.walked,
     )
     points = np.concatenate([places(table) for table in tables])
     z = points[:, 2]
-    if serve and logs.walked:
-        z = calmed(points, noise.height, pass_layout(tables).spacing)
+    if usable and logs.walked:
+        z = smooth_heights(points, noise.height, pass_layout(tables).spacing)
     parts = np.split(z + track.height_offset, np.cumsum([len(table) for table in tables])[:-1])
     return replace(logs, tables=[t.assign(z=part) for t, part in zip(tables, parts, strict=True)])

@@ -8,8 +8,8 @@ import xarray as xr
 
 from sondage.errors import InputError, assume, name_a_few, warn
 from sondage.frame import SITE
-from sondage.model import Floats
-from sondage.positioning.arrays import channel_spacing, moved
+from sondage.model import FloatArray
+from sondage.positioning.arrays import apply_offset, channel_spacing
 from sondage.positioning.taped import (
     TapedLine,
     group_swaths,
@@ -23,7 +23,7 @@ from sondage.survey.recipe.schema import LineFix, TapedBlock
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
 from sondage.survey.stages.positions.coordinates import Coordinates
-from sondage.survey.stages.positions.heights import heights_of
+from sondage.survey.stages.positions.heights import line_heights
 
 ASSUMED_SPACING = 0.5
 
@@ -132,9 +132,9 @@ def _report_walk(key: str, walk: WalkPattern, doubts: WalkDoubts, names: list[st
         )
 
 
-def _on_site(
+def _site_coordinates(
     line: BlockLine, block: TapedBlock, walk: WalkPattern, spacing: float
-) -> tuple[Floats, Floats]:
+) -> tuple[FloatArray, FloatArray]:
     """Site x and y of each trace as rows, and its metres from the near edge."""
     fix = line.file.fix
     if fix.start and fix.end:
@@ -143,7 +143,7 @@ def _on_site(
         way = np.subtract(fix.end, fix.start)
         site = fix.start + np.outer(along / max(along.max(), 1e-9), way)
         heading = np.full(len(site), np.arctan2(*way) + np.pi * fix.reverse)
-        return moved(site, heading, line.file.offset or (0.0, 0.0)), along
+        return apply_offset(site, heading, line.file.offset or (0.0, 0.0)), along
     along = walk.along(line)
     aside = line.aside(walk.zigzag) * (1 if block.along == "y" else -1)
     across = np.full(len(along), line.file.place * spacing + fix.offset + aside)
@@ -151,13 +151,13 @@ def _on_site(
     return site + block.origin, along
 
 
-def sketched(lines: list[BlockLine], block: TapedBlock) -> list[Floats]:
+def sketch_lines(lines: list[BlockLine], block: TapedBlock) -> list[FloatArray]:
     """Site x and y of each line's traces as the recipe lays them out, with nothing measured."""
     regular = [line for line in lines if line.file.fix.start is None]
     far_edge = block.length or median_length(regular or lines)
     walk = WalkPattern(block.zigzag is True, far_edge)
     spacing = block.spacing or assumed_spacing([line.file for line in lines])
-    return [_on_site(line, block, walk, spacing)[0] for line in lines]
+    return [_site_coordinates(line, block, walk, spacing)[0] for line in lines]
 
 
 def place_block(
@@ -197,11 +197,13 @@ def place_block(
             key=f"{key}.spacing",
         )
 
-    sites, alongs = zip(*(_on_site(line, block, walk, spacing) for line in lines), strict=True)
+    sites, alongs = zip(
+        *(_site_coordinates(line, block, walk, spacing) for line in lines), strict=True
+    )
     everywhere = np.concatenate(sites)
     mapped = np.column_stack(coordinates.to_map(everywhere[:, 0], everywhere[:, 1], SITE, key))
     places = np.split(mapped, np.cumsum([len(site) for site in sites])[:-1])
-    heights = heights_of(
+    heights = line_heights(
         block,
         [(line.file, line.data, line.distance) for line in lines],
         places,
@@ -222,7 +224,7 @@ def place_block(
         } | {
             name: fix.model_dump()
             for name, line in zip(names, lines, strict=True)
-            if (fix := _shifted(line.file, walk)).model_dump(exclude_defaults=True)
+            if (fix := _fix_with_shift(line.file, walk)).model_dump(exclude_defaults=True)
         }
     if len(regular) < 2 <= len(lines):
         spacing = nearest_line_distance(sites)
@@ -239,6 +241,6 @@ def place_block(
     )
 
 
-def _shifted(file: LineFile, walk: WalkPattern) -> LineFix:
+def _fix_with_shift(file: LineFile, walk: WalkPattern) -> LineFix:
     shift = round(file.fix.shift + walk.shifts.get(file.place, 0.0), 6)
     return file.fix.model_copy(update={"shift": shift})

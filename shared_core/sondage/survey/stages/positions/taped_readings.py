@@ -10,13 +10,13 @@ import pandas as pd
 from sondage.errors import InputError, RecipeError, assume, warn
 from sondage.formats.magnetics.readings import Readings
 from sondage.frame import SITE, Frame, Pair
-from sondage.model import Floats
+from sondage.model import BoolArray, FloatArray
 from sondage.positioning import lattice
-from sondage.positioning.walked_lines import Lines, renumbered
+from sondage.positioning.walked_lines import Lines, renumber
 from sondage.survey.recipe.magnetics import MagneticGrid
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
-from sondage.survey.results.reading_store import anomaly, joined, lines_of, read_block
+from sondage.survey.results.reading_store import anomaly, lines_of, merge_files, read_block
 from sondage.survey.stages.positions.coordinates import Coordinates, block_systems, detect_crs
 
 
@@ -51,14 +51,14 @@ class Block:
         if len(origins) != len(files):
             raise RecipeError(f"{key} has {len(files)} files, but {len(origins)} origins.")
         if _kind(files[0]) == "lines":
-            files, origins = [self._taped(findings)], origins[:1]
+            files, origins = [self._lay_out_by_tape(findings)], origins[:1]
         elif _kind(files[0]) == "lattice" and len(files) > 1 and not settings.origins:
             raise RecipeError(
                 f"{key}: its {len(files)} grids do not say where they lie. Give the corner where "
                 "each one starts, as in origins = [[0, 0], [30, 0]]."
             )
         for file, origin in zip(files, origins, strict=True):
-            x, y = Frame(*origin, settings.azimuth).to_map(*self._unturned(file))
+            x, y = Frame(*origin, settings.azimuth).to_map(*self._grid_coordinates(file))
             place = coordinates.log_to_map if "x" in file.columns else coordinates.to_map
             file.columns["x"], file.columns["y"] = place(x, y, self.crs, file.source)
             if lost := int(np.isnan(x + y).sum()):
@@ -68,11 +68,11 @@ class Block:
                 )
         if self.crs or coordinates.crs != SITE:
             findings.recipe[f"{key}.crs"] = self.crs or coordinates.crs
-        readings = joined(files)
-        paths = {readings.source: _drawn(lines_of(readings))}
+        readings = merge_files(files)
+        paths = {readings.source: _plan_path(lines_of(readings))}
         return readings, Placement(key, None, Frame(crs=coordinates.crs), paths=paths)
 
-    def _unturned(self, file: Readings) -> Pair:
+    def _grid_coordinates(self, file: Readings) -> Pair:
         columns, settings = file.columns, self.settings
         if "x" in columns:
             if _sort_into_lines(file):
@@ -85,13 +85,13 @@ class Block:
         across = columns["across"] * np.sign(settings.spacing or 1)
         return (across, columns["along"]) if settings.along == "y" else (columns["along"], across)
 
-    def _taped(self, findings: Findings) -> Readings:
+    def _lay_out_by_tape(self, findings: Findings) -> Readings:
         """Lines that know at most the distance along them, as one lattice."""
         key, settings, first = self.key, self.settings, self.files[0]
         names = set.intersection(*(set(file.columns) for file in self.files))
         columns = {n: np.concatenate([file.columns[n] for file in self.files]) for n in names}
         starts = [_line_starts(file) for file in self.files]
-        line = renumbered(np.cumsum(np.concatenate(starts)))
+        line = renumber(np.cumsum(np.concatenate(starts)))
         if not line[-1]:
             raise InputError(
                 f"{first.source} has no coordinates and no line numbers. Name them in `columns`, "
@@ -145,7 +145,7 @@ def _sort_into_lines(file: Readings) -> bool:
     return True
 
 
-def _line_starts(file: Readings) -> Floats:
+def _line_starts(file: Readings) -> BoolArray:
     starts = np.arange(len(file)) == 0
     if "line" in file.columns:
         starts[1:] = np.diff(file.columns["line"]) != 0
@@ -154,7 +154,7 @@ def _line_starts(file: Readings) -> Floats:
     return starts
 
 
-def _drawn(lines: Lines) -> Floats:
+def _plan_path(lines: Lines) -> FloatArray:
     """The ends of the lines and a reading every two metres, with NaN between lines."""
     every = np.arange(0, len(lines.x), max(int(2 / lines.step), 1))
     some = np.unique(np.r_[every, lines.starts[:-1], lines.starts[1:] - 1])

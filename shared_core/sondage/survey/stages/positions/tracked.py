@@ -13,14 +13,14 @@ from sondage.errors import InputError, assume, held_warnings, issue, warn
 from sondage.figures.latency import latency_figure
 from sondage.figures.saving import save_figure
 from sondage.frame import SITE, Frame
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.positioning.arrays import channel_spacing, channel_tracks
 from sondage.positioning.joining import Join, Log
 from sondage.positioning.latency.clock_search import clock_error
 from sondage.positioning.latency.recordings import recordings_of
-from sondage.positioning.latency.survey import latency_of
+from sondage.positioning.latency.survey import estimate_latency
 from sondage.positioning.passes import PassLayout, pass_layout
-from sondage.positioning.tracks import breaks_of, places
+from sondage.positioning.tracks import places, track_with_breaks
 from sondage.processing.sampling import distances
 from sondage.survey.recipe.common import TerrainTrack
 from sondage.survey.recipe.files import LineFile, channel_names
@@ -28,10 +28,10 @@ from sondage.survey.recipe.schema import RadarTrack
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
 from sondage.survey.stages.positions.coordinates import Coordinates, recipe_key
-from sondage.survey.stages.positions.heights import heights_of
-from sondage.survey.stages.positions.logs import Logs, on_the_ground, report_cleaning
+from sondage.survey.stages.positions.heights import line_heights
+from sondage.survey.stages.positions.logs import Logs, reduce_to_ground, report_cleaning
 
-_VAGUE = 0.025  # s of doubt in a latency
+_ROUGH_LATENCY = 0.025  # s of standard error, above which a latency is warned of
 _ENOUGH_LINES = 50  # to show how far apart they lie
 _WIDEST_SPACING = 5.0  # m: passes farther apart than this are separate profiles
 
@@ -45,7 +45,7 @@ def _layout(tables: list[pd.DataFrame], layout: PassLayout, crs: str) -> tuple[f
     return None if layout.single else float(f"{layout.spacing:.2g}"), frame
 
 
-def spot_spacing(points: Floats) -> float | None:
+def spot_spacing(points: FloatArray) -> float | None:
     """The side of the square that each spot height stands for, unless they lie along a line."""
     hull = shapely.MultiPoint(points[:, :2]).convex_hull
     if len(points) < 4 or hull.area < 0.002 * hull.length**2:
@@ -69,14 +69,14 @@ def prepare_fixes(
         findings.recipe[f"{logs.key}.crs"] = logs.crs or coordinates.crs
     cleaned = logs.cleaned(coordinates)
     report_cleaning(logs, cleaned, findings)
-    return on_the_ground(cleaned, track, findings)
+    return reduce_to_ground(cleaned, track, findings)
 
 
 def place_log(
     logs: Logs, track: TerrainTrack, coordinates: Coordinates, findings: Findings
 ) -> Placement:
     """Place a log that has no radar."""
-    placement = drawn_log(prepare_fixes(logs, coordinates, track, findings), coordinates)
+    placement = placement_of_log(prepare_fixes(logs, coordinates, track, findings), coordinates)
     if placement.spacing is None or not len(placement.ground):
         warn(
             f"{logs.key} gives a track but no terrain model: that needs good heights, on passes "
@@ -86,12 +86,12 @@ def place_log(
     return placement
 
 
-def drawn_log(logs: Logs, coordinates: Coordinates) -> Placement:
-    """The layout, the ground and the drawn tracks of `prepare_fixes` fixes."""
+def placement_of_log(logs: Logs, coordinates: Coordinates) -> Placement:
+    """The layout, the ground and the drawn tracks of prepared fixes."""
     placement = _placement(logs, pass_layout(logs.tables), coordinates)
     for table in logs.tables:
         if len(table) > 1:
-            _, points, broken = breaks_of(table)
+            _, points, broken = track_with_breaks(table)
             path = np.insert(points, np.flatnonzero(broken) + 1, np.nan, axis=0)
             name = table.attrs["source"]
             earlier = (
@@ -101,7 +101,7 @@ def drawn_log(logs: Logs, coordinates: Coordinates) -> Placement:
     return placement
 
 
-def _latency(
+def _choose_latency(
     key: str,
     track: RadarTrack,
     joins: list[Join],
@@ -111,11 +111,11 @@ def _latency(
 ) -> float:
     latency, uncertainty = track.latency, None
     if latency == "auto" and not any(
-        "clock" in join.line.coords or len(join.log.timed[0]) for join in joins
+        "clock" in join.line.coords or len(join.log.by_clock[0]) for join in joins
     ):
         latency = 0.0  # the positions were tied to the traces already
     if latency == "auto":
-        found = latency_of(recordings_of(joins), spacing)
+        found = estimate_latency(recordings_of(joins), spacing)
         latency = round(found.latency, 4)
         if found.problem:
             assume(
@@ -126,7 +126,7 @@ def _latency(
             )
         else:
             uncertainty = round(found.uncertainty, 4)
-            if uncertainty > _VAGUE:
+            if uncertainty > _ROUGH_LATENCY:
                 warn(
                     f"{key}: the survey gives its latency only roughly, as {latency:.2f} ± "
                     f"{uncertainty:.2f} s.",
@@ -168,14 +168,16 @@ def synchronised(
     """The track with its clock offset put right, and the lines as they are then joined."""
     with held_warnings() as held:
         usable = joinable(logs, track, lines)
-    if (better := _on_the_logs_clock(track, list(usable.values()), logs.key, spacing)) is not track:
+    if (
+        better := _correct_clock_offset(track, list(usable.values()), logs.key, spacing)
+    ) is not track:
         return better, joinable(logs, better, lines)
     for notice in held:
         issue(notice)
     return track, usable
 
 
-def _on_the_logs_clock(
+def _correct_clock_offset(
     track: RadarTrack, joins: list[Join], key: str, spacing: float
 ) -> RadarTrack:
     """The track with another clock offset, if the passes show its own to be seconds out."""
@@ -204,7 +206,7 @@ def _on_the_logs_clock(
     return track.model_copy(update={"clock_offset": offset})
 
 
-def _as_recorded(placement: Placement, points: list[Floats], crs: str) -> Placement:
+def _layout_from_traces(placement: Placement, points: list[FloatArray], crs: str) -> Placement:
     """The layout of the traces, if it is not the log's: that may run on while the radar is off."""
     tables = [
         pd.DataFrame(each[np.isfinite(each[:, 0]), :2], columns=["x", "y"]) for each in points
@@ -241,7 +243,9 @@ def place_track(
         for index, log in zip(offsets, Log.each(beside), strict=True):
             usable[index] = Join.of(lines[index], log, track.clock_offset, track.max_gap)
     apart = channel_spacing(list(offsets.values()))
-    latency = _latency(key, track, list(usable.values()), apart or layout.spacing, folder, findings)
+    latency = _choose_latency(
+        key, track, list(usable.values()), apart or layout.spacing, folder, findings
+    )
     points = [np.full((len(line), 3), np.nan) for line in lines]
     for index in progress.track(list(usable), "Placing traces"):
         points[index][:] = usable[index].at(latency)[:, :3]
@@ -251,7 +255,7 @@ def place_track(
     if apart:
         placement = replace(placement, channel_spacing=apart)
     else:
-        placement = _as_recorded(placement, [points[i] for i in usable], coordinates.crs)
+        placement = _layout_from_traces(placement, [points[i] for i in usable], coordinates.crs)
     if track.heights is not None:
         for index in usable:
             along = {
@@ -260,7 +264,7 @@ def place_track(
             }
             lines[index] = lines[index].assign_coords(along)
         placed = [(files[i], lines[i], distances(lines[i])) for i in usable]
-        heights = heights_of(track, placed, [points[i][:, :2] for i in usable], coordinates, base)
+        heights = line_heights(track, placed, [points[i][:, :2] for i in usable], coordinates, base)
         for index, z in zip(usable, heights, strict=True):
             points[index][:, 2] = z
         placement.ground = np.concatenate([p[np.isfinite(p).all(axis=1)] for p in points])
@@ -269,7 +273,7 @@ def place_track(
     return placement
 
 
-def report_lost(key: str, x: Floats, what: str) -> None:
+def report_lost(key: str, x: FloatArray, what: str) -> None:
     """Tell of the traces or readings that got no position."""
     lost = int(np.isnan(x).sum())
     if lost == len(x):

@@ -12,16 +12,16 @@ from sondage.errors import InputError, assume
 from sondage.formats.common.fixes import as_fixes
 from sondage.formats.magnetics.readings import Readings
 from sondage.positioning.joining import Join, Log
-from sondage.positioning.readings import latency_of
+from sondage.positioning.readings import estimate_latency
 from sondage.survey.recipe.magnetics import MagneticTrack
 from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
-from sondage.survey.results.reading_store import anomaly, joined, lines_of, read_block
+from sondage.survey.results.reading_store import anomaly, lines_of, merge_files, read_block
 from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import drawn_log, prepare_fixes, report_lost
+from sondage.survey.stages.positions.tracked import placement_of_log, prepare_fixes, report_lost
 
-_FIXES = 10  # a second at most are taken from a file that repeats its position on every row
+_MAX_FIX_RATE = 10  # fixes a second, from a file that repeats its position on every row
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ class Walk:
             latency = 0.0
             # The first pass sorts readings into lines by late positions, so a second refines it.
             for _ in range(2 * all("clock" in part.columns for part in self.files)):
-                walk = joined(placed(latency))
-                found = latency_of(anomaly(walk), lines_of(walk), walk.columns["clock"])
+                walk = merge_files(placed(latency))
+                found = estimate_latency(anomaly(walk), lines_of(walk), walk.columns["clock"])
                 if found is not None:
                     latency, uncertainty = round(latency + found.value, 3), found.uncertainty
                 elif uncertainty is None:
@@ -93,7 +93,7 @@ class Walk:
         findings.recipe[f"{key}.latency"] = latency
         findings.summary.setdefault("latency", latency)
         findings.summary.setdefault("latency_uncertainty", uncertainty)
-        return joined(placed(latency)), drawn_log(logs, coordinates)
+        return merge_files(placed(latency)), placement_of_log(logs, coordinates)
 
 
 def _by_probe(file: Readings) -> list[Readings]:
@@ -115,7 +115,7 @@ def _own_fixes(part: Readings, key: str) -> pd.DataFrame:
         moved = (np.diff(x, prepend=np.nan) != 0) | (np.diff(y, prepend=np.nan) != 0)
         rows = np.flatnonzero(moved & np.isfinite(x + y))
         if np.median(np.diff(clock[rows])) > 0:
-            rows = rows[np.diff(np.floor(clock[rows] * _FIXES + 1e-3), prepend=np.nan) != 0]
+            rows = rows[np.diff(np.floor(clock[rows] * _MAX_FIX_RATE + 1e-3), prepend=np.nan) != 0]
         table = as_fixes(
             *(values[rows] for values in (x, y, columns.get("z", nothing))),
             clock=clock[rows],
@@ -131,7 +131,7 @@ def _own_fixes(part: Readings, key: str) -> pd.DataFrame:
 
 
 def _as_line(part: Readings) -> xr.DataArray:
-    """The readings in the guise of a radar line, which is what a track is joined to."""
+    """The readings in the form of a radar line, which is what a track is joined to."""
     clock = {"clock": ("trace", part.columns["clock"])} if "clock" in part.columns else {}
     attrs = {"source": part.source, "date": part.date}
     return xr.DataArray(np.zeros(len(part), bool), clock, "trace", attrs=attrs)

@@ -1,11 +1,16 @@
-"""What two neighbouring passes can have in common: the ups and downs of their envelopes."""
+"""The detrended envelopes by which neighbouring passes are correlated."""
 
 import numpy as np
 import scipy.fft
 from scipy import ndimage
 
 from sondage.compute.parallel import map_in_threads
-from sondage.model import Floats, sample_interval
+from sondage.model import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    sample_interval,
+)
 from sondage.positioning.latency.recordings import Recording
 from sondage.steps.measures import dominant_period
 
@@ -15,13 +20,13 @@ _TREND = 2.4  # m over which the envelope's trend is taken
 _MOST_BINS = 64
 
 
-def landmarks(found: list[Recording], needed: list[Floats]) -> Floats:
+def envelope_features(recordings: list[Recording], needed: list[BoolArray]) -> FloatArray:
     """Coarse envelopes of the needed traces, compressed and without their trend.
 
     What is below the noise counts for almost nothing, or empty ground would drown a few targets.
     What is above counts by its logarithm, or the two passes beside one bright target would decide.
     """
-    longest = max(found, key=lambda each: len(each.rows))
+    longest = max(recordings, key=lambda each: len(each.rows))
     period = dominant_period(longest.line) / sample_interval(longest.line)
     length = scipy.fft.next_fast_len(longest.line.shape[1] + int(2 * period), real=True)
     low = int(_BAND[0] * length / period)
@@ -30,7 +35,7 @@ def landmarks(found: list[Recording], needed: list[Floats]) -> Floats:
     edges = np.arange(0, high - low, -(-(high - low) // _MOST_BINS))
     step = min(longest.step, 1.0)
 
-    def envelopes(job: tuple[Recording, Floats]) -> Floats:
+    def envelopes(job: tuple[Recording, IndexArray]) -> FloatArray:
         recording, rows = job
         # The inverse transform of one band alone is the analytic trace, already thinned.
         bands = [
@@ -43,7 +48,7 @@ def landmarks(found: list[Recording], needed: list[Floats]) -> Floats:
 
     jobs = [
         (recording, run)
-        for recording, rows in zip(found, map(np.flatnonzero, needed), strict=True)
+        for recording, rows in zip(recordings, map(np.flatnonzero, needed), strict=True)
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         if len(run)
     ]
