@@ -177,7 +177,7 @@ def test_lines_with_no_coordinates_are_laid_out_by_tape(tmp_path):
         write_table(tmp_path / f"line{number}.csv", line, "lower upper")
     grid = {"files": "line*.csv", "spacing": 0.5, "length": 20}
     outcome = run(tmp_path, magnetics(grid))
-    assert "zigzag = true" in outcome.said
+    assert "ASSUMED: zigzag = true" in outcome.said
     assert rms(outcome, BUSY.gradient) < 0.6
     with pytest.raises(InputError, match=r"needs `spacing`, as line0\.csv has no coordinates"):
         run(tmp_path, magnetics({"files": "line*.csv"}))

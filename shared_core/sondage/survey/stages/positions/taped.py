@@ -41,7 +41,7 @@ def taped_line(file: LineFile, data: xr.DataArray, block: TapedBlock) -> BlockLi
     if fix.start and fix.end:
         length = float(np.hypot(*np.subtract(fix.end, fix.start)))
     try:
-        distance = taped_distances(data, marks=block.marks, length=length)
+        distance = taped_distances(data, marks=block.marks, length=length, name=file.path.name)
     except InputError as error:
         raise InputError(f"{file.path.name}: {error}") from None
     if distance is None and block.length is not None:
@@ -188,7 +188,8 @@ def place_block(
     files = [line.file for line in lines]
     spacing = block.spacing or assumed_spacing(files)
     if block.spacing is None and len(group_swaths(regular)) > 1:
-        assume(f"{key}.spacing", spacing, f"Nothing gives the metres between the lines of {key}.")
+        reason = f"Nothing gives it, so the lines of {key} were taken to be {spacing} m apart."
+        assume(f"{key}.spacing", spacing, reason)
     if len(group_swaths(regular)) > 1 and abs(spacing) > max(walk.far_edge, 2):
         warn(
             f"{key}: the lines are {abs(spacing):g} m apart, but only {walk.far_edge:.1f} m long. "

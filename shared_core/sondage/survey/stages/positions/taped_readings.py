@@ -106,7 +106,9 @@ class Block:
         if zigzag == "auto":
             values = anomaly(replace(first, columns=columns))
             zigzag = lattice.is_zigzag(values, walked, line, length)
-            reason = f"The files of {key} do not say how its lines were walked. They agree best so."
+            reason = (
+                f"Nothing says how the lines of {key} were walked. Neighbours agree best this way."
+            )
             assume(f"{key}.zigzag", zigzag, reason)
         findings.recipe[f"{key}.zigzag"] = zigzag
         along = lattice.reverse_odd_lines(walked, line, length) if zigzag else walked
