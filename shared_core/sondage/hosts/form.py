@@ -98,7 +98,7 @@ def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ())
         taped: dict[str, list[dict[str, Any]]] = {}
         try:
             if recipe.georeference:
-                site, mapped, own = control_points(recipe, path.parent)
+                site, mapped, own = control_points(recipe.georeference, path.parent)
                 form["control"] = [[*a, *b] for a, b in zip(site, mapped, strict=True)]
                 form["control_crs"] = own or recipe.crs
             for key, block in recipe.radar.blocks.items():

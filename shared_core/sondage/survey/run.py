@@ -26,6 +26,7 @@ from sondage.survey.results.checksums import Checksums
 from sondage.survey.results.layout import CUBE, PRIVATE, is_results, survey_of
 from sondage.survey.results.line_store import LineStore
 from sondage.survey.results.position_store import Orientations, Positions
+from sondage.survey.results.reading_store import placed_path
 from sondage.survey.results.sources import Sources, raster_files
 from sondage.survey.stages.composite import make_composite
 from sondage.survey.stages.features import make_features
@@ -123,10 +124,11 @@ class _Job:
             )
 
         if magnetics is not None:
+            readings = {key: placed_path(key, placed.folder) for key in magnetics.blocks}
             self.stage(
                 "magnetics",
                 (placed.key, magnetics),
-                lambda to: make_magnetics(magnetics, placed.folder, positions.crs, to),
+                lambda to: make_magnetics(magnetics, readings, positions.crs, to),
             )
 
         if lines is not None:

@@ -24,7 +24,7 @@ from sondage.survey.recipe.schema import RadarTrack, Recipe
 from sondage.survey.results.cache import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import joinable, settled, synchronised
+from sondage.survey.stages.positions.tracked import joinable, prepare_fixes, synchronised
 from sondage.survey.stages.radar.lines import processed_together
 
 Method = Literal["auto", "pairs", "survey"]
@@ -134,8 +134,8 @@ def measure_latency(
         name = key if recipe.name or base != Path() else files[own[0]].path.parent.name
         log = Logs.read(name, track, [files[i].path for i in own], base)
         with held_warnings():
-            coordinates = Coordinates.of(recipe, base, [log.sample])
-        log = settled(log, coordinates, track, Findings())
+            coordinates = Coordinates.of(recipe.crs, recipe.georeference, base, [log.sample])
+        log = prepare_fixes(log, coordinates, track, Findings())
         lines = [processed[i] for i in own]
         if len(recipe.radar.track) == 1 and _covers_an_area(log.tables):
             spacing = pass_layout(log.tables).spacing
@@ -191,7 +191,7 @@ def measure_crosstalk(
         recipe = recipe_file.parse_recipe("", "The options", {"radar.track": [entry]})
         log = Logs.read(path.name, recipe.radar.track[0], [path], Path())
         with held_warnings():
-            coordinates = Coordinates.of(recipe, Path(), [log.sample])
+            coordinates = Coordinates.of(recipe.crs, recipe.georeference, Path(), [log.sample])
         fixes = joinable(log.cleaned(coordinates), recipe.radar.track[0], [line])[0].log.fixes
         line = positioning.position_traces(line, fixes, clock_offset=clock_offset)
     return positioning.measure_crosstalk(line, window=window, start=start)

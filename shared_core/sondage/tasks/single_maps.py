@@ -103,7 +103,7 @@ def terrain_of_points(
     if not len(z):
         raise InputError("No point has a height. Choose the field that holds it.")
     samples = [(crs or SITE, pd.DataFrame({"x": x, "y": y}))]
-    coordinates = Coordinates.of(Recipe.model_construct(crs=results_crs), points.parent, samples)
+    coordinates = Coordinates.of(results_crs, None, points.parent, samples)
     ground = np.column_stack([*coordinates.to_map(x, y, crs or SITE, "The point layer"), z])
     if (spacing := spot_spacing(ground)) is None:
         raise InputError("A terrain model needs four points or more that do not lie along a line.")

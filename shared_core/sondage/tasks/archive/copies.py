@@ -16,7 +16,7 @@ from sondage.survey.recipe.files import channel_names, line_files
 from sondage.survey.results.cache import files_in
 from sondage.survey.results.folder import Finished
 from sondage.survey.results.layout import CUBE, FEATURES, survey_of
-from sondage.survey.results.reading_store import read_placed
+from sondage.survey.results.reading_store import placed_path, read_placed
 from sondage.tasks.convert import convert
 
 _MAPS = ("terrain/dtm.tif", "magnetics/gradient*.tif", "magnetics/field*.tif")
@@ -44,7 +44,7 @@ def _radar_lines(results: Finished, folder: Path) -> None:
 
 def _readings(results: Finished, key: str, path: Path) -> None:
     """A magnetic block on the map, before any cleaning."""
-    readings = read_placed(key, results.folder)
+    readings = read_placed(placed_path(key, results.folder))
     columns = {name: readings.columns[name].round(3) for name in "xy"}
     columns |= {name: readings.columns[name] for name in (*readings.signals, "line")}
     write_csv(pd.DataFrame(columns), path)

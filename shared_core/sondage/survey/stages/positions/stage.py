@@ -125,7 +125,7 @@ def find_positions(
         for key, b in (recipe.magnetics.blocks if recipe.magnetics else {}).items()
     ]
     samples = [log.sample for log in logs.values()] + [block.sample for block in magnetic]
-    coordinates = Coordinates.of(recipe, base, samples)
+    coordinates = Coordinates.of(recipe.crs, recipe.georeference, base, samples)
     findings = Findings(
         recipe=dict(coordinates.found),
         summary={"crs": None if coordinates.crs == SITE else coordinates.crs},
@@ -144,7 +144,9 @@ def find_positions(
                 if isinstance(block, TapedBlock)
                 else place_track(logs.pop(key), block, members, coordinates, base, folder, findings)
             )
-        sort_traces(recipe, placements, store, coordinates.site.frame.rotation, folder)
+        rotation, strict = coordinates.site.frame.rotation, recipe.pipes is not None
+        if dual := sort_traces(recipe.radar.blocks, placements, store, rotation, strict=strict):
+            dual.write(folder)
     while magnetic:  # each block's files are let go as soon as it is stored
         blank = sum(int(np.sum(~file.usable)) for file in magnetic[0].files)
         findings.counts["blank_readings"] = findings.counts.get("blank_readings", 0) + blank
