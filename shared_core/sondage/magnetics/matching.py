@@ -1,20 +1,43 @@
 """Edge matching: the level of each block, from the steps where it meets its neighbours."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
-from sondage.model import Floats
+from sondage.magnetics.blocks import BlockSignals
+from sondage.model import BoolArray, FloatArray, IndexArray
 
 _BATCH = 100_000
-_ALIKE = 10  # places along an edge that tell no more than one does
+_CORRELATED_SAMPLES = 10  # samples along an edge that count as one independent sample
+
+
+def match_edges(blocks: Sequence[BlockSignals]) -> list[BlockSignals]:
+    """The blocks, with each panel shifted so that it meets its neighbours without a step."""
+    reach = 1.6 * max(block.lines.spacing or 1.0 for block in blocks)
+    if not all(len(block.lines.nodes) for block in blocks):
+        return list(blocks)
+    places = np.concatenate([block.lines.places(block.lines.nodes) for block in blocks])
+    matched = [replace(block, signals={}) for block in blocks]
+    for name in blocks[0].signals:
+        firsts = np.cumsum([0, *(block.panels[name].max() + 1 for block in blocks)])
+        parts = list(zip(blocks, firsts, strict=False))
+        values = np.concatenate([block.signals[name][block.lines.nodes] for block in blocks])
+        panel = np.concatenate([b.panels[name][b.lines.nodes] + first for b, first in parts])
+        found = block_levels(places, values, panel, reach=reach, total_field=name == "field")
+        levels = np.r_[found, np.full(firsts[-1] - len(found), np.median(found))]
+        for result, (block, first) in zip(matched, parts, strict=True):
+            result.signals[name] = block.signals[name] - levels[block.panels[name] + first]
+    return matched
 
 
 def block_levels(
-    places: Floats, values: Floats, block: Floats, *, reach: float, total_field: bool
-) -> Floats:
+    places: FloatArray, values: FloatArray, block: IndexArray, *, reach: float, total_field: bool
+) -> FloatArray:
     """What to take from each block, by its number from 0, so that no step is left at the edges.
 
     `places` (x, y) and `values` are an even sample of all blocks, and those within `reach` metres
@@ -22,10 +45,12 @@ def block_levels(
     and a total field only enough to settle blocks that touch no others.
     """
     count = int(block.max()) + 1
-    own = pd.Series(values).groupby(block).median().reindex(range(count), fill_value=0).to_numpy()
-    pull = (np.bincount(block) + 1) * (1e-6 if total_field else 0.02)
+    medians = (
+        pd.Series(values).groupby(block).median().reindex(range(count), fill_value=0).to_numpy()
+    )
+    damping = (np.bincount(block) + 1) * (1e-6 if total_field else 0.02)
     if count == 1:
-        return np.asarray(own)
+        return np.asarray(medians)
     rim = _near_another(places, block, reach)
     places, values, block = places[rim], values[rim], block[rim]
     tree, found = KDTree(places), [pd.DataFrame({"here": [], "there": [], "step": []})]
@@ -41,15 +66,17 @@ def block_levels(
     signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
     joins = sparse.csr_array((signs, (rows, ends.ravel())), shape=(len(ends), count))
     weighted = joins.T @ sparse.diags_array(edges["size"].to_numpy(np.float64))
-    normal = (weighted @ joins + sparse.diags_array(pull)).tocsc()
-    misfit = edges["median"].to_numpy() - joins @ own
+    normal = (weighted @ joins + sparse.diags_array(damping)).tocsc()
+    misfit = edges["median"].to_numpy() - joins @ medians
     if not total_field:  # blocks that are level already must not be moved by the ground's own steps
-        doubt = (edges["std"] * np.sqrt(_ALIKE / edges["size"])).to_numpy(np.float64)
-        misfit = np.where(np.abs(misfit) > 2 * doubt, misfit, 0)
-    return np.asarray(own + spsolve(normal, weighted @ misfit))
+        standard_error = (edges["std"] * np.sqrt(_CORRELATED_SAMPLES / edges["size"])).to_numpy(
+            np.float64
+        )
+        misfit = np.where(np.abs(misfit) > 2 * standard_error, misfit, 0)
+    return np.asarray(medians + spsolve(normal, weighted @ misfit))
 
 
-def _near_another(places: Floats, block: Floats, reach: float) -> Floats:
+def _near_another(places: FloatArray, block: IndexArray, reach: float) -> BoolArray:
     """Which places share a square with another block, on any of four staggered lattices."""
     near = np.zeros(len(places), bool)
     for shift in ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5)):

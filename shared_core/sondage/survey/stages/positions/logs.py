@@ -13,13 +13,13 @@ from sondage import positioning
 from sondage.errors import InputError, name_a_few, warn
 from sondage.formats.positions.logs import own_fixes, read_log
 from sondage.positioning.passes import TrackNoise, pass_layout, track_noise
-from sondage.positioning.surface import calmed
+from sondage.positioning.surface import smooth_heights
 from sondage.positioning.tracks import is_walk, places
 from sondage.survey.recipe.common import TerrainTrack
 from sondage.survey.recipe.files import matching
 from sondage.survey.recipe.schema import RadarTrack
 from sondage.survey.results.cache import Findings
-from sondage.survey.stages.positions.coordinates import Coordinates, crs_of_log
+from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 
 
 def log_files(key: str, track: RadarTrack | TerrainTrack, base: Path) -> list[Path]:
@@ -54,7 +54,7 @@ class Logs:
             what = name_a_few([path.name for path in paths or lines])
             lack = "has no usable fix" if paths else "has no position file with a usable fix"
             raise InputError(f"{key}: {what} {lack}. Name another `log`, or use a taped grid.")
-        systems = {crs_of_log(table, track.crs) for _, table in usable}
+        systems = block_systems(key, [table for _, table in usable], track.crs)
         if len(systems) > 1:
             raise InputError(f"{key}: its logs are in different systems. Give each its own track.")
         own = [] if paths else [index for index, _ in usable]
@@ -99,14 +99,14 @@ class Logs:
                 )
             return list(self.tables)
         try:
-            return [_end_to_end(self.tables)] * count
+            return [_concatenate_logs(self.tables)] * count
         except InputError:
             if len(self.tables) != count:
                 raise
         return list(self.tables)  # one for each line, on clocks that may each start anew
 
 
-def _end_to_end(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _concatenate_logs(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Logs as one, on the clock of the earliest day."""
     dates = pd.to_datetime([table.attrs.get("date") for table in tables])
     days = np.zeros(len(tables)) if dates.hasnans else (dates - dates.min()).days.to_numpy()
@@ -133,50 +133,57 @@ def report_cleaning(read: Logs, cleaned: Logs, findings: Findings) -> None:
     findings.counts.setdefault("fixes", {})[key] = {"kept": kept, "dropped": dict(dropped)}
     if kept < sum(map(len, read.tables)):
         reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-        warn(f"{key}: {kept} fixes were kept and {dropped.total()} dropped ({reasons}).")
+        warn(
+            f"{key}: {kept} fixes were kept and {dropped.total()} dropped ({reasons}).", subject=key
+        )
     if kept < 2:
         raise InputError(f"{key}: fewer than two fixes are left, so it cannot be placed.")
 
 
-def _heights_serve(logs: Logs, noise: TrackNoise) -> bool:
+def _heights_usable(logs: Logs, noise: TrackNoise) -> bool:
     """Whether the heights are good enough for a terrain model. Warns of what is poor."""
     if not logs.walked:  # their order means nothing, and their roughness may be the ground's
         if noise.between_passes > 0.1:
             warn(
                 f"{logs.key}: its points are spot heights, and differ from their neighbours by "
                 f"about {noise.between_passes:.2g} m. Any on walls or in trenches shape the "
-                "terrain model too."
+                "terrain model too.",
+                subject=logs.key,
             )
         noise = replace(noise, horizontal=0.0, height=0 * noise.height, between_passes=0.0)
     if (error := np.nanmax([noise.horizontal, noise.stated, 0])) > 0.15:
-        warn(f"{logs.key}: positions are good to only about {error:.2g} m, and so is the map.")
+        warn(
+            f"{logs.key}: positions are good to only about {error:.2g} m, and so is the map.",
+            subject=logs.key,
+        )
     if np.isfinite(noise.height) and not noise.fit_for_terrain:
         scatter = np.nanmax([noise.height, noise.between_passes, noise.stated])
         warn(
             f"{logs.key}: heights are uncertain by about {scatter:.2g} m. That is too much for a "
-            "terrain model, so they were not used."
+            "terrain model, so they were not used.",
+            subject=logs.key,
         )
     return noise.fit_for_terrain
 
 
-def on_the_ground(logs: Logs, track: RadarTrack | TerrainTrack, findings: Findings) -> Logs:
-    """Cleaned fixes brought down the pole. Heights are calmed, or dropped if too noisy."""
+def reduce_to_ground(logs: Logs, track: RadarTrack | TerrainTrack, findings: Findings) -> Logs:
+    """Cleaned fixes brought down the pole. Heights are smoothed, or dropped if too noisy."""
     noise = track_noise(logs.tables)
     scatter = {"across": noise.horizontal, "in height": noise.height} if logs.walked else {}
     known = {name: round(value, 4) for name, value in scatter.items() if np.isfinite(value)}
     findings.summary.setdefault("position_noise", {})[logs.key] = known
-    serve = _heights_serve(logs, noise)
+    usable = _heights_usable(logs, noise)
     along, across = track.lever_arm
     tables = positioning.pole_correction(
-        logs.tables if serve else [table.assign(z=np.nan) for table in logs.tables],
+        logs.tables if usable else [table.assign(z=np.nan) for table in logs.tables],
         height=track.pole_height,
         along=along,
         across=across,
-        plumb=track.plumb or not serve or not logs.walked,
+        plumb=track.plumb or not usable or not logs.walked,
     )
     points = np.concatenate([places(table) for table in tables])
     z = points[:, 2]
-    if serve and logs.walked:
-        z = calmed(points, noise.height, pass_layout(tables).spacing)
+    if usable and logs.walked:
+        z = smooth_heights(points, noise.height, pass_layout(tables).spacing)
     parts = np.split(z + track.height_offset, np.cumsum([len(table) for table in tables])[:-1])
     return replace(logs, tables=[t.assign(z=part) for t, part in zip(tables, parts, strict=True)])
