@@ -28,6 +28,6 @@ def ratios() -> Iterator[Ratio]:
         (False, "The same with no refitting"),
     ):
         work = functools.partial(
-            parallel.alone, lambda r: spectral.pursuit(line, refit=r, **JOB), refit
+            parallel.call_single_threaded, lambda r: spectral.pursuit(line, refit=r, **JOB), refit
         )
         yield Ratio(name, slow / seconds(work, 2), unit, at_least=30)

@@ -5,7 +5,17 @@ from contextlib import contextmanager
 
 from napari.utils import notifications
 
-from sondage.errors import Cancelled, Notice, SondageError, held_warnings
+from sondage.errors import Assumption, Cancelled, Notice, SondageError, held_warnings
+
+
+def _in_words(notice: Notice) -> str:
+    """napari runs no surveys, so for a key of the recipe it can only say where that is set."""
+    if not isinstance(notice, Assumption):
+        return str(notice)
+    remedy = f"Set {notice.key} here, if you know it."
+    if "." in notice.key:
+        remedy = f"To change it, set {notice.key} in the recipe and run the survey again."
+    return f"ASSUMED: {notice.setting}. {notice.reason} {remedy}"
 
 
 @contextmanager
@@ -25,6 +35,6 @@ def report_errors() -> Iterator[None]:
     except MemoryError:
         fault = "There is not enough memory for this. Crop the cube, or close other programs."
     for notice in warnings:
-        notifications.show_warning(str(notice))
+        notifications.show_warning(_in_words(notice))
     if fault:
         notifications.show_error(fault)

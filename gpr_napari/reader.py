@@ -10,21 +10,21 @@ from gpr_napari.layers.images import image_layer, make_metadata
 from gpr_napari.layers.metadata import LayerData, OpenedStore, require_metadata
 from gpr_napari.notices import report_errors
 from gpr_napari.view.scene import current_scene, watch_windows
-from sondage.errors import FormatError, InputError, warn
+from sondage.errors import FormatError, InputError
 from sondage.formats.radar.lines import distinct_lines, find_lines, has_radar_name, is_radar
 from sondage.formats.rasters import geotiff
 from sondage.formats.rasters.zarr_store import is_store, open_untiled, stored_levels
 from sondage.formats.vectors import interpretation
 from sondage.gridding.coarsening import is_large
 from sondage.model import VERTICAL
-from sondage.spectral.atoms import blank
+from sondage.spectral.atoms import zero_traces
 from sondage.survey.recipe.recipe_file import NAME
-from sondage.survey.results.layout import CUBE, assumptions, is_results, results_of, survey_of
+from sondage.survey.results.layout import CUBE, is_results, results_of, survey_of
+from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import is_exported, read
+from sondage.survey.results.summary import maps_in, repeat_doubts
 
 Paths = str | Sequence[str]
-
-_MAPS = ("terrain/*.tif", "magnetics/*.tif", "composite.tif")
 
 
 def _has_survey_dims(dims: Any) -> bool:
@@ -61,17 +61,16 @@ def can_open(path: Path) -> bool:
 
 
 def _store_layers(path: Path) -> list[LayerData]:
+    check_store(path)
     store, survey = OpenedStore(path), survey_of(path)
     if "atom" in (dataset := open_untiled(path)).dims:
         atoms: Any = read(path)
-        atoms = atoms if is_large(blank(atoms)) else atoms.compute()
+        atoms = atoms if is_large(zero_traces(atoms)) else atoms.compute()
         return [image_layer(make_metadata(atoms, survey=survey, store=store), path.stem)]
     found = {str(k): data for k, data in dataset.items() if _has_survey_dims(data.dims)}
     if not found:
         raise FormatError(f"{path.name} holds no cube, map or line.")
     names = sorted(found, key=lambda name: (name == "envelope", name != "signal", name))
-    for guess in assumptions(path.parent):  # of the depths, or of which way the grid lies
-        warn(guess)
     return [
         image_layer(
             make_metadata(found[name], survey=survey, store=store),
@@ -93,18 +92,20 @@ def _file_layer(path: Path, **options: Any) -> LayerData:
 def _results_layers(folder: Path) -> list[LayerData]:
     """The maps, the cube over them, and the interpretation. One broken file spoils no other."""
     layers: list[LayerData] = []
-    for path in [folder / CUBE] if (folder / CUBE).exists() else []:
+    maps = [each for each in maps_in(folder) if each.role != "secondary"]
+    for cube in (each for each in maps if each.kind == "cube"):
         with report_errors():
-            layers += _store_layers(path)
+            layers += _store_layers(cube.path)
     cubes = len(layers)
-    for path in [path for pattern in _MAPS for path in sorted(folder.glob(pattern))]:
-        if path.stem.endswith("_raw"):
-            continue
+    groups = [each.group for each in maps]
+    flat = [each for each in maps if each.kind in ("map", "picture")]
+    for each in sorted(
+        flat, key=lambda each: (not each.group, groups.index(each.group), each.name)
+    ):
         with report_errors():
-            layers.append(_file_layer(path, visible=False))
-    profiles = sorted(folder.glob("profiles/*_depth.zarr")) or sorted(
-        folder.glob("profiles/*.zarr")
-    )
+            layers.append(_file_layer(each.path, visible=False))
+    sections = [each for each in maps if each.kind == "section"]
+    profiles = [each.path for each in sections if each.role == "main"] or [s.path for s in sections]
     if not layers:
         layers = [layer for path in profiles[::-1] for layer in _store_layers(path)]
         if not layers:
@@ -136,6 +137,8 @@ def layers_of(path: Path) -> list[LayerData]:
     """The layers of a survey, its results, a store, a GeoTIFF, an interpretation or a line."""
     if path.suffix.lower() == ".toml" and path.is_file():
         path = path.parent
+    for folder in filter(is_results, (path / "results", path, *path.absolute().parents[:2])):
+        repeat_doubts(folder)  # of the depths, or of which way the grid lies
     if path.is_dir() and is_store(path):
         return _store_layers(path)
     if path.is_dir():

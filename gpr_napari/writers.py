@@ -15,6 +15,7 @@ from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.zarr_store import in_tiles
 from sondage.formats.vectors.meshes import write_meshes
 from sondage.frame import SITE
+from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.read_write import save
 
 
@@ -53,6 +54,7 @@ def write_slice(path: str, data: Any, state: dict[str, Any]) -> list[str]:
         if metadata.kind == "picture" and metadata.space.line_axis:
             raise InputError("A section has no place on the map. Take a screenshot of it.")
         if metadata.kind == "picture":
+            check_replaceable(Path(path))
             with written(Path(path)) as aside:
                 write_picture(part.values, part[..., 0], aside)
             return [path]
@@ -88,6 +90,7 @@ def write_mesh(path: str, data: Any, state: dict[str, Any]) -> list[str]:
             raise InputError(f"'{state['name']}' is a picture. Bodies and terrain are meshes.")
         crs = metadata.space.frame.crs
         place = "the site grid" if crs == SITE else crs
+        check_replaceable(Path(path))
         write_meshes(metadata.meshes, Path(path), f"Sondage: metres on {place}, with z upward")
         return [path]
     return []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sondage.survey.recipe.recipe_file import _tables_in
+from sondage.survey.recipe.recipe_file import tables_in
 from sondage.survey.recipe.schema import Recipe
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +27,7 @@ def test_every_key_of_a_recipe_is_in_the_manual():
     def keys(table):
         for name, field in table.model_fields.items():
             yield name
-            for inner in _tables_in(field.annotation):
+            for inner in tables_in(field.annotation):
                 yield from keys(inner)
 
     manual = "\n".join(text_of(page) for page in PAGES if page.name != "reference.md")

@@ -14,7 +14,7 @@ from sondage import progress
 from sondage.errors import InputError
 from sondage.formats.vectors.interpretation import Find
 from sondage.picking import Mesh, isosurfaces
-from sondage.picking.measuring import footprint, length_and_width, values_on
+from sondage.picking.measuring import footprint, length_and_width, values_at_vertices
 from sondage.steps.styles import Look
 
 
@@ -46,7 +46,9 @@ class Body:
 
 def _vertex_values(meshes: Sequence[Mesh], metadata: LayerMetadata) -> tuple[Any, Look]:
     cube = metadata.full_data()
-    values = np.concatenate([values_on(mesh, cube) for mesh in progress.track(meshes, "Colouring")])
+    values = np.concatenate(
+        [values_at_vertices(mesh, cube) for mesh in progress.track(meshes, "Colouring")]
+    )
     if not np.isfinite(values).any():
         raise InputError(f"{cube.name} has no values where the bodies are. Colour by another.")
     return values, Look.of(cube)

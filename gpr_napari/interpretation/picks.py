@@ -12,12 +12,13 @@ from gpr_napari.layers.metadata import METADATA_KEY, LayerData, LayerMetadata
 from gpr_napari.layers.space import WorldSpace
 from sondage.errors import InputError
 from sondage.figures.colours import POLARITY_COLOURS
-from sondage.formats.vectors.picks import read_picks, write_picks
-from sondage.hosts.pick_overlay import rows_of
+from sondage.formats.vectors.picks import is_edited, is_placed, read_picks, write_picks
+from sondage.hosts.pick_overlay import select_line_rows
 from sondage.model import FloatArray, vertical
-from sondage.picking.reflections.cleaning import backdrop
-from sondage.processing.geometry import carried_velocity
-from sondage.tasks.pick.lines import Picking
+from sondage.picking.reflections.cleaning import prepare_for_display
+from sondage.processing.geometry import recorded_velocity
+from sondage.survey.results.overwriting import check_replaceable
+from sondage.tasks.pick.lines import PickOptions
 from sondage.tasks.pick.sources import Source
 
 PICKS, SELECTED_PICKS, BACKDROP = "picks", "selected picks", "line as picked"
@@ -40,14 +41,14 @@ class LinePicks:
         if vertical(self.source.line) == "elevation":
             raise InputError(f"{self.source.name} is in elevation. Pick it in time or in depth.")
         self._saved = self.picks
-        metadata = replace(make_metadata(backdrop(self.source.line)), role="auxiliary")
+        metadata = replace(make_metadata(prepare_for_display(self.source.line)), role="auxiliary")
         self.backdrop = image_layer(metadata, BACKDROP)
 
     def __deepcopy__(self, memo: Any) -> None:
         """A duplicate of the layer is only a drawing."""
 
     @classmethod
-    def pick(cls, source: Source, options: Picking) -> Self:
+    def pick(cls, source: Source, options: PickOptions) -> Self:
         """Pick the line."""
         return cls(source, options.of(source))
 
@@ -55,7 +56,7 @@ class LinePicks:
     def read(cls, source: Source, path: Path) -> Self:
         """Read the line's picks from a table."""
         table = read_picks(path)
-        own = rows_of(table, source.name, len(source.line), path)
+        own = select_line_rows(table, source.name, len(source.line), path)
         return cls(source, table[own], table[~own], path)
 
     @property
@@ -82,6 +83,10 @@ class LinePicks:
         """Write the whole table, with this line marked as edited."""
         table = pd.concat([self.picks.assign(edited=True), self.other_lines])
         table = table.assign(edited=table["edited"].eq(True)).sort_values(["horizon", "trace"])
+        if not is_edited(path):  # edited picks are saved again where they were
+            check_replaceable(path)
+        if is_placed(table):
+            check_replaceable(path.with_suffix(".gpkg"))
         files = write_picks(table, path)
         self.path, self._saved = path, self.picks
         return files
@@ -91,7 +96,7 @@ class LinePicks:
         line, state = self.source.line, self.backdrop[1]
         down = (rows["time"] + rows["time_zero"]).to_numpy(float)
         if vertical(line) == "depth":
-            down = down * carried_velocity(line) / 2
+            down = down * recorded_velocity(line) / 2
         along = state["translate"][1] + state["scale"][1] * rows["trace"].to_numpy(float)
         return np.c_[down * WorldSpace.of(line).vertical_scale, along]
 

@@ -17,7 +17,7 @@ from gpr_napari.widgets.layer_choice import LayerChoice
 from gpr_napari.widgets.panel import Panel
 from sondage.errors import InputError
 from sondage.picking.reflections import editing
-from sondage.tasks.pick.lines import Picking, thresholds_in, velocities_in
+from sondage.tasks.pick.lines import PickOptions, parse_thresholds, parse_velocities
 from sondage.tasks.pick.sources import Source, source_of
 
 _TABLES = "Tables of picks (*.csv)"
@@ -51,10 +51,16 @@ class PickingPanel(Panel):
         form.addRow(self.selector)
 
         self.add_heading("Edit")
-        self.keep = button("Keep", lambda: self._edit(editing.kept), "Delete all but the selected.")
-        self.delete = button("Delete", lambda: self._edit(editing.deleted), "Delete the selected.")
+        self.keep = button(
+            "Keep", lambda: self._edit(editing.keep_horizons), "Delete all but the selected."
+        )
+        self.delete = button(
+            "Delete", lambda: self._edit(editing.delete_horizons), "Delete the selected."
+        )
         self.split = button("Split", self._split, "Cut the horizon where you last clicked it.")
-        self.join = button("Join", lambda: self._edit(editing.joined), "Make the selected one.")
+        self.join = button(
+            "Join", lambda: self._edit(editing.join_horizons), "Make the selected one."
+        )
         self.undo = button("Undo", self._undo)
         self.save = button("Save picks…", self._save, "Saves hidden horizons too.")
         form.addRow(side_by_side(self.keep, self.delete, self.split, self.join))
@@ -84,11 +90,11 @@ class PickingPanel(Panel):
 
     def _pick(self) -> None:
         line = self._line_loader()
-        options = Picking(
-            velocities_in(self.fields["velocity"].text()),
+        options = PickOptions(
+            parse_velocities(self.fields["velocity"].text()),
             self._read_number("separation"),
             self._read_number("time_zero"),
-            thresholds=thresholds_in(self.fields["thresholds"].text().split()),
+            thresholds=parse_thresholds(self.fields["thresholds"].text().split()),
         )
         if confirm_discarding_picks(self, self.scene):
             self.jobs.run(lambda: LinePicks.pick(line(), options), self._show_picks)
@@ -121,14 +127,16 @@ class PickingPanel(Panel):
         if not self.selector.selected:
             raise InputError("Click a horizon first. Shift adds more.")
         line_picks.apply_edit(edit(line_picks.picks, self.selector.selected))
-        self.selector.select(self.selector.selected if edit is editing.joined else [])
+        self.selector.select(self.selector.selected if edit is editing.join_horizons else [])
 
     def _split(self) -> None:
         line_picks = self.line_picks
         if self.selector.last_click is None:
             raise InputError("Click the horizon where it is to be split.")
         number = line_picks.next_number
-        line_picks.apply_edit(editing.split(line_picks.picks, *self.selector.last_click, number))
+        line_picks.apply_edit(
+            editing.split_horizon(line_picks.picks, *self.selector.last_click, number)
+        )
         self.selector.select([number])
 
     def _undo(self) -> None:

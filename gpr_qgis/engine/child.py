@@ -17,6 +17,7 @@ from qgis.core import Qgis, QgsMessageLog
 from gpr_qgis import shipped
 from gpr_qgis.engine.processes import Output, Watcher, end, start
 from gpr_qgis.errors import EngineNeeded, Problem
+from gpr_qgis.notices import in_words
 
 
 def _arrays(entry: dict[str, Any]) -> Any:
@@ -87,7 +88,7 @@ class Child:
                     "Sondage in the Log Messages panel."
                 )
             if "warning" in message:
-                watcher.warn(message["warning"])
+                watcher.warn(in_words(message["warning"]))
             elif "release" in message:
                 release()
                 cancelled = Watcher().cancelled  # the swap is brief, and must not be cut in half

@@ -10,6 +10,8 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem
 
 from gpr_qgis.errors import Problem
+from gpr_qgis.layers.maps import Map, maps_of
+from gpr_qgis.notices import in_words
 
 Limits = tuple[float, float]
 
@@ -49,6 +51,25 @@ class Results:
         return crs_named(self.summary["crs"])
 
     @property
+    def maps(self) -> list[Map]:
+        """What the stages have made, in their order."""
+        return maps_of(self.folder, self.summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the run assumed and warned of. Format 1 has only the terminal's words."""
+        if "assumptions" not in self.summary:
+            return list(self.summary["warnings"])
+        notices = (*self.summary["assumptions"], *self.summary["cautions"])
+        return list(dict.fromkeys(map(in_words, notices)))
+
+    @property
+    def stale_note(self) -> str:
+        """Which stages were made from other settings than the rest."""
+        stale = self.summary.get("out_of_date")
+        return f"OUT OF DATE: {', '.join(stale)}. Run the survey again." if stale else ""
+
+    @property
     def velocity_note(self) -> str:
         """What the depths rest on."""
         if self.summary["velocity"] is None:
@@ -73,7 +94,11 @@ class Results:
         """Remember typed limits, or with None forget them."""
         kept = {key: pair for key, pair in {**self.typed_limits(), name: limits}.items() if pair}
         try:
-            self._limits_file.parent.mkdir(exist_ok=True)
+            hidden = self._limits_file.parent
+            if hidden.resolve() != hidden:  # a colleague's results may hold links
+                hidden.unlink()
+            hidden.mkdir(exist_ok=True)
+            self._limits_file.unlink(missing_ok=True)
             self._limits_file.write_text(json.dumps(kept), encoding="utf-8")
         except OSError as error:
             raise Problem(

@@ -26,7 +26,12 @@ PART = "sondage/part"  # a layer's property: its path in the results
 _SURVEY = "sondage/survey"  # a group's property
 _SLICES = "Depth slices"
 
-_TITLES = {"dtm": "Terrain model", "hillshade": "Hill shade", "tracks": "Survey lines"}
+_TITLES = {
+    "dtm": "Terrain model",
+    "hillshade": "Hill shade",
+    "tracks": "Survey lines",
+    "overlay": "All depths",
+}
 _SYMBOLS = {
     "anomalies": {"style": "no", "outline_color": "#e6550d", "outline_width": "0.35"},
     "tracks": {"line_color": "33,113,181,150", "line_width": "0.15"},
@@ -48,27 +53,23 @@ def title_of(name: str) -> str:
     return _TITLES.get(name, plain)
 
 
-def _parts(folder: Path) -> Iterator[_Part]:
-    """The layers that these results have, from the top down."""
-    sliced = (folder / "slices" / "envelope.tif").is_file()
-    magnetic = (folder / "magnetics").is_dir()
-    features = QgsProviderRegistry.instance().querySublayers(str(folder / "features.gpkg"))
+def _parts(results: Results) -> Iterator[_Part]:
+    """The layers that these results have, from the top down: what was made last lies on top."""
+    rasters = [each for each in results.maps if each.kind in ("map", "stack", "picture")]
+    main = next((each for each in reversed(rasters) if each.role == "main"), None)
+    features = QgsProviderRegistry.instance().querySublayers(str(results.folder / "features.gpkg"))
     for name in ("pipes", *_SYMBOLS):
         if any(sublayer.name() == name for sublayer in features):
-            shown = name == "pipes" or (name == "tracks" and not (sliced or magnetic))
+            shown = name == "pipes" or (name == "tracks" and main is None)
             yield _Part(f"features.gpkg|layername={name}", title_of(name), "", shown)
-    for key, title in (("composite.tif", "Composite"), ("slices/overlay.tif", "All depths")):
-        if (folder / key).is_file():
-            yield _Part(key, title, "", False)
-    for name, group, first in (
-        ("slices", _SLICES, "envelope"),
-        ("magnetics", "Magnetics", "gradient"),
-        ("terrain", "Terrain", "hillshade"),
-    ):
-        stems = {path.stem for path in (folder / name).glob("*.tif")} - {"overlay"}
-        for stem in sorted(stems, key=lambda stem: (stem != first, stem)):
-            shown = stem == first and not (name == "magnetics" and sliced)
-            yield _Part(f"{name}/{stem}.tif", title_of(stem), group, shown)
+    for each in reversed(rasters):
+        if not each.group:
+            yield _Part(each.path, title_of(each.name), "", False)
+    for group in filter(None, dict.fromkeys(each.group for each in reversed(rasters))):
+        members = [each for each in rasters if each.group == group]
+        for each in sorted(members, key=lambda m: (m.role not in ("main", "base"), m.name)):
+            shown = each is main or each.role == "base"
+            yield _Part(each.path, title_of(each.name), group, shown)
 
 
 def folder_of(layer: QgsMapLayer) -> Path | None:
@@ -140,7 +141,7 @@ def _new_layer(results: Results, part: _Part) -> QgsMapLayer:
 def load(results: Results) -> None:
     """Add the layers that the project lacks, and bring the others up to date."""
     project = QgsProject.instance()
-    present, parts = layers_of(results.folder), list(_parts(results.folder))
+    present, parts = layers_of(results.folder), list(_parts(results))
     group = group_of(results)
     for part in parts:
         layer = present.pop(part.key, None)

@@ -223,20 +223,20 @@ class Dock(QgsDockWidget):
         self._body.setVisible(results is not None)
         if results is None:
             return
-        sliced, count = self.slices.stack is not None, len(results.summary["warnings"])
+        sliced, count = self.slices.stack is not None, len(results.warnings)
         self._slice_box.setVisible(sliced)
-        self.note.setText(results.velocity_note)
+        self.note.setText("\n".join(filter(None, [results.stale_note, results.velocity_note])))
         self.warnings.setText(f"Read {count} warning{'s' * (count != 1)}")
         self.warnings.setVisible(count > 0)
         self.buttons["profile"].setEnabled("lines" in results.summary["counts"])
         self.buttons["layout"].setEnabled(sliced)
         self.buttons["report"].setEnabled((results.folder / "report.html").is_file())
         for name in ("section", "napari"):
-            self.buttons[name].setEnabled((results.folder / "cube.zarr").is_dir())
+            self.buttons[name].setEnabled(any(each.kind == "cube" for each in results.maps))
 
     def _list_warnings(self) -> None:
         assert self.results is not None
-        text = "\n\n".join(self.results.summary["warnings"])
+        text = "\n\n".join(self.results.warnings)
         box = QMessageBox(
             QMessageBox.Icon.Warning, "Sondage: warnings of the run", text, parent=self
         )

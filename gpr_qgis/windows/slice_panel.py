@@ -73,8 +73,9 @@ class SlicePanel(QWidget):
         self._results, self._stacks, self.current = results, {}, None
         self.attribute.clear()
         root = QgsProject.instance().layerTreeRoot()
+        stacks = {each.path for each in results.maps if each.kind == "stack"} if results else set()
         for part, layer in sorted(tree.layers_of(results.folder).items()) if results else []:
-            if results and part.startswith("slices/") and part != "slices/overlay.tif":
+            if results and part in stacks:
                 with self._host.reporting():
                     self._stacks[layer.id()] = Stack.read(results.folder / part)
                     self.attribute.addItem(layer.name(), layer.id())

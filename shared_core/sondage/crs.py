@@ -15,7 +15,7 @@ _MARGIN = 4.0  # degrees: UTM zones and national grids are often used somewhat b
 _MAX_SCALE_ERROR = 0.03  # grids that are made for surveying stay well within it
 
 
-def parsed(crs: str) -> pyproj.CRS:
+def parse_crs(crs: str) -> pyproj.CRS:
     """The horizontal part of a CRS given as a code, WKT or PROJ text."""
     try:
         return pyproj.CRS.from_user_input(crs).to_2d()
@@ -27,7 +27,7 @@ def parsed(crs: str) -> pyproj.CRS:
 
 def in_metres(crs: str) -> bool:
     """Whether results can be made in this CRS."""
-    system = parsed(crs)
+    system = parse_crs(crs)
     flat = not (system.is_geographic or system.is_geocentric)
     return flat and system.axis_info[0].unit_conversion_factor == 1
 
@@ -46,7 +46,7 @@ def name_of(system: Any) -> str:
 
 @functools.lru_cache(maxsize=32)  # building a transformer takes far longer than using it
 def _transformer(source: str, target: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
+    return pyproj.Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
 
 
 def utm_zone(longitude: ArrayLike, latitude: ArrayLike) -> str:
@@ -59,10 +59,10 @@ def _median_position(x: ArrayLike, y: ArrayLike) -> tuple[float, float]:
     return float(np.nanmedian(np.asarray(x))), float(np.nanmedian(np.asarray(y)))
 
 
-def lies_in(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> bool:
+def in_area_of_use(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> bool:
     """Whether coordinates in `crs` lie about where it, or `target`, is meant to be used."""
-    system = parsed(target or crs)
-    if system.geodetic_crs is None or parsed(crs).geodetic_crs is None:
+    system = parse_crs(target or crs)
+    if system.geodetic_crs is None or parse_crs(crs).geodetic_crs is None:
         return True
     to_degrees = _transformer(crs, WGS84)
     longitude, latitude = to_degrees.transform(*_median_position(x, y))
@@ -76,14 +76,14 @@ def lies_in(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> 
     return bool(within and area.south - _MARGIN <= latitude <= area.north + _MARGIN)
 
 
-def check_place(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> None:
-    """Refuse coordinates that fail `lies_in`, with the likely cause."""
-    if lies_in(x, y, crs, target):
+def check_area_of_use(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None) -> None:
+    """Refuse coordinates that fail `in_area_of_use`, with the likely cause."""
+    if in_area_of_use(x, y, crs, target):
         return
-    system, (east, north) = parsed(target or crs), _median_position(x, y)
-    if lies_in(y, x, crs, target):
+    system, (east, north) = parse_crs(target or crs), _median_position(x, y)
+    if in_area_of_use(y, x, crs, target):
         cause = "Easting and northing seem to be swapped: the other way round they fit."
-    elif abs(east) <= 180 and abs(north) <= 90 and not parsed(crs).is_geographic:
+    elif abs(east) <= 180 and abs(north) <= 90 and not parse_crs(crs).is_geographic:
         cause = 'If they are degrees, their crs is "EPSG:4326"; if on the site grid, "site".'
     else:
         cause = "Check the crs, and which column is which."
@@ -93,9 +93,9 @@ def check_place(x: ArrayLike, y: ArrayLike, crs: str, target: str | None = None)
     )
 
 
-def distortion(x: ArrayLike, y: ArrayLike, crs: str) -> float | None:
+def scale_distortion(x: ArrayLike, y: ArrayLike, crs: str) -> float | None:
     """How long a metre of ground is in `crs` at these places, if that is far from 1."""
-    if parsed(crs).geodetic_crs is None:
+    if parse_crs(crs).geodetic_crs is None:
         return None
     east, north = _median_position(x, y)
     to_degrees = _transformer(crs, WGS84)
@@ -108,7 +108,7 @@ def distortion(x: ArrayLike, y: ArrayLike, crs: str) -> float | None:
 def reproject(x: ArrayLike, y: ArrayLike, source: str, target: str) -> Pair:
     """Coordinates in another CRS, easting or longitude first. A datum shift is reported."""
     x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
-    start, end = parsed(source), parsed(target)
+    start, end = parse_crs(source), parse_crs(target)
     if start == end:
         return x, y
     if start.geodetic_crs is None or end.geodetic_crs is None:

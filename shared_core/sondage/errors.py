@@ -77,7 +77,7 @@ class Assumption:
         return f"{self.key.rpartition('.')[2]} = {json.dumps(self.value, ensure_ascii=False)}"
 
     def __str__(self) -> str:
-        remedy = _REMEDIES.get(re.sub(r"\.\d+", "", self.key), "If you know it, set `{key}`.")
+        remedy = _REMEDIES.get(re.sub(r"\.\d+", "", self.key), "Check `{key}`.")
         return f"ASSUMED: {self.setting}. {self.reason} {remedy.format(key=self.key)}"
 
 
@@ -87,8 +87,10 @@ Notice = Caution | Assumption
 _REMEDIES = {
     "radar.velocity": "Measure it with `sondage velocity`, and set it under [radar].",
     "radar.grid.spacing": "If it is another, give --spacing, or set `{key}`.",
-    "radar.grid.along": "For the other side, negate the spacing. Or else confirm `{key}`.",
-    "magnetics.grid.along": "For the other side, negate the spacing. Or else confirm `{key}`.",
+    "radar.track.latency": "Walk a line there and back, measure it with `sondage latency`, and "
+    "set `{key}`.",
+    "magnetics.track.latency": "Set `{key}`, or `clock_offset`, if you know them.",
+    "first_offset": "If you know it, give --first-offset.",
 }
 
 _collector: ContextVar[list[Notice] | None] = ContextVar("warnings", default=None)

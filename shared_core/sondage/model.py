@@ -16,7 +16,6 @@ from sondage.errors import InputError
 # Steps work on the first four. The others are only results: one value for each trace of a line,
 # a trace's time-frequency plane, and RGBA colours.
 Kind = Literal["line", "cube", "map", "atoms", "profile", "plane", "picture"]
-Floats = NDArray[Any]
 FloatArray = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 BoolArray = NDArray[np.bool_]

@@ -9,7 +9,7 @@ from scipy import signal
 
 from arrays import cube, line
 from sondage.simulate.radar import ricker
-from sondage.steps.measures import dominant_frequency, known_median, sample_traces
+from sondage.steps.measures import dominant_frequency, nan_median, sample_traces
 from sondage.waveforms import envelope_of, quadrature, running_mean, sampled_at
 
 SAMPLES = np.arange(300)
@@ -49,7 +49,7 @@ def test_the_median_of_known_values_is_numpys(seed, axis):
     values[values > 0.5] = np.nan
     values[2] = values[:, 3] = np.nan
     expected = np.ma.median(np.ma.masked_invalid(values), axis).filled(np.nan)
-    assert_allclose(known_median(values, axis), expected)
+    assert_allclose(nan_median(values, axis), expected)
 
 
 def test_a_narrow_survey_in_a_large_empty_cube_is_still_sampled_on_disk_as_in_memory():

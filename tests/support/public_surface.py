@@ -10,7 +10,7 @@ import typer
 import sondage
 from sondage.cli import app
 from sondage.steps import catalogue
-from sondage.survey.recipe.recipe_file import _tables_in
+from sondage.survey.recipe.recipe_file import tables_in
 from sondage.survey.recipe.schema import Recipe
 
 
@@ -42,7 +42,7 @@ def _commands(command, words):
 def _keys(table, prefix=""):
     for name, field in table.model_fields.items():
         yield f"recipe {prefix}{name}"
-        for inner in _tables_in(field.annotation):
+        for inner in tables_in(field.annotation):
             yield from _keys(inner, f"{prefix}{name}.")
 
 

@@ -74,7 +74,7 @@ class Site:
 
     def recording(self, walk, noise=0.05, clock=None):
         """The whole walk as one line, triggered by time."""
-        clock = walk.ticks(RATE) if clock is None else clock
+        clock = walk.sample_times(RATE) if clock is None else clock
         return as_line(self.traces(*walk.at(clock), noise), clock=clock)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+from gpr_qgis.notices import in_words
+
 _KINDS = {
     "radar.grid": "taped radar grid",
     "radar.track": "radar track",
@@ -48,14 +50,14 @@ def notes(form: dict[str, Any] | None, problem: str, map_has_system: bool) -> st
         key, _, name = entry["key"].rpartition(".")
         value = abs(entry["value"]) if name == "spacing" else entry["value"]
         plain = _ASSUMED.get(name, "{name} = {value}. {why}")
-        plain = plain.format(name=name, value=value, why=entry["why"])
+        plain = plain.format(name=name, value=value, why=entry["reason"])
         where = (
             f" for {block_title(key, form['blocks'][key]).partition(':')[0].lower()}"
             if len(form["blocks"]) > 1 and key in form["blocks"]
             else ""
         )
         rows.append(f"ASSUMED{where}: {plain}")
-    rows += form["notes"]
+    rows += map(in_words, form["notes"])
     if form["sketch"] and not form["sketch"]["crs"]:
         where = ", so they lie near 0, 0 and not on your map" if map_has_system else ""
         rows.append(f"The lines are on the site grid{where}. To place them, see Place on the map.")

@@ -35,7 +35,7 @@ _SCHARR = [3, 10, 3]  # Prewitt's equal weights would turn a narrow ridge by 3°
 _MIN_ANGLE = 1e-3  # degrees: less is rounding
 
 
-def carried_dipole_azimuth(data: xr.DataArray) -> float:
+def recorded_dipole_azimuth(data: xr.DataArray) -> float:
     """The azimuth of the dipoles that a run recorded, or else that of the y axis."""
     if "dipole_azimuth" in data.attrs:
         return float(data.attrs["dipole_azimuth"])
@@ -223,7 +223,7 @@ def _tensor_reach(data: xr.DataArray, width: float) -> int:
 def feature_angle(
     data: Slices,
     *,
-    dipole_azimuth: Degrees = measured(carried_dipole_azimuth, "that of the data, or of y"),
+    dipole_azimuth: Degrees = measured(recorded_dipole_azimuth, "that of the data, or of y"),
     width: Metres = measured(three_cells, "3 cells"),
 ) -> Slices:
     """How the lines in a slice of symmetry run: +45° along the first dipoles, −45° across them.
@@ -282,7 +282,7 @@ def depolarization(
     first: Cube,
     second: Cube,
     *,
-    dipole_azimuth: Degrees = measured(carried_dipole_azimuth, "that of the data, or of y"),
+    dipole_azimuth: Degrees = measured(recorded_dipole_azimuth, "that of the data, or of y"),
     window: Nanoseconds = periods(2.4),
     scales: Scales = 5,
     wavelength: Metres = measured(three_cells, "3 cells"),

@@ -95,17 +95,22 @@ def pick(
     """Pick every reflection, with its polarity, its depth and the thickness of its layer."""
     with reporting(progress):
         from sondage.tasks.pick.cubes import is_cube, pick_cube
-        from sondage.tasks.pick.lines import Picking, pick_lines, thresholds_in, velocities_in
+        from sondage.tasks.pick.lines import (
+            PickOptions,
+            parse_thresholds,
+            parse_velocities,
+            pick_lines,
+        )
 
         filters: dict[str, Any] = {"phase": phase, "min_length": min_length}
         filters |= {"min_amplitude": min_amplitude, "max_amplitude": max_amplitude}
-        options = Picking(
-            velocities_in(",".join(velocity or [])),
+        options = PickOptions(
+            parse_velocities(",".join(velocity or [])),
             separation,
             time_zero,
             channel,
             min_phases,
-            thresholds_in(thresholds or []),
+            parse_thresholds(thresholds or []),
             {name: value for name, value in filters.items() if value is not None},
         )
         if not is_cube(path):

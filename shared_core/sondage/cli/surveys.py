@@ -29,18 +29,21 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
     if summary.get("velocity_source") == "assumed":
         rows["Velocity"] += " (assumed)"
     if residuals := summary.get("control_point_residuals"):
-        rows["Control points"] = f"miss by {', '.join(f'{miss:.3f}' for miss in residuals)} m"
+        rows["Control points"] = f"residuals {', '.join(f'{miss:.3f}' for miss in residuals)} m"
     if "slices" in counts:
         rows["Slices"] = f"{counts['slices']}, in {folder / 'slices' / 'envelope.tif'}"
-    for name in ("terrain", "magnetics", "profiles"):
-        if (folder / name).is_dir():
-            rows[name.capitalize()] = str(folder / name)
+    for each in summary["maps"]:
+        place, _, file = each["path"].partition("/")
+        if file and each["kind"] in ("map", "section"):
+            rows[place.capitalize()] = str(folder / place)
     if "composite" in summary:
         rows["Composite"] = str(folder / "composite.png")
     if "pipes" in counts:
         rows["Pipes"] = f"{counts['pipes']}, in {folder / 'features.gpkg'} (no clearance to dig)"
     if "report" in summary["timings"]:
         rows["Report"] = str(folder / "report.html")
+    if summary["out_of_date"]:
+        rows["Out of date"] = ", ".join(summary["out_of_date"])
     for name, text in rows.items():
         print(f"{name:<15}{text}")
 
@@ -70,6 +73,7 @@ def init(
 ) -> None:
     """Write survey.toml from what the files say, marking what was assumed."""
     with reporting():
+        from sondage.formats.common.writing import write_text
         from sondage.survey.draft.recipe import draft_recipe
         from sondage.survey.recipe.recipe_file import NAME, repeat_marks
 
@@ -80,7 +84,7 @@ def init(
                 f"{folder / NAME} exists already. Edit it, or replace it with --force."
             )
         text = draft_recipe(folder, spacing)
-        (folder / NAME).write_text(text, encoding="utf-8")
+        write_text(folder / NAME, text)
         repeat_marks(text)
     print(folder / NAME)
 

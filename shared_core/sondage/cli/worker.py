@@ -17,7 +17,7 @@ from typing import Any, TextIO
 
 import sondage
 from sondage import progress
-from sondage.errors import SondageError, SondageWarning
+from sondage.errors import Caution, SondageError, SondageWarning
 
 
 def _plain(value: Any) -> Any:
@@ -82,7 +82,8 @@ class Conversation:
 
     def _warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, SondageWarning):
-            self.say(warning=str(message))
+            notice = getattr(message, "notice", None) or Caution(str(message))
+            self.say(warning=vars(notice))
 
 
 def main() -> None:

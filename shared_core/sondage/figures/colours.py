@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sondage.model import ColourArray, FloatArray
-from sondage.steps.measures import known_sample
+from sondage.steps.measures import finite_sample
 from sondage.steps.styles import Look
 
 DEPTH_COLOURS = "plasma_r"
@@ -31,17 +31,17 @@ def _apply_colormap(name: str, values: FloatArray, limits: tuple[float, float]) 
     return np.asarray(_palette(name).take(index.astype(np.uint16))[..., None].view(np.uint8))
 
 
-def coloured(values: FloatArray, look: Look, limits: tuple[float, float]) -> ColourArray:
+def colour_values(values: FloatArray, look: Look, limits: tuple[float, float]) -> ColourArray:
     """The values in the look's colour map."""
     return _apply_colormap(look.colormap, values, limits)
 
 
-def depth_coloured(
+def colour_by_depth(
     strength: FloatArray, depth: FloatArray, ends: tuple[float, float]
 ) -> ColourArray:
     """Hue for the depth between two `ends`. It fades to white where the response is weak."""
     colours = _apply_colormap(DEPTH_COLOURS, depth, ends)
-    if (known := known_sample(strength, 500_000)).size:
+    if (known := finite_sample(strength, 500_000)).size:
         weak, strong = np.percentile(known, [30, 98]).tolist()
         share = np.nan_to_num(_normalise(strength, (weak, max(strong, weak + 1e-30))))
         for band in range(3):

@@ -23,7 +23,7 @@ _MIXES = {
 
 
 @dataclass(frozen=True)
-class Meaning:
+class BandLegend:
     """What one band shows. `dark` is the value that gives no colour, and `bright` full colour."""
 
     name: str
@@ -32,7 +32,7 @@ class Meaning:
     bright: float
 
 
-def _mixing_discs(bands: Mapping[str, Meaning]) -> FloatArray:
+def _mixing_discs(bands: Mapping[str, BandLegend]) -> FloatArray:
     x, y = np.meshgrid(*[np.linspace(-1.45, 1.45, 600)] * 2)
     discs = [
         (np.hypot(x - east, y - north) < _RADIUS) & (band in bands)
@@ -41,13 +41,13 @@ def _mixing_discs(bands: Mapping[str, Meaning]) -> FloatArray:
     return np.dstack(discs).astype(float)
 
 
-def _format_limit(value: float, meaning: Meaning) -> str:
+def _format_limit(value: float, meaning: BandLegend) -> str:
     """A limit to about a hundredth of the range."""
     digits = 1 - int(np.floor(np.log10(abs(meaning.bright - meaning.dark))))
     return f"{round(value, digits) + 0:.10g}"
 
 
-def _legend_lines(bands: Mapping[str, Meaning]) -> list[str]:
+def _legend_lines(bands: Mapping[str, BandLegend]) -> list[str]:
     rows = [
         f"{'Opacity' if band == 'alpha' else band.capitalize()}: {meaning.name}, from "
         f"{_format_limit(meaning.dark, meaning)} (none) to "
@@ -61,7 +61,7 @@ def _legend_lines(bands: Mapping[str, Meaning]) -> list[str]:
     return [*rows, "Black: none of them. A colour is also absent where its survey did not reach."]
 
 
-def _draw_legend(axes: Axes, bands: Mapping[str, Meaning]) -> None:
+def _draw_legend(axes: Axes, bands: Mapping[str, BandLegend]) -> None:
     axes.imshow(_mixing_discs(bands), origin="lower", interpolation="antialiased")
     axes.set(xticks=[], yticks=[], anchor="N")
     text = "\n".join(
@@ -70,7 +70,7 @@ def _draw_legend(axes: Axes, bands: Mapping[str, Meaning]) -> None:
     axes.set_xlabel(text, loc="left", ma="left", fontsize=9, linespacing=1.4, parse_math=False)
 
 
-def legend_figure(bands: Mapping[str, Meaning]) -> Figure:
+def legend_figure(bands: Mapping[str, BandLegend]) -> Figure:
     """The legend alone, to go beside the composite in a report."""
     figure = Figure(figsize=(3.2, 5.4), layout="constrained")
     _draw_legend(figure.subplots(), bands)
@@ -78,7 +78,7 @@ def legend_figure(bands: Mapping[str, Meaning]) -> Figure:
 
 
 def composite_figure(
-    colours: ColourArray, grid: xr.DataArray, bands: Mapping[str, Meaning], title: str
+    colours: ColourArray, grid: xr.DataArray, bands: Mapping[str, BandLegend], title: str
 ) -> Figure:
     """The composite on its north-up grid, with the legend beside it."""
     figure, axes = picture_figure(colours, grid, title)

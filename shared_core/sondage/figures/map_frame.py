@@ -9,10 +9,10 @@ from matplotlib.patheffects import withStroke
 
 from sondage.frame import SITE
 
-GAP = "#dce6ee"  # where there are no data
+GAP_COLOUR = "#dce6ee"  # where there are no data
 
 
-def bar_length(width: float) -> float:
+def scale_bar_length(width: float) -> float:
     """A round length for the scale bar of a map that is so many metres wide."""
     power = 10 ** np.floor(np.log10(width / 3))
     return float(max(step * power for step in (1, 2, 5) if step * power <= width / 3))
@@ -27,7 +27,7 @@ def axis_names(crs: str) -> tuple[str, str, str]:
 def add_scale_and_north(axes: Axes, crs: str) -> None:
     """Add the scale bar and the arrow to a map that has been drawn."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    length = bar_length(east - west)
+    length = scale_bar_length(east - west)
     x, y = west + 0.05 * (east - west), south + 0.04 * (north - south)
     halo: list[Any] = [withStroke(linewidth=5, foreground="white")]
     axes.plot([x, x + length], [y, y], "k", lw=2.5, solid_capstyle="butt", path_effects=halo)

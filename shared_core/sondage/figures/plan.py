@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from sondage.figures.colours import DEPTH_COLOURS, coloured
-from sondage.figures.map_frame import GAP, add_scale_and_north, label_map, map_axes
+from sondage.figures.colours import DEPTH_COLOURS, colour_values
+from sondage.figures.map_frame import GAP_COLOUR, add_scale_and_north, label_map, map_axes
 from sondage.frame import Frame
 from sondage.model import ColourArray, FloatArray, horizontal_spacing, slice_names, vertical
 from sondage.steps.styles import Look
@@ -26,7 +26,7 @@ def _draw_raster(
     half_y, half_x = np.divide(horizontal_spacing(like), 2)
     x, y = like["x"].values, like["y"].values
     extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
-    axes.set_facecolor(GAP)
+    axes.set_facecolor(GAP_COLOUR)
     while min(values.shape[:2]) > 50 and max(values.shape[:2]) > _MAX_PIXELS:
         values = values[::2, ::2]  # drawing takes fifty times the memory of a cell
     return axes.imshow(values, origin="lower", extent=extent, interpolation="antialiased", **style)
@@ -50,7 +50,7 @@ def map_figure(data: xr.DataArray, title: str, limits: tuple[float, float] | Non
 def relief_figure(dtm: xr.DataArray, shade: xr.DataArray) -> Figure:
     """A north-up terrain model in colour, under its hill shade."""
     low, high = float(dtm.min()), float(dtm.max()) + 1e-3
-    colours = coloured(dtm.values, Look("", colormap=_HEIGHT_COLOURS), (low, high))
+    colours = colour_values(dtm.values, Look("", colormap=_HEIGHT_COLOURS), (low, high))
     light = np.nan_to_num(shade.values / np.nanmax(shade.values, initial=1e-9), nan=1)
     colours[..., :3] = colours[..., :3] * (0.35 + 0.65 * light[..., None])
     figure, axes = picture_figure(colours, dtm, "Terrain")
@@ -105,7 +105,7 @@ def overlay_figure(
     return figure
 
 
-def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None) -> Figure:
+def contact_sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None) -> Figure:
     """North-up slices side by side. Of more than twenty, the deeper ones are thinned out."""
     look, names, count = Look.of(slices), slice_names(slices), slices.sizes[vertical(slices)]
     limits = limits or look.limits_for(slices.values)
@@ -124,7 +124,9 @@ def sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None
         row, column = divmod(place, columns)
         corner = np.array([left + column * step[0], bottom + (rows - 1 - row) * step[1]])
         axes = figure.add_axes((*corner / size, *np.array([width, width * aspect]) / size))
-        _draw_raster(axes, coloured(slices.values[::stride, ::stride, index], look, limits), slices)
+        _draw_raster(
+            axes, colour_values(slices.values[::stride, ::stride, index], look, limits), slices
+        )
         if column == 0 and row == rows - 1:
             label_map(axes, Frame.of(slices).crs, "")
             axes.locator_params(nbins=3)

@@ -24,7 +24,7 @@ def _mean_of_four(values: FloatArray) -> FloatArray:
     return np.asarray(total / np.where(count >= 2, count, np.float32(np.nan)), np.float32)
 
 
-def halved(cube: xr.DataArray) -> xr.DataArray:
+def downsample_by_two(cube: xr.DataArray) -> xr.DataArray:
     """The mean of each four traces of a cube in Dask tiles with even sides.
 
     Every sample stays, because a mean down a trace would cancel the signal.

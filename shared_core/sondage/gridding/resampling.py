@@ -48,7 +48,7 @@ def values_at(data: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> ND
     return values.reshape(*x.shape, *data.shape[2:])
 
 
-def blurred(values: FloatArray, sigma: ArrayLike) -> FloatArray:
+def gaussian_blur(values: FloatArray, sigma: ArrayLike) -> FloatArray:
     """A Gaussian blur of so many cells along y and x, which neither fills gaps nor spreads them."""
     known = np.isfinite(values)
     total, share = (

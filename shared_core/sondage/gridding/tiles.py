@@ -30,7 +30,7 @@ def default_distance(x: FloatArray, y: FloatArray, grid: Grid) -> float:
     return default_max_distance(x[placed], y[placed], grid)
 
 
-def each_tile(
+def map_tiles(
     use: Callable[[Window, Weights, IndexArray], R],
     x: FloatArray,
     y: FloatArray,
@@ -100,5 +100,5 @@ def grid_in_tiles(
         for index, values in enumerate(columns):
             maps[(index, *window)] = weights.apply(values[readings])
 
-    each_tile(fill, x, y, grid, max_distance=max_distance, method=method)
+    map_tiles(fill, x, y, grid, max_distance=max_distance, method=method)
     return maps

@@ -1,24 +1,22 @@
 """A recipe as a form shows it: what was found, what is set, and what is only assumed."""
 
 import functools
-import re
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sondage.errors import InputError, held_warnings
+from sondage.errors import Assumption, InputError, held_warnings
 from sondage.formats.common.text import read_text
 from sondage.hosts.sketch import sketch, taped_lines
 from sondage.survey.draft.recipe import draft_recipe
 from sondage.survey.recipe import recipe_file
-from sondage.survey.recipe.edit import Changes, edited, save_recipe
+from sondage.survey.recipe.edit import Changes, edit_keys, save_recipe
 from sondage.survey.recipe.schema import Recipe, TapedBlock
-from sondage.survey.results.folder import finished
+from sondage.survey.results.folder import open_results
+from sondage.survey.results.summary import assumptions_in
 from sondage.survey.stages.positions.coordinates import control_points
-
-_SPACING_GUESSED = re.compile(rf"{recipe_file.ASSUMED}: spacing")
-_HIDDEN_MARK = "\ue001"
 
 
 @functools.lru_cache(maxsize=4)
@@ -26,8 +24,8 @@ def _draft(folder: Path, listing: tuple[str, ...]) -> str:
     """The recipe that `init` would write. `listing` changes when the folder does."""
     spacing = None
     with suppress(InputError, IndexError):  # an earlier run was perhaps told it, with no recipe
-        earlier = finished(folder / "results")
-        if not any(map(_SPACING_GUESSED.match, earlier.summary["warnings"])):
+        earlier = open_results(folder / "results")
+        if "radar.grid.0.spacing" not in (guess.key for guess in assumptions_in(earlier.folder)):
             spacing = earlier.recipe.radar.grid[0].spacing
     with held_warnings():
         return draft_recipe(folder, spacing)
@@ -44,28 +42,7 @@ def _text(source: Path, changes: Changes, unsettled: Collection[str]) -> tuple[P
         text = _draft(source, tuple(sorted(map(str, [*source.glob("*"), *source.glob("*/*")]))))
     if recipe_file.FILLED_IN in text:
         raise InputError(f"{path.parent} holds results. Choose the folder of field files.")
-    rows = text.split("\n")
-    for entry in _assumed(text):
-        if entry["key"] in unsettled:
-            rows[entry["row"]] = rows[entry["row"]].replace(recipe_file.ASSUMED, _HIDDEN_MARK)
-    text = edited("\n".join(rows), changes, path.name)
-    return path, text.replace(_HIDDEN_MARK, recipe_file.ASSUMED)
-
-
-def _assumed(text: str) -> list[dict[str, Any]]:
-    """Each key that is marked as assumed, with the reason."""
-    marked, table, counts = [], "", dict[str, int]()
-    for number, row in enumerate(text.split("\n")):
-        if heading := re.match(r"\s*(\[\[?)\s*([\w.]+)\s*\]", row):
-            table = heading[2]
-            if heading[1] == "[[" or table.endswith((".grid", ".track")):
-                counts[table] = counts.get(table, -1) + 1
-                table = f"{table}.{counts[table]}"
-        elif mark := re.match(rf"(\w+) = (.*?)\s*# {recipe_file.ASSUMED}: (.*)", row):
-            key = f"{table}.{mark[1]}".lstrip(".")
-            value = recipe_file.parse_value(mark[2])
-            marked.append({"key": key, "value": value, "why": mark[3], "row": number})
-    return marked
+    return path, edit_keys(text, changes, path.name, unsettled)
 
 
 def _blocks(recipe: Recipe) -> dict[str, dict[str, Any]]:
@@ -83,13 +60,14 @@ def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ())
     path, text = _text(source, changes, unsettled)
     with held_warnings() as notes:
         recipe = recipe_file.parse_recipe(text, path.name, {})
+        marked = [mark for mark in notes if isinstance(mark, Assumption)]
         form: dict[str, Any] = {
             "text": text,
             "saved": path.exists(),
             "crs": recipe.crs,
             "velocity": recipe.radar.velocity if recipe.radar.blocks else None,
             "blocks": _blocks(recipe),
-            "assumed": _assumed(text),
+            "assumed": [asdict(mark) for mark in marked],
             "control": [],
             "control_crs": recipe.crs,
             "problem": None,
@@ -109,9 +87,7 @@ def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ())
             form["problem"] = str(error)
     for key, rows in taped.items():
         form["blocks"][key]["rows"] = [{k: v for k, v in r.items() if k != "ends"} for r in rows]
-    return form | {
-        "notes": [n for n in map(str, notes) if not n.startswith(f"{recipe_file.ASSUMED}:")]
-    }
+    return form | {"notes": [asdict(note) for note in notes if note not in marked]}
 
 
 def save_form(source: Path, changes: Changes, unsettled: Collection[str] = ()) -> Path:

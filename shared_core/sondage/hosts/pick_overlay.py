@@ -9,12 +9,12 @@ import pandas as pd
 from sondage.errors import InputError, held_warnings
 from sondage.figures.colours import POLARITY_COLOURS
 from sondage.formats.vectors.picks import read_picks
-from sondage.tasks.pick.lines import Picking
-from sondage.tasks.pick.sources import of_run
+from sondage.tasks.pick.lines import PickOptions
+from sondage.tasks.pick.sources import line_of_run
 from sondage.tasks.radargrams import Profile
 
 
-def rows_of(table: pd.DataFrame, name: str, traces: int, path: Path) -> pd.Series:
+def select_line_rows(table: pd.DataFrame, name: str, traces: int, path: Path) -> pd.Series:
     """Which rows of a table are those of the line with this name and so many traces."""
     own = table["line"] == name
     if not own.any():  # the same line may be named with its folder, or without
@@ -33,13 +33,13 @@ def rows_of(table: pd.DataFrame, name: str, traces: int, path: Path) -> pd.Serie
 
 def picks_over(profile: Profile, table: Path | None) -> dict[str, Any]:
     """The horizons in a profile's distances and times: those of a table, or else picked now."""
-    source = of_run(profile.results, profile.index)
+    source = line_of_run(profile.results, profile.index)
     if table is None:
         with held_warnings():  # about depths, which the profile has already
-            picks = Picking().of(source)
+            picks = PickOptions().of(source)
     else:
         picks = read_picks(table)
-        picks = picks[rows_of(picks, source.name, len(source.line), table)]
+        picks = picks[select_line_rows(picks, source.name, len(source.line), table)]
     assert source.zero is not None
     shown, distance = profile.traces_in(source.line), profile.coords["distance"][1]
     horizons = []

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sondage import progress
-from sondage.figures.colours import POLARITY_COLOURS, coloured
+from sondage.figures.colours import POLARITY_COLOURS, colour_values
 from sondage.hosts.form import save_form, survey_form
 from sondage.hosts.pick_overlay import picks_over
 from sondage.hosts.track_layers import write_tracks
@@ -19,13 +19,13 @@ from sondage.steps.styles import Look
 from sondage.survey.recipe.edit import Changes
 from sondage.survey.recipe.recipe_file import parse_value
 from sondage.survey.recipe.schema import PAIR
-from sondage.survey.results.folder import finished
+from sondage.survey.results.folder import open_results
 from sondage.survey.results.read_write import apply_step
 from sondage.survey.run import run as run_survey
 from sondage.tasks import single_maps
 from sondage.tasks.demo.site import write_demo
 from sondage.tasks.pick.cubes import is_cube, pick_cube
-from sondage.tasks.pick.lines import Picking, pick_lines, thresholds_in, velocities_in
+from sondage.tasks.pick.lines import PickOptions, parse_thresholds, parse_velocities, pick_lines
 from sondage.tasks.radargrams import Profile, section_of
 
 Keys = dict[str, Any]
@@ -97,28 +97,28 @@ def magnetics(readings: str, settings: Keys, each_block: Keys, outputs: dict[str
 
 def slices(results: str, attribute: str, keys: Keys, output: str) -> None:
     """Other slices of a run's cube."""
-    single_maps.slices_of(finished(Path(results)), attribute, keys, Path(output))
+    single_maps.slices_of(open_results(Path(results)), attribute, keys, Path(output))
 
 
-def _picking(velocity: str, thresholds: list[str], keys: Keys) -> Picking:
-    return Picking(velocities_in(velocity), thresholds=thresholds_in(thresholds), **keys)
+def _pick_options(velocity: str, thresholds: list[str], keys: Keys) -> PickOptions:
+    return PickOptions(parse_velocities(velocity), thresholds=parse_thresholds(thresholds), **keys)
 
 
 def picks(source: str, output: str, **settings: Any) -> Keys:
     """A table of picks, and its horizons on the map."""
-    found = pick_lines(Path(source), Path(output), _picking(**settings))
+    found = pick_lines(Path(source), Path(output), _pick_options(**settings))
     return {"files": found["files"], "counts": found["counts"], "colours": POLARITY_COLOURS}
 
 
 def surfaces(source: str, output: str, count: int, **settings: Any) -> Keys:
     """Maps of the surfaces in a cube, or in that of a run."""
-    cube = Path(source) if is_cube(Path(source)) else finished(Path(source)).cube_path
-    return pick_cube(cube, Path(output), _picking(**settings), count)
+    cube = Path(source) if is_cube(Path(source)) else open_results(Path(source)).cube_path
+    return pick_cube(cube, Path(output), _pick_options(**settings), count)
 
 
 def pipes(results: str, keys: Keys, output: str) -> str:
     """The pipes in a run's cube, as a layer. Gives its coordinate system."""
-    return single_maps.pipes_of(finished(Path(results)), keys, Path(output))
+    return single_maps.pipes_of(open_results(Path(results)), keys, Path(output))
 
 
 def composite_of_rasters(
@@ -130,7 +130,7 @@ def composite_of_rasters(
 
 def composite_choices(results: str) -> Keys:
     """What a composite of these results can be made of, and the one that their recipe has."""
-    opened = finished(Path(results))
+    opened = open_results(Path(results))
     sources, own = opened.sources, opened.recipe.composite
     stored = (
         [] if sources.cube is None else [str(name) for name in sources.cube if name != "signal"]
@@ -147,7 +147,7 @@ def composite_choices(results: str) -> Keys:
 def composite(results: str, keys: Keys, output: str) -> Keys:
     """A composite of a run's results."""
     with progress.unseen():
-        return single_maps.composite_of(finished(Path(results)), keys, Path(output))
+        return single_maps.composite_of(open_results(Path(results)), keys, Path(output))
 
 
 def form(source: str, changes: Pairs, unsettled: list[str]) -> Keys:
@@ -170,7 +170,7 @@ def _picture(line: xr.DataArray) -> Keys:
         if name in line.coords
     }
     return axes | {
-        "colours": np.ascontiguousarray(coloured(values.T, look, limits)),
+        "colours": np.ascontiguousarray(colour_values(values.T, look, limits)),
         "axis": vertical(line),
         "down": line[vertical(line)].values,
         "label": look.label,
@@ -179,7 +179,7 @@ def _picture(line: xr.DataArray) -> Keys:
 
 def profile(results: str, place: list[float], step: int | None, removed: bool) -> Keys:
     """The line nearest to a place: processed, after so many steps, or what that step removed."""
-    near = Profile.near(finished(Path(results)), *place)
+    near = Profile.near(open_results(Path(results)), *place)
     line = near.processed() if step is None else (near.removed_by if removed else near.after)(step)
     return _picture(line) | {
         "name": line.attrs["source"],
@@ -193,12 +193,14 @@ def profile(results: str, place: list[float], step: int | None, removed: bool) -
 
 def profile_picks(results: str, place: list[float], table: str | None) -> Keys:
     """The horizons of the line nearest to a place: from a table, or else picked now."""
-    return picks_over(Profile.near(finished(Path(results)), *place), Path(table) if table else None)
+    return picks_over(
+        Profile.near(open_results(Path(results)), *place), Path(table) if table else None
+    )
 
 
 def section(results: str, path: list[list[float]], variable: str) -> Keys:
     """The section through the cube under a path."""
-    opened = finished(Path(results))
+    opened = open_results(Path(results))
     return _picture(section_of(opened, variable, path)) | {"variables": list(opened.cube)}
 
 
@@ -217,7 +219,7 @@ def hyperbola(
 
 def fit_hyperbola(results: str, place: list[float], apex: list[float]) -> Keys:
     """The hyperbola in the data near an apex, in the line nearest to a place."""
-    found = Profile.near(finished(Path(results)), *place).fitted(*apex)
+    found = Profile.near(open_results(Path(results)), *place).fitted(*apex)
     fit = found.hyperbolas[0]
     return {
         "velocity": found.velocity,

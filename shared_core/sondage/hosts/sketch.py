@@ -10,19 +10,19 @@ import shapely
 import xarray as xr
 
 from sondage.errors import held_warnings
-from sondage.formats.common.files import last_change, unreadable
+from sondage.formats.common.files import last_change, unreadable_error
 from sondage.formats.radar.lines import read_line
 from sondage.frame import SITE
 from sondage.model import FloatArray
 from sondage.survey.recipe.files import line_files, line_names
 from sondage.survey.recipe.magnetics import MagneticGrid
 from sondage.survey.recipe.schema import Radar, RadarTrack, Recipe, TapedBlock
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
 from sondage.survey.stages.positions.taped import assumed_spacing, sketch_lines, taped_line
-from sondage.survey.stages.positions.taped_readings import Block
-from sondage.survey.stages.positions.tracked_readings import Walk
+from sondage.survey.stages.positions.taped_readings import TapedReadings
+from sondage.survey.stages.positions.tracked_readings import TrackedReadings
 
 
 @functools.lru_cache(maxsize=4096)
@@ -36,7 +36,7 @@ def _read(path: Path, channel: int | None) -> xr.DataArray:
     try:
         return _read_header(path, channel, last_change(path))
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable_error(path, error) from None
 
 
 def taped_lines(block: TapedBlock, channel: int | None, base: Path) -> list[dict[str, Any]]:
@@ -87,9 +87,9 @@ def sketch(recipe: Recipe, base: Path, taped: dict[str, list[dict[str, Any]]]) -
     blocks = []
     for key, entry in recipe.magnetics.blocks.items() if recipe.magnetics else []:
         if isinstance(entry, MagneticGrid):
-            blocks.append(Block.read(key, entry.model_copy(update={"stagger": 0.0}), base))
+            blocks.append(TapedReadings.read(key, entry.model_copy(update={"stagger": 0.0}), base))
         else:
-            logs.append(Walk.read(key, entry, base).logs)
+            logs.append(TrackedReadings.read(key, entry, base).logs)
     samples = [log.sample for log in logs] + [block.sample for block in blocks]
     coordinates = Coordinates.of(recipe.crs, recipe.georeference, base, samples)
 
@@ -105,7 +105,7 @@ def sketch(recipe: Recipe, base: Path, taped: dict[str, list[dict[str, Any]]]) -
             ends = np.column_stack(coordinates.to_map(x, y, SITE, key))
             add(key, "skipped" if row["fix"].get("skip") else "taped", row["name"], ends)
     for each in logs:
-        for table in each.cleaned(coordinates).tables:
+        for table in each.project_and_clean(coordinates).tables:
             add(each.key, "track", "", table[["x", "y"]].to_numpy())
     for block in blocks:
         for points in block.place(coordinates, Findings())[1].paths.values():

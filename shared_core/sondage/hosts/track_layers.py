@@ -14,14 +14,14 @@ import shapely
 from sondage.errors import InputError, held_warnings
 from sondage.formats.vectors.geopackage import write_layer
 from sondage.positioning.tracks import column
-from sondage.survey.results.cache import Findings
-from sondage.survey.results.folder import finished
+from sondage.survey.results.folder import open_results
 from sondage.survey.results.position_store import Positions
+from sondage.survey.results.products import Findings
 from sondage.survey.run import run
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
 from sondage.survey.stages.positions.tracked import placement_of_log, prepare_fixes
-from sondage.tasks.single_maps import drafted
+from sondage.tasks.single_maps import draft_for_file
 
 Settings = Mapping[str, Any]
 _Placed = tuple[Positions, pd.DataFrame, float]
@@ -29,7 +29,9 @@ _Placed = tuple[Positions, pd.DataFrame, float]
 
 def _fixes(log: Path, settings: Settings, track: Settings, latency: float) -> _Placed:
     """Each fix on the ground, with the time at which the pole really stood there."""
-    recipe = drafted(log, {**settings, **{f"terrain.track.{k}": v for k, v in track.items()}})
+    recipe = draft_for_file(
+        log, {**settings, **{f"terrain.track.{k}": v for k, v in track.items()}}
+    )
     logs = Logs.read(log.name, recipe.terrain.track[0], [], log.parent)
     coordinates = Coordinates.of(recipe.crs, recipe.georeference, log.parent, [logs.sample])
     logs = prepare_fixes(logs, coordinates, recipe.terrain.track[0], Findings())
@@ -53,7 +55,7 @@ def _traces(
     keys |= {f"radar.track.{name}": value for name, value in track.items()}
     with tempfile.TemporaryDirectory(prefix="sondage-") as scratch:
         run(log, scratch, settings=keys, only="positions")
-        results = finished(Path(scratch))
+        results = open_results(Path(scratch))
         positions, store = results.positions, results.store
     names = np.repeat([attrs["source"] for attrs in store.attrs], np.diff(store.starts))
     points = pd.DataFrame(positions.traces, columns=list("xyz"))
@@ -76,7 +78,7 @@ def write_tracks(
     points are their traces, and a latency that is not given is measured.
     """
     with held_warnings():
-        if not drafted(log, {}).terrain.track:
+        if not draft_for_file(log, {}).terrain.track:
             raise InputError(f"{log.name} is no position log.")
     if radar is None:
         positions, points, used = _fixes(log, settings, track, latency or 0.0)

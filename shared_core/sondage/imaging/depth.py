@@ -5,7 +5,7 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.model import spacing, times, vertical, with_axis
-from sondage.processing.geometry import carried_velocity, ground_heights
+from sondage.processing.geometry import ground_heights, recorded_velocity
 from sondage.steps import step
 from sondage.steps.parameters import Metres, Traces, Velocity, measured
 from sondage.waveforms import sampled_at
@@ -13,7 +13,7 @@ from sondage.waveforms import sampled_at
 
 @step(reach=0, split=False)
 def to_depth(
-    data: Traces, *, velocity: Velocity = measured(carried_velocity, "that of the data")
+    data: Traces, *, velocity: Velocity = measured(recorded_velocity, "that of the data")
 ) -> Traces:
     """Label the samples with their depth, which is half the distance that the wave travelled.
 

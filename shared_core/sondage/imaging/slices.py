@@ -7,7 +7,7 @@ import xarray as xr
 
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
-from sondage.gridding.resampling import blurred
+from sondage.gridding.resampling import gaussian_blur
 from sondage.model import FloatArray, horizontal_spacing, spacing, vertical, with_axis
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
@@ -114,7 +114,11 @@ def depth_slices(
     def averaged(values: FloatArray) -> FloatArray:
         means = _slice_means(as_rows(values), first / step, tops / step, thickness / step)
         means = means.reshape(*cube.shape[:2], count)
-        return blurred(means, smoothing / np.abs(horizontal_spacing(cube))) if smoothing else means
+        return (
+            gaussian_blur(means, smoothing / np.abs(horizontal_spacing(cube)))
+            if smoothing
+            else means
+        )
 
     values = Look.of(cube).averaged(averaged, cube.values)
     name = "depth" if reference == "surface" else "elevation"
@@ -146,7 +150,7 @@ def _slice_means(
     return means
 
 
-def strongest(slices: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+def maximum_projection(slices: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Two maps: the largest value under each cell, and the depth or elevation of its slice."""
     down = vertical(slices)
     strength, where = np.full((2, *slices.shape[:2]), np.nan, np.float32)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from sondage.gridding.resampling import blurred
+from sondage.gridding.resampling import gaussian_blur
 from sondage.magnetics import transforms
 from sondage.steps.styles import Look
 
@@ -35,7 +35,7 @@ def derive_maps(
     else:
         gradient, signal = transforms.vertical_gradient(field), transforms.analytic_signal(field)
     # The map has a kink on every line, which would draw the peaks to one side of their sources.
-    signal = signal.copy(data=blurred(signal.values, line_spacing / 4 / cell))
+    signal = signal.copy(data=gaussian_blur(signal.values, line_spacing / 4 / cell))
     yield from {**measured, "gradient": gradient, "analytic_signal": signal}.items()
     yield "edges", transforms.horizontal_derivative(signal).assign_attrs(long_name="Edges")
     main = measured["gradient" if "gradient" in measured else "field"]

@@ -51,7 +51,7 @@ def common_grid(
     return Frame.of(finest).attach(xr.DataArray(blank, axes, ("y", "x")))
 
 
-def on_grid(data: xr.DataArray, grid: xr.DataArray) -> xr.DataArray:
+def resample_onto(data: xr.DataArray, grid: xr.DataArray) -> xr.DataArray:
     """A map at the cells of a `common_grid`."""
     values = values_at(data, *np.meshgrid(grid["x"], grid["y"]))
     return grid.copy(data=values).assign_attrs(data.attrs)
@@ -68,7 +68,7 @@ def stretch_limits(values: FloatArray, percentiles: Limits = STRETCH) -> Limits:
     return low, high if high > low else low + 1.0
 
 
-def mixed(
+def mix_colours(
     layers: Mapping[str, FloatArray], limits: Mapping[str, Limits], invert: Collection[str]
 ) -> ColourArray:
     """8-bit colours (y, x, 4) from layers on one grid, by band.
@@ -140,7 +140,7 @@ def composite(
             raise InputError(f"This composite has no band '{band}'. {suggest(band, maps)}")
     common_grid(list(maps.values()), extent="overlap")  # maps that lie apart are a mistake
     grid = common_grid(list(maps.values()), extent=extent, cell=cell)
-    layers = {band: on_grid(data, grid).values for band, data in maps.items()}
+    layers = {band: resample_onto(data, grid).values for band, data in maps.items()}
     ends = {band: stretch_limits(values) for band, values in layers.items()} | dict(limits or {})
     coords = {**grid.coords, "band": list(BANDS)}
-    return xr.DataArray(mixed(layers, ends, invert), coords, ("y", "x", "band"), "composite")
+    return xr.DataArray(mix_colours(layers, ends, invert), coords, ("y", "x", "band"), "composite")

@@ -18,7 +18,7 @@ from sondage.model import FloatArray, horizontal_spacing, spacing, vertical
 from sondage.picking.bodies import grow_bodies
 from sondage.picking.tiles import Core, Tiles
 from sondage.picking.volumes import check_cube, check_numbers
-from sondage.steps.measures import known_median
+from sondage.steps.measures import nan_median
 
 _FIELDS = ("top", "bottom", "length", "width", "azimuth", "strength")
 _BACKGROUND_TRACES = 8192
@@ -170,8 +170,8 @@ def _background_statistics(
     traces: FloatArray, contrast: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each level: the median, the robust standard deviation, and the detection threshold."""
-    background = known_median(traces).astype(np.float32)
-    spread = 1.4826 * known_median(np.abs(traces - background)).astype(np.float32)
+    background = nan_median(traces).astype(np.float32)
+    spread = 1.4826 * nan_median(np.abs(traces - background)).astype(np.float32)
     spread = np.nan_to_num(np.maximum(spread, 1e-5 * np.abs(background)))  # above round-off
     # A small survey has few independent cells, so by chance some levels look too quiet.
     spread = np.maximum(spread, ndimage.median_filter(spread, 15, mode="nearest"))

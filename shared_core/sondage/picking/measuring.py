@@ -34,7 +34,7 @@ def footprint(mesh: Mesh) -> Any:
     return shapely.transform(plan, lambda points: points + origin)
 
 
-def values_on(mesh: Mesh, cube: xr.DataArray) -> FloatArray:
+def values_at_vertices(mesh: Mesh, cube: xr.DataArray) -> FloatArray:
     """A cube's values at the vertices. Only the box round the body is read."""
     x, y = Frame.of(cube).from_map(*mesh.vertices[:, :2].T)
     places, box = [], []

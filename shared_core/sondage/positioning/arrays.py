@@ -8,7 +8,7 @@ import pandas as pd
 from sondage.model import FloatArray
 from sondage.positioning.passes import pass_layout
 from sondage.positioning.surface import local_surface
-from sondage.positioning.tracks import headings, places, track_with_breaks
+from sondage.positioning.tracks import fix_coordinates, headings, track_with_breaks
 
 Offset = tuple[float, float]  # metres to the right, and ahead
 
@@ -38,10 +38,13 @@ def channel_tracks(channels: Sequence[tuple[pd.DataFrame, Offset]]) -> list[pd.D
     tables = {id(table): table for table, _ in channels}
     heading = {key: headings(*track_with_breaks(table)) for key, table in tables.items()}
     wanted = list(dict.fromkeys((id(table), offset) for table, offset in channels))
-    start = np.concatenate([places(tables[key]) for key, _ in wanted])
-    end = [apply_offset(places(tables[key])[:, :2], heading[key], offset) for key, offset in wanted]
+    start = np.concatenate([fix_coordinates(tables[key]) for key, _ in wanted])
+    end = [
+        apply_offset(fix_coordinates(tables[key])[:, :2], heading[key], offset)
+        for key, offset in wanted
+    ]
     points = np.column_stack([np.concatenate(end), start[:, 2]])
-    ground = np.concatenate([places(table) for table in tables.values()])
+    ground = np.concatenate([fix_coordinates(table) for table in tables.values()])
     ground, known = ground[np.isfinite(ground).all(axis=1)], np.isfinite(points).all(axis=1)
     if len(ground) > 2 and known.any():
         scale = float(

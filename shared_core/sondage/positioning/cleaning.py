@@ -8,8 +8,8 @@ import pandas as pd
 
 from sondage.model import BoolArray, FloatArray, IndexArray
 from sondage.positioning.tracks import (
+    fix_coordinates,
     is_walk,
-    places,
     scatter,
     speed_outliers,
     spread_over_ticks,
@@ -58,7 +58,7 @@ def clean_track(fixes: pd.DataFrame) -> pd.DataFrame:
     """
     fixes = _refine_timestamps(fixes)
     kind, axis = time_axis(fixes)
-    points, errors, timed = places(fixes), nominal_errors(fixes), kind == "clock"
+    points, errors, timed = fix_coordinates(fixes), nominal_errors(fixes), kind == "clock"
     tests: dict[str, Callable[[IndexArray], BoolArray]] = {
         "no position": lambda i: ~np.isfinite(points[i, 0] + points[i, 1]),
         "no time": lambda i: ~np.isfinite(axis[i]),
@@ -87,7 +87,7 @@ def _refine_timestamps(fixes: pd.DataFrame) -> pd.DataFrame:
     kind, clock = time_axis(fixes)
     if kind != "clock" or len(fixes) < 3 or not np.isfinite(clock).all():
         return fixes
-    lapse, moved = np.diff(clock), np.diff(places(fixes)[:, :2], axis=0).any(axis=1)
+    lapse, moved = np.diff(clock), np.diff(fix_coordinates(fixes)[:, :2], axis=0).any(axis=1)
     if np.mean((lapse == 0) & moved) < 0.3:
         return fixes
     return fixes.assign(clock=spread_over_ticks(clock))

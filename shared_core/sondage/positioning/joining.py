@@ -11,7 +11,13 @@ import xarray as xr
 
 from sondage.errors import InputError, warn
 from sondage.model import FloatArray, IndexArray
-from sondage.positioning.tracks import Track, column, find_breaks, places, spread_over_ticks
+from sondage.positioning.tracks import (
+    Track,
+    column,
+    find_breaks,
+    fix_coordinates,
+    spread_over_ticks,
+)
 
 _DAY = 86400.0
 _MARGIN = 60.0  # s of the log that are used on either side of a line
@@ -81,7 +87,11 @@ class Log:
     @classmethod
     def of(cls, fixes: pd.DataFrame) -> Self:
         """From a cleaned track."""
-        points, stamps, traces = places(fixes), column(fixes, "clock"), column(fixes, "trace")
+        points, stamps, traces = (
+            fix_coordinates(fixes),
+            column(fixes, "clock"),
+            column(fixes, "trace"),
+        )
         placed = np.isfinite(points[:, :2]).all(axis=1)
         tied, timed = placed & np.isfinite(traces), placed & np.isfinite(stamps)
         rising, first = np.unique(stamps[timed], return_index=True)

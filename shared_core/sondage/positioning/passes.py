@@ -15,9 +15,9 @@ from sondage.positioning.cleaning import nominal_errors
 from sondage.positioning.surface import local_surface
 from sondage.positioning.tracks import (
     MAD_TO_SIGMA,
+    fix_coordinates,
     heading_baseline,
     horizontal_scatter,
-    places,
     scatter,
     thin_by_distance,
     time_axis,
@@ -77,7 +77,9 @@ def pass_layout(tracks: Tracks) -> PassLayout:
 
 def _walked_steps(table: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
     """The start and the vector of each step that was really walked."""
-    axis, points, broken = track_with_breaks(table[np.isfinite(places(table)[:, :2]).all(axis=1)])
+    axis, points, broken = track_with_breaks(
+        table[np.isfinite(fix_coordinates(table)[:, :2]).all(axis=1)]
+    )
     knots = thin_by_distance(
         points[:, 0].copy(), points[:, 1].copy(), heading_baseline(axis, points)
     )
@@ -142,7 +144,7 @@ def track_noise(tracks: Tracks) -> TrackNoise:
     """The noise of one cleaned track, or of all the tracks of a survey together."""
     tables = [table for table in tables_of(tracks) if len(table)]
     layout = pass_layout(tables)
-    walks = [(time_axis(table)[1], places(table)) for table in tables]
+    walks = [(time_axis(table)[1], fix_coordinates(table)) for table in tables]
     counts = [len(table) for table in tables]
     horizontal = np.median(np.repeat([horizontal_scatter(*walk) for walk in walks], counts))
     errors = np.concatenate([nominal_errors(table) for table in tables])

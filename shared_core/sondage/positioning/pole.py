@@ -9,7 +9,13 @@ from sondage.errors import InputError, warn
 from sondage.model import FloatArray
 from sondage.positioning.passes import pass_layout, tables_of
 from sondage.positioning.surface import local_surface
-from sondage.positioning.tracks import headings, places, scatter, time_axis, track_with_breaks
+from sondage.positioning.tracks import (
+    fix_coordinates,
+    headings,
+    scatter,
+    time_axis,
+    track_with_breaks,
+)
 
 Fixes = TypeVar("Fixes", pd.DataFrame, list[pd.DataFrame])
 
@@ -62,7 +68,7 @@ def pole_correction(
             "meant. Give its height above the ground and its offsets in metres."
         )
     tables = tables_of(fixes)
-    prism = np.concatenate([places(table) for table in tables] or [np.empty((0, 3))])
+    prism = np.concatenate([fix_coordinates(table) for table in tables] or [np.empty((0, 3))])
     cuts = np.cumsum([len(table) for table in tables])[:-1]
     normal = np.tile([0.0, 0.0, 1.0], (len(prism), 1))
     known = np.isfinite(prism).all(axis=1)
@@ -96,7 +102,7 @@ def pole_correction(
 def _smoothing_scale(tables: list[pd.DataFrame]) -> float:
     """Wide enough to take in the next passes and the next fixes, and to average out the noise."""
     layout, longest = pass_layout(tables), max(tables, key=len)
-    points = places(longest)
+    points = fix_coordinates(longest)
     noise = scatter(time_axis(longest)[1], points[:, 2])
     step = np.nanmedian(np.hypot(*np.diff(points[:, :2], axis=0).T))
     spacing = layout.spacing if layout.spacing <= 2 * _MAX_SMOOTHING else 0.0

@@ -19,7 +19,7 @@ _SLOWEST_LOG = 5.0  # s between fixes
 _STRAIGHT_GAP = 3.0  # s that are bridged if course and pace are the same on both sides
 
 
-def places(fixes: pd.DataFrame) -> FloatArray:
+def fix_coordinates(fixes: pd.DataFrame) -> FloatArray:
     """Rows of x, y and z."""
     return np.array(fixes.reindex(columns=["x", "y", "z"]), np.float64)
 
@@ -155,7 +155,7 @@ def track_with_breaks(fixes: pd.DataFrame) -> tuple[FloatArray, FloatArray, Bool
     kind, axis = time_axis(fixes)
     if not np.isfinite(axis).all():
         kind, axis = "row", np.arange(len(fixes), dtype=np.float64)
-    points = places(fixes)
+    points = fix_coordinates(fixes)
     return axis, points, find_breaks(axis, points, timed=kind == "clock")
 
 

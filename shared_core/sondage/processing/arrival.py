@@ -9,7 +9,7 @@ from sondage.model import LIGHT_SPEED, FloatArray, IndexArray, sample_interval, 
 from sondage.processing.background import check_curve, median_stacks
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import step
-from sondage.steps.measures import dominant_period, known_median, sample_traces
+from sondage.steps.measures import dominant_period, nan_median, sample_traces
 from sondage.steps.parameters import (
     Count,
     Curve,
@@ -42,7 +42,7 @@ def _median_direct_wave(data: xr.DataArray, period: float) -> FloatArray | None:
     rows = sample_traces(data)
     if not len(rows):
         return None
-    rows = rows - known_median(rows, axis=1)[:, None]
+    rows = rows - nan_median(rows, axis=1)[:, None]
     onsets = _first_breaks(rows, period)
     usual = np.sort(onsets)[len(onsets) // 2]
     aligned = rows[np.abs(onsets - usual) <= period / 3]
@@ -53,7 +53,7 @@ def _median_direct_wave(data: xr.DataArray, period: float) -> FloatArray | None:
     leading = np.nan_to_num(aligned[:, window])
     side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
     aligned = aligned[side == (side.mean() > 0.5)]
-    wave = np.nan_to_num(known_median(aligned))
+    wave = np.nan_to_num(nan_median(aligned))
     shared = np.sum(wave[window] ** 2) / np.median(np.nansum(aligned[:, window] ** 2, axis=1))
     return wave if shared > 0.5 else None
 
@@ -162,7 +162,7 @@ def time_zero(
     return result
 
 
-def usual_start(data: xr.DataArray, period: float) -> list[float]:
+def reference_direct_wave(data: xr.DataArray, period: float) -> list[float]:
     """The median direct wave, or nothing if the traces share no first arrival."""
     wave = _median_direct_wave(data, period / sample_interval(data))
     return [] if wave is None else [float(f"{value:.5g}") for value in wave]
@@ -204,7 +204,7 @@ def _correlation_delays(
     ), inverted
 
 
-def drift_of(
+def measure_drift(
     data: xr.DataArray, traces: int, period: float, reference: list[float]
 ) -> tuple[FloatArray | None, bool]:
     """Samples by which each trace lags the reference, and whether the line's polarity is reversed.
@@ -226,7 +226,7 @@ def correct_drift(
     *,
     traces: Count = 1,
     period: Nanoseconds = periods(1),
-    reference: Curve = measured(usual_start, "the median direct wave"),
+    reference: Curve = measured(reference_direct_wave, "the median direct wave"),
 ) -> Line:
     """Shift traces so that their first arrivals line up, as time zero drifts with temperature.
 
@@ -261,7 +261,7 @@ def correct_drift(
     """
     if not reference:
         return data.copy()
-    shifts, inverted = drift_of(data, traces, period, reference)
+    shifts, inverted = measure_drift(data, traces, period, reference)
     if shifts is None:
         return data.copy()
     result = data.copy(data=sampled_at(data.values, np.arange(data.shape[1]), shifts))

@@ -9,7 +9,7 @@ from sondage.compute.tiling import Reach
 from sondage.errors import InputError
 from sondage.model import FloatArray, horizontal_spacing, kind_of, nearest_odd
 from sondage.steps import step
-from sondage.steps.measures import known_median, sample_traces
+from sondage.steps.measures import nan_median, sample_traces
 from sondage.steps.parameters import Count, Curve, Metres, Traces, measured
 from sondage.waveforms import envelope_of, running_mean
 
@@ -44,15 +44,15 @@ def check_curve(curve: list[float], data: xr.DataArray, name: str) -> FloatArray
 
 def _trimmed_median(rows: FloatArray) -> FloatArray:
     """The median of the half of the traces nearest to it. A long wall would bias a plain one."""
-    common = known_median(rows)
+    common = nan_median(rows)
     for _ in range(3):
         misfit = running_mean(np.abs(rows - common), _COMPARISON_SAMPLES)
-        common = known_median(np.where(misfit <= known_median(misfit), rows, np.nan))
+        common = nan_median(np.where(misfit <= nan_median(misfit), rows, np.nan))
     return common
 
 
 def median_stacks(
-    rows: FloatArray, traces: int, median: Callable[[FloatArray], FloatArray] = known_median
+    rows: FloatArray, traces: int, median: Callable[[FloatArray], FloatArray] = nan_median
 ) -> tuple[FloatArray, FloatArray]:
     """The middle, and the median trace, of each run of about that many traces."""
     if traces == 1:
@@ -63,7 +63,7 @@ def median_stacks(
 
 
 def _median_trace(data: xr.DataArray, width: float | None) -> FloatArray:
-    return np.empty(0) if width else np.nan_to_num(known_median(sample_traces(data)))
+    return np.empty(0) if width else np.nan_to_num(nan_median(sample_traces(data)))
 
 
 def _reach(data: xr.DataArray, width: float | None) -> Reach:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from sondage.model import BoolArray, FloatArray, nearest_odd
-from sondage.steps.measures import known_median
+from sondage.steps.measures import nan_median
 from sondage.waveforms import envelope_of
 
 _NEIGHBOURS = 7
@@ -20,7 +20,7 @@ _PERIODS = 8  # a feature must last half as long as this, along half a line, to 
 def line_levels(values: FloatArray) -> FloatArray:
     """A line's median and maximum envelope at each time, as two rows."""
     envelope = envelope_of(values[:: len(values) // 256 + 1])
-    return np.stack([known_median(envelope), np.fmax.reduce(envelope)])
+    return np.stack([nan_median(envelope), np.fmax.reduce(envelope)])
 
 
 def _polarity_offset(
@@ -32,7 +32,7 @@ def _polarity_offset(
     """
     border = np.flatnonzero((inverted[1:] != inverted[:-1]) & (np.diff(blocks) == 0))
     rises = np.diff(level, axis=0)[border] * np.where(inverted[border], -1, 1)[:, None]
-    step = ndimage.gaussian_filter1d(np.nan_to_num(known_median(rises)), period / 3, mode="nearest")
+    step = ndimage.gaussian_filter1d(np.nan_to_num(nan_median(rises)), period / 3, mode="nearest")
     return np.maximum(np.where(inverted[:, None], step, -step), 0)
 
 
@@ -53,10 +53,10 @@ def balancing_factors(
         Which lines were recorded with reversed polarity.
     """
     # Where all is quiet but for a few echoes, the median level is their tails and means nothing.
-    floor = 0.01 * np.nan_to_num(known_median(levels[:, 1])).max() + 1e-30
+    floor = 0.01 * np.nan_to_num(nan_median(levels[:, 1])).max() + 1e-30
     level = np.log(np.maximum(levels[:, 0], floor))
-    excess = level - known_median(level)
-    overall = np.nan_to_num(known_median(excess, axis=1))[:, None]
+    excess = level - nan_median(level)
+    overall = np.nan_to_num(nan_median(excess, axis=1))[:, None]
 
     residual = np.nan_to_num(excess - overall)
     ringing_offset = _polarity_offset(

@@ -5,7 +5,7 @@ import numpy as np
 from sondage.errors import InputError
 from sondage.model import FloatArray, sample_interval, times, window_samples
 from sondage.steps import step
-from sondage.steps.measures import known_median
+from sondage.steps.measures import nan_median
 from sondage.steps.parameters import (
     Count,
     Megahertz,
@@ -27,7 +27,7 @@ def _subtract_mean(values: FloatArray) -> FloatArray:
 def _subtract_late_level(values: FloatArray) -> FloatArray:
     """Traces less their late level: a step at the end would ring, and the gain would lift that."""
     late = values[..., -max(values.shape[-1] // 4, 1) :]
-    return values - np.nan_to_num(known_median(late, axis=-1))[..., None]
+    return values - np.nan_to_num(nan_median(late, axis=-1))[..., None]
 
 
 @step(reach=0)

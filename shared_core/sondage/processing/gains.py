@@ -10,7 +10,7 @@ from scipy import ndimage
 from sondage.model import FloatArray, times, window_samples
 from sondage.processing.background import check_curve, lateral_mean, lateral_reach
 from sondage.steps import step
-from sondage.steps.measures import known_median, sample_traces
+from sondage.steps.measures import nan_median, sample_traces
 from sondage.steps.parameters import Curve, Metres, Nanoseconds, Traces, Unit, measured, periods
 from sondage.waveforms import envelope_of, running_mean
 
@@ -27,7 +27,7 @@ def _gain_curve(data: xr.DataArray, window: float) -> FloatArray:
     if not envelope.size:
         return np.ones(data.shape[-1])
     # The median ignores what is buried here and there, so the gain does not dim it.
-    level = np.nan_to_num(known_median(envelope))
+    level = np.nan_to_num(nan_median(envelope))
     level = np.maximum(level, np.nanpercentile(envelope[::4], 99.9) / _MAX_GAIN + 1e-30)
     samples = window_samples(data, window)
     smooth = ndimage.gaussian_filter1d(np.log(level), samples / 4, mode="nearest")

@@ -15,7 +15,7 @@ def recorded_separation(data: xr.DataArray) -> float:
     return float(data.attrs.get("separation", 0.0))
 
 
-def carried_velocity(data: xr.DataArray) -> float:
+def recorded_velocity(data: xr.DataArray) -> float:
     """The velocity of data that have one already."""
     velocity = velocity_of(data)
     if velocity is None:
@@ -82,7 +82,7 @@ def correct_moveout(
 def static_correction(
     data: Traces,
     *,
-    velocity: Velocity = measured(carried_velocity, "that of the data"),
+    velocity: Velocity = measured(recorded_velocity, "that of the data"),
     highest: Level = measured(lambda data: np.nanmax(ground_heights(data)), "the highest ground"),
     lowest: Level = measured(lambda data: np.nanmin(ground_heights(data)), "the lowest ground"),
 ) -> Traces:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from sondage.model import window_samples
 from sondage.steps import step
-from sondage.steps.measures import known_median
+from sondage.steps.measures import nan_median
 from sondage.steps.parameters import Line, Nanoseconds, periods
 
 _NEIGHBOURS = 7
@@ -51,7 +51,7 @@ def drop_wild_traces(
     if len(live) < _NEIGHBOURS:
         return data.copy()
     rows = data.values[live]
-    residual = np.nan_to_num(rows - known_median(rows[:: len(rows) // 128 + 1])).astype(np.float64)
+    residual = np.nan_to_num(rows - nan_median(rows[:: len(rows) // 128 + 1])).astype(np.float64)
     starts = np.arange(0, residual.shape[1], window_samples(data, window))
     power = np.add.reduceat(residual**2, starts, axis=1)
     # An echo moves in time from trace to trace, so the neighbours count a piece earlier and later.

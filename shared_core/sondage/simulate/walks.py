@@ -48,7 +48,7 @@ class Walk:
         x, y, heading = (np.interp(when, self.clock, part) for part in (self.x, self.y, heading))
         return x, y, heading % 360
 
-    def ticks(self, rate: float) -> FloatArray:
+    def sample_times(self, rate: float) -> FloatArray:
         """Times from the start to the end, so many a second."""
         return np.arange(self.clock[0], self.clock[-1], 1 / rate)
 

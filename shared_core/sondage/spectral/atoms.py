@@ -68,7 +68,7 @@ def to_dataset(data: xr.DataArray, rows: Any, wavelet: Wavelet) -> xr.Dataset:
     return xr.Dataset(variables, coords, data.attrs | dict(zip(_ATOM_ATTRS, own, strict=True)))
 
 
-def blank(atoms: xr.Dataset) -> xr.DataArray:
+def zero_traces(atoms: xr.Dataset) -> xr.DataArray:
     """Zero traces that take no memory, with the coordinates of the decomposed data."""
     attrs = atoms.attrs
     if attrs.get("atoms_format", FORMAT) > FORMAT:
@@ -94,7 +94,7 @@ def blank(atoms: xr.Dataset) -> xr.DataArray:
 
 def pack_atoms(atoms: xr.Dataset) -> Any:
     """The rows of `to_physical_units`, in memory or lazy. A NaN amplitude marks no atom."""
-    dims = (*blank(atoms).dims[:-1], "atom")
+    dims = (*zero_traces(atoms).dims[:-1], "atom")
     cycles = atoms.get("cycles", atoms["delay"] * 0 + 1)
     columns = [cycles if name == "cycles" else atoms[name] for name in _UNITS]
     return np.concatenate([column.transpose(*dims).data for column in columns], axis=-1)
@@ -124,7 +124,7 @@ def traces_from_atoms(
     atoms: xr.Dataset, kernel: Callable[[FloatArray], FloatArray], label: str
 ) -> xr.DataArray:
     """Traces that `kernel` makes of unpacked atoms, with the gaps that the data had."""
-    like = blank(atoms)
+    like = zero_traces(atoms)
 
     def work(rows: FloatArray) -> FloatArray:
         return np.where(

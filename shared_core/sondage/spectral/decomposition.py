@@ -10,11 +10,11 @@ from sondage import progress
 from sondage.errors import InputError
 from sondage.model import FloatArray, sample_interval
 from sondage.spectral.atoms import (
-    blank,
     synthesise_traces,
     to_dataset,
     to_physical_units,
     traces_from_atoms,
+    zero_traces,
 )
 from sondage.spectral.rows import check_band, delays, map_traces, nyquist
 from sondage.spectral.search import pursue
@@ -85,7 +85,7 @@ DEFAULT_ATOM_COUNT = measured(_default_atom_count, "1.5 for each dominant period
 
 def trace_layout(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """The traces themselves, or for atoms zero traces with the same coordinates."""
-    return blank(data) if isinstance(data, xr.Dataset) else data
+    return zero_traces(data) if isinstance(data, xr.Dataset) else data
 
 
 def atoms_of(
@@ -208,7 +208,7 @@ def reconstruct(
     ----------
     Böniger (2010), chapter 6.
     """
-    like = blank(atoms)
+    like = zero_traces(atoms)
     check_band(like, low or 0, high or nyquist(like))
 
     def add_atoms(table: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from sondage.errors import InputError
 from sondage.imaging import velocity_from_gather
 from sondage.model import FloatArray, sample_interval, times
 from sondage.steps import step
-from sondage.steps.measures import dominant_period, known_median
+from sondage.steps.measures import dominant_period, nan_median
 from sondage.steps.parameters import Distance, Line, Nanoseconds, Profile, Time, Velocity
 from sondage.steps.styles import Look
 from sondage.waveforms import envelope_of, sampled_at
@@ -121,9 +121,7 @@ def offset_response(
     amplitude, lag = near.max(axis=1), lags[near.argmax(axis=1)]
     known = np.where(near[:, len(lags) // 2] < 0, np.nan, 1)
     frequency = _peak_frequencies(gather.values, centres + lag, period) * 1000 / interval
-    clear = np.where(
-        amplitude > _MIN_SIGNAL_TO_NOISE * known_median(envelope, axis=1), known, np.nan
-    )
+    clear = np.where(amplitude > _MIN_SIGNAL_TO_NOISE * nan_median(envelope, axis=1), known, np.nan)
     columns = {
         "angle": np.degrees(np.arctan2(np.abs(offset), velocity * time)),
         "delay": (expected + lag * interval) * clear,

@@ -11,7 +11,7 @@ from annotated_types import Ge, Le
 from sondage.compute.parallel import compute_with_progress
 from sondage.errors import InputError
 from sondage.gridding.resampling import north_up
-from sondage.maps.composites import BANDS, mixed, stretch_limits
+from sondage.maps.composites import BANDS, mix_colours, stretch_limits
 from sondage.model import FloatArray, sample_interval, vertical
 from sondage.spectral import transforms
 from sondage.spectral.atoms import pack_atoms, traces_from_atoms, unpack_atoms
@@ -343,7 +343,7 @@ def frequency_blend(
         parts = [north_up(as_profile_or_map(like, mean)) for mean in means]
     layers = {band: part.values for band, part in zip(chosen, parts, strict=True)}
     limits = {band: (0, stretch_limits(values, (0, 99))[1]) for band, values in layers.items()}
-    colours = mixed(layers, limits, ())
+    colours = mix_colours(layers, limits, ())
     coords = {**parts[0].coords, "band": list(BANDS)}
     attrs = {"long_name": f"Red {red:g}, green {green:g} and blue {blue:g} MHz"}
     return xr.DataArray(colours, coords, (*parts[0].dims, "band"), "frequency_blend", attrs)

@@ -51,7 +51,7 @@ def sample_traces(data: xr.DataArray, count: int = _SAMPLE_TRACES) -> FloatArray
         stride //= 2
 
 
-def known_sample(values: FloatArray, count: int) -> FloatArray:
+def finite_sample(values: FloatArray, count: int) -> FloatArray:
     """About so many of the known values at most, from all over. A large array is not copied."""
     sideways = max(min(values.ndim, 2), 1)
     stride = int((values.size / count) ** (1 / sideways)) or 1
@@ -63,7 +63,7 @@ def known_sample(values: FloatArray, count: int) -> FloatArray:
         stride //= 2
 
 
-def known_median(values: FloatArray, axis: int = 0) -> FloatArray:
+def nan_median(values: FloatArray, axis: int = 0) -> FloatArray:
     """The median of the known values along an axis, and NaN where there are none."""
     if values.shape[axis] == 0:
         return np.full(np.delete(values.shape, axis), np.nan)

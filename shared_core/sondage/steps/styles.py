@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sondage.model import FloatArray
-from sondage.steps.measures import known_sample
+from sondage.steps.measures import finite_sample
 
 LOOK_KEYS = ("long_name", "units", "colormap", "limits", "centred", "cycle")
 
@@ -87,7 +87,7 @@ class Look:
         """The values at the two ends of the colour map."""
         if self.limits is not None:
             return self.limits
-        known = known_sample(values, 500_000)
+        known = finite_sample(values, 500_000)
         if not known.size:
             return 0.0, 1.0
         if self.centred:

@@ -1,254 +1,165 @@
-"""The main job, from a recipe to its results."""
+"""The run: the list of stages, and the loop that carries them out."""
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import sondage
 from sondage import progress
 from sondage.compute.cluster import connect_to_cluster
 from sondage.compute.parallel import on_cluster
-from sondage.errors import InputError, Notice, OutputError, held_warnings, issue, suggest, warn
+from sondage.errors import InputError, Notice, held_warnings, issue, suggest
 from sondage.formats.common.files import on_disk
 from sondage.formats.common.text import read_text
-from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
 from sondage.survey.draft.recipe import draft_recipe
 from sondage.survey.recipe import recipe_file
-from sondage.survey.recipe.composite import Composite
-from sondage.survey.recipe.files import LineFile, line_files, with_companions
-from sondage.survey.recipe.schema import Recipe, balanced_together
-from sondage.survey.results.cache import Findings, Results, Stage, results_in
-from sondage.survey.results.checksums import Checksums
-from sondage.survey.results.layout import CUBE, PRIVATE, is_results, survey_of
-from sondage.survey.results.line_store import LineStore
-from sondage.survey.results.position_store import Orientations, Positions
-from sondage.survey.results.reading_store import placed_path
-from sondage.survey.results.sources import Sources, raster_files
-from sondage.survey.stages.composite import make_composite
-from sondage.survey.stages.features import make_features
-from sondage.survey.stages.magnetics.stage import make_magnetics
+from sondage.survey.recipe.files import line_files
+from sondage.survey.recipe.schema import Recipe
+from sondage.survey.results.cache import StageCache, hold_results
+from sondage.survey.results.checksums import INPUTS
+from sondage.survey.results.layout import PRIVATE, SUMMARY
+from sondage.survey.results.manifest import RECORD
+from sondage.survey.results.products import Findings, Result
+from sondage.survey.results.publishing import Publication, check_room
+from sondage.survey.results.summary import maps_in, out_of_date
+from sondage.survey.stages.account import account_of, assumptions_among, summary_of_notices
+from sondage.survey.stages.composite import composite
+from sondage.survey.stages.declaration import Output, Stage, Survey
+from sondage.survey.stages.features import features
+from sondage.survey.stages.magnetics.stage import magnetics
 from sondage.survey.stages.memory import Budget
-from sondage.survey.stages.positions.stage import find_positions, position_files
-from sondage.survey.stages.radar.cube import make_cube
-from sondage.survey.stages.radar.lines import process_lines
-from sondage.survey.stages.radar.profiles import make_profiles
-from sondage.survey.stages.radar.slices import make_slices
-from sondage.survey.stages.radar.spectral import make_spectral
-from sondage.survey.stages.report.page import make_report
-from sondage.survey.stages.terrain import make_terrain
+from sondage.survey.stages.positions.stage import positions
+from sondage.survey.stages.radar.cube import cube
+from sondage.survey.stages.radar.grid import grid
+from sondage.survey.stages.radar.lines import lines
+from sondage.survey.stages.radar.migration import migration
+from sondage.survey.stages.radar.profiles import profiles
+from sondage.survey.stages.radar.slices import slices
+from sondage.survey.stages.radar.spectral import spectral
+from sondage.survey.stages.radar.velocity import velocity
+from sondage.survey.stages.report.page import report
+from sondage.survey.stages.terrain import terrain
 
-# Each stage with its rough share of the time.
-STAGES = {
-    "lines": 3,
-    "positions": 2,
-    "terrain": 1,
-    "magnetics": 2,
-    "cube": 8,
-    "slices": 4,
-    "spectral": 1,
-    "features": 1,
-    "composite": 1,
-    "report": 1,
-}
-_SHARED_OUT = ("lines", "cube")  # the stages that a cluster works on
+STAGES: list[Stage] = [
+    lines,
+    positions,
+    terrain,
+    magnetics,
+    grid,
+    velocity,
+    migration,
+    profiles,
+    cube,
+    slices,
+    spectral,
+    features,
+    composite,
+    report,
+]
 
 
-class _Enough(Exception):
-    """The last stage that was asked for is done."""
+def _refuse_if_lacking(only: str | None, survey: Survey) -> None:
+    wanted = [stage.name for stage in STAGES if only in (stage.name, stage.stands_for)]
+    if only is not None and set(wanted) <= set(survey.lacking):
+        raise InputError(f"This survey has no stage '{only}': {survey.lacking[only]}")
 
 
-@dataclass(frozen=True)
-class _Job:
-    recipe: Recipe
-    base: Path
-    results: Results
-    budget: Budget
-    client: Any
-    only: str | None
-    task: progress.Task
-    warnings: list[Notice]
-    checksums: Checksums = field(default_factory=Checksums)
+def _check_only(only: str | None, survey: Survey) -> None:
+    """Refuse a stage that the recipe alone shows to be lacking, before any work."""
+    trial = replace(survey, lacking={})
+    for stage in STAGES:
+        if reason := stage.why_lacking(trial):
+            trial.lacking[stage.name] = reason
+    _refuse_if_lacking(only, trial)
 
-    @property
-    def source(self) -> Path:
-        """The survey's own folder, also when the recipe is the filled-in one of some results."""
-        return (survey_of(self.base) if is_results(self.base) else None) or self.base
 
-    def stage(self, name: str, inputs: Any, make: Callable[[Path], Findings]) -> Stage:
-        with on_cluster(self.client if name in _SHARED_OUT else None):
-            stage = self.results.stage(name, inputs, make)
-        self.task.advance(STAGES[name])
-        if name == self.only:
-            raise _Enough
-        return stage
+def _make(
+    stage: Stage, arguments: list[Any], budget: Budget, client: Any, folder: Path, found: Findings
+) -> Result:
+    with on_cluster(client if stage.on_cluster else None):
+        return stage.function(*arguments, Output(folder, found, budget))
 
-    def carry_out(self, files: list[LineFile]) -> None:
-        """Each stage names what it depends on, and is redone only if that has changed."""
-        recipe, radar, base = self.recipe, self.recipe.radar, self.base
-        positioning = self.checksums.fingerprint(position_files(recipe, files, base))
 
-        magnetics = recipe.magnetics
-        lines = terrain = cube = None
-        if files:
-            raw = self.checksums.fingerprint(with_companions(file.path for file in files))
-            each = [
-                (f.path.name, f.block, f.channel, f.separation, f.offset, f.sample_interval)
-                for f in files
-            ]
-            lines = self.stage(
-                "lines",
-                (raw, each, radar.steps, radar.time_zero, radar.balance, balanced_together(radar)),
-                lambda to: process_lines(files, radar, self.budget, to),
-            )
+def _carry_out(
+    survey: Survey,
+    cache: StageCache,
+    only: str | None,
+    budget: Budget,
+    client: Any,
+    task: progress.Task,
+) -> None:
+    """Make each stage or take it up. After `only`, take up those that are still right."""
+    last = max(i for i, stage in enumerate(STAGES) if only in (None, stage.name))
+    for index, stage in enumerate(STAGES):
+        if reason := stage.why_lacking(survey):
+            survey.lacking[stage.name] = reason
+            _refuse_if_lacking(only, survey)
+        elif index <= last:
+            arguments = stage.arguments(survey)
+            make = partial(_make, stage, arguments, budget, client)
+            cache.obtain(stage.name, cache.key(arguments), stage.result, make)
+        elif stage.name in cache.earlier and set(stage.earlier) <= {*survey.made, *survey.lacking}:
+            with suppress(InputError):  # a file that it names is gone, so it is out of date
+                cache.reuse(stage.name, cache.key(stage.arguments(survey)), stage.result)
+        task.advance(stage.weight)
 
-        placed = self.stage(
-            "positions",
-            (
-                (lines and lines.key, positioning, recipe.crs, recipe.georeference),
-                (radar.grid, radar.track, recipe.terrain.track, magnetics and magnetics.blocks),
-                recipe.pipes is None,
-            ),
-            lambda to: find_positions(recipe, files, lines, base, to),
-        )
-        positions = Positions.read(placed.folder)
 
-        if positions.terrain.spacing or not (lines or magnetics):
-            terrain = self.stage(
-                "terrain",
-                (placed.key, recipe.terrain),
-                lambda to: make_terrain(recipe.terrain, positions, to),
-            )
-
-        if magnetics is not None:
-            readings = {key: placed_path(key, placed.folder) for key in magnetics.blocks}
-            self.stage(
-                "magnetics",
-                (placed.key, magnetics),
-                lambda to: make_magnetics(magnetics, readings, positions.crs, to),
-            )
-
-        if lines is not None:
-            store, frequency = LineStore.open(lines.folder), lines.findings.summary["frequency"]
-            dual = Orientations.read(placed.folder)
-            placing = (positions.radar_digest(), dual and dual.digest())
-            imaging = (lines.key, placing, radar.velocity, recipe.cube)
-            spacing = positions.radar.spacing
-            if spacing is None:
-                self.stage(
-                    "cube",
-                    imaging,
-                    lambda to: make_profiles(recipe, files, store, frequency, positions, to),
-                )
-            else:
-                cube = self.stage(
-                    "cube",
-                    imaging,
-                    lambda to: make_cube(
-                        recipe, store, frequency, positions, dual, self.budget, to
-                    ),
-                )
-                volume = cube.folder / CUBE
-                self.stage(
-                    "slices",
-                    (cube.key, recipe.slices),
-                    lambda to: make_slices(recipe, volume, frequency, spacing, self.budget, to),
-                )
-            if recipe.spectral.steps:
-                imaged = self.results.stages["cube"]
-                self.stage(
-                    "spectral",
-                    (imaged.key, recipe.spectral),
-                    lambda to: make_spectral(recipe.spectral, imaged, to),
-                )
-
-        self.stage(
-            "features",
-            (
-                (placed.key, terrain and terrain.key, cube and cube.key, recipe.anomalies),
-                (recipe.slices.min_depth, recipe.slices.max_depth, recipe.pipes),
-            ),
-            lambda to: make_features(recipe, positions, terrain, cube, self.budget, to),
-        )
-        self.compose(cube)
-        self.report()
-
-    def compose(self, cube: Stage | None) -> None:
-        """The composite that the recipe asks for, or the usual one if all its parts are there."""
-        stages = self.results.stages
-        mapping = [name for name in ("terrain", "magnetics") if name in stages]
-        maps = {
-            path.stem: path
-            for name in mapping
-            for path in sorted((stages[name].folder / name).glob("*.tif"))
+def _summary(survey: Survey, publication: Publication, stale: list[str]) -> dict[str, Any]:
+    maps = {
+        each.path.relative_to(made.folder).as_posix(): each
+        for made in survey.made.values()
+        for each in made.result.maps
+    }
+    kept = {name for record in publication.kept.values() for name in record.files}
+    for each in maps_in(survey.results):
+        if (name := each.path.relative_to(survey.results).as_posix()) in kept:
+            maps.setdefault(name, each)
+    return (
+        account_of(survey).summary
+        | summary_of_notices([*survey.notices, *publication.cautions])
+        | {
+            "maps": [vars(each) | {"path": name} for name, each in maps.items()],
+            "out_of_date": stale,
         }
-        if not (self.recipe.composite or (cube and {"slope", "analytic_signal"} <= set(maps))):
-            return
-        settings = (self.recipe.composite or Composite()).completed()
+        | {"timings": {name: round(made.seconds, 2) for name, made in survey.made.items()}}
+    )
 
-        def make(folder: Path) -> Findings:
-            found = stages["slices"].findings.recipe if cube else {}
-            slicing = self.recipe.slices.model_copy(
-                update={key.removeprefix("slices."): value for key, value in found.items()}
-            )
-            volume = open_store(cube.folder / CUBE, CHUNK_SIDE) if cube else None
-            sources = Sources(self.base, maps, volume, slicing, folder / PRIVATE)
-            return make_composite(settings, sources, folder)
 
-        keys = [stages[name].key for name in (*mapping, "slices") if name in stages]
-        rasters = self.checksums.fingerprint(raster_files(settings, self.base))
-        self.stage("composite", (keys, settings, rasters), make)
+def _record(survey: Survey, cache: StageCache, summary: dict[str, Any]) -> None:
+    """Write the summary, the filled-in recipe and the checksums of the field files."""
+    recipe, guesses = account_of(survey).recipe, assumptions_among(survey.notices)
 
-    def findings(self) -> tuple[dict[str, Any], Recipe]:
-        """The summary of the stages so far, and the recipe as they have filled it in."""
-        summary: dict[str, Any] = {"sondage": sondage.__version__, "name": self.recipe.name}
-        summary["source"] = recipe_file.way_to(self.source, self.results.folder)
-        summary |= dict.fromkeys(
-            ["crs", "velocity", "velocity_uncertainty", "latency", "latency_uncertainty"]
-        )
-        counts: dict[str, Any] = {}
-        found: dict[str, Any] = {}
-        for stage in self.results.stages.values():
-            summary |= stage.findings.summary
-            counts |= stage.findings.counts
-            found |= stage.findings.recipe
-        summary |= {"counts": counts, "warnings": list(map(str, self.warnings))}
-        if summary["velocity"] and any(
-            "ASSUMED: velocity =" in str(each) for each in self.warnings
-        ):
-            summary["velocity_source"] = "assumed"  # by the run that filled in this recipe
-        return summary, recipe_file.filled_in(self.recipe, found)
+    def write(folder: Path, _: Findings) -> Result:
+        text = json.dumps(summary, indent=2, ensure_ascii=False)
+        (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        text = recipe_file.text_for_results(recipe, survey.base, survey.results, guesses)
+        (folder / recipe_file.NAME).write_text(text, encoding="utf-8")
+        cache.inputs.write(folder, survey.base, survey.results)
+        return Result()
 
-    def report(self) -> None:
-        """The report, which depends on everything."""
-        (summary, recipe), stages = self.findings(), dict(self.results.stages)
-        title = recipe.name or self.source.resolve().name
-        self.stage(
-            "report",
-            ([stage.key for stage in stages.values()], summary, recipe, title),
-            lambda to: make_report(recipe, summary, stages, title, to),
-        )
+    cache.make(RECORD, "", write)
 
-    def record(self) -> dict[str, Any]:
-        """Write the summary, the filled-in recipe and the checksums of the files."""
-        (summary, recipe), results = self.findings(), self.results
-        summary["timings"] = {name: round(s.seconds, 2) for name, s in results.stages.items()}
 
-        def write(folder: Path) -> Findings:
-            text = json.dumps(summary, indent=2, ensure_ascii=False)
-            (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-            text = recipe_file.text_for_results(
-                recipe, self.base, results.folder, summary["warnings"]
-            )
-            (folder / recipe_file.NAME).write_text(text, encoding="utf-8")
-            self.checksums.write(folder, self.base, results.folder)
-            return Findings()
-
-        results.stage("record", os.urandom(8).hex(), write)
-        return summary
+def _publish(
+    survey: Survey, cache: StageCache, only: str | None, task: progress.Task
+) -> dict[str, Any]:
+    """Move the new stages into place, and give the summary. A partial run keeps the later ones."""
+    keep = [name for name in cache.earlier if only and name not in (*cache.made, RECORD)]
+    if stale := [stage.name for stage in STAGES if stage.name in keep]:
+        issue(out_of_date(stale))
+    to_come = (SUMMARY, recipe_file.NAME, INPUTS)
+    publication = Publication.plan(cache, keep=keep, to_come=to_come)
+    summary = _summary(survey, publication, stale)
+    _record(survey, cache, summary)
+    task.advance()  # at 100%, a host lets go of the old files
+    publication.carry_out()
+    for caution in publication.cautions:
+        issue(caution)
+    return summary
 
 
 def _recipe_at(source: Path, settings: Mapping[str, Any]) -> tuple[Recipe, Path]:
@@ -292,40 +203,50 @@ def run(
     settings
         Recipe keys to set for this run, such as `{"radar.grid.spacing": 0.25}`.
     only
-        Stop after this stage: "lines", "positions", "terrain", "magnetics", "cube" and so on.
+        Stop after this stage: "lines", "positions", "terrain", "magnetics", "cube" and so on. One
+        that the survey lacks is refused.
     memory
         What the run may take, such as "4GB". By default half of the machine's memory.
     scheduler
         The address of a Dask scheduler, whose workers see the files and the results at the same
         paths. Each of their threads may then take `memory`.
-    """
-    if only is not None and only not in STAGES:
-        raise InputError(f"There is no stage '{only}'. {suggest(only, STAGES)}")
-    folder, budget = results_folder(source, output), Budget.of(memory)
-    own = folder / recipe_file.NAME
-    if own.is_file() and recipe_file.FILLED_IN not in read_text(own):
-        raise OutputError(f"The results would overwrite the recipe {own}. Choose another folder.")
 
-    warnings: list[Notice] = []
+    Returns
+    -------
+    What `summary.json` holds: the velocity, the `assumptions`, the `warnings`, the `maps` and more.
+
+    Examples
+    --------
+    >>> x, y = np.meshgrid(np.arange(10.0), np.arange(0, 10, 0.25), indexing="ij")
+    >>> columns = {"x": x.ravel(), "y": y.ravel(), "gradient": np.sin(x + y).ravel()}
+    >>> pd.DataFrame(columns).to_csv("readings.csv", index=False)
+    >>> summary = sondage.run("readings.csv")
+    >>> summary["counts"]["readings"], summary["maps"][0]["path"]
+    (400, 'magnetics/gradient.tif')
+
+    References
+    ----------
+    The manual's pages on the recipe and on results.
+    """
+    names = [stage.name for stage in STAGES]
+    if only is not None and only not in names:
+        raise InputError(f"There is no stage '{only}'. {suggest(only, names)}")
+    folder, budget = results_folder(source, output), Budget.of(memory)
+    check_room(folder, whole=only is None)
+
+    notices: list[Notice] = []
+    total = sum(stage.weight for stage in STAGES) + 1
     try:
-        with held_warnings() as warnings, progress.task("Survey", sum(STAGES.values())) as task:
+        with held_warnings() as notices, progress.task("Survey", total) as task:
             recipe, base = _recipe_at(Path(source), settings or {})
-            files = line_files(recipe.radar, base)
-            shared = {on_disk(file.path) for file in files}
-            with results_in(folder) as results:
-                with connect_to_cluster(scheduler, folder / PRIVATE, sorted(shared)) as client:
-                    job = _Job(recipe, base, results, budget, client, only, task, warnings)
-                    with suppress(_Enough):
-                        job.carry_out(files)
-                later = [name for name in results.outdated() if only and name != "record"]
-                if later and results.changed():
-                    warn(
-                        f"These stages were not redone, and may be out of date: {', '.join(later)}."
-                    )
-                summary = job.record()
-                task.advance(sum(STAGES.values()))  # at 100%, a host lets go of the old files
-                results.publish(keep=later)
+            survey = Survey(recipe, base, line_files(recipe.radar, base), folder, notices)
+            _check_only(only, survey)
+            shared = sorted({on_disk(file.path) for file in survey.files})
+            with hold_results(folder) as cache:
+                survey = replace(survey, made=cache.made)
+                with connect_to_cluster(scheduler, folder / PRIVATE, shared) as client:
+                    _carry_out(survey, cache, only, budget, client, task)
+                return _publish(survey, cache, only, task)
     finally:
-        for notice in warnings:
+        for notice in notices:
             issue(notice)
-    return summary

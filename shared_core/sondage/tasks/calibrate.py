@@ -16,16 +16,16 @@ from sondage.positioning.crosstalk import Crosstalk
 from sondage.positioning.latency.pairs import MEASURES, PairLatency
 from sondage.positioning.latency.survey import SurveyLatency
 from sondage.positioning.passes import pass_layout
-from sondage.positioning.tracks import places
+from sondage.positioning.tracks import fix_coordinates
 from sondage.survey.draft.discovery import logs_in, survey_folders
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import line_files
 from sondage.survey.recipe.schema import RadarTrack, Recipe
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.logs import Logs
-from sondage.survey.stages.positions.tracked import joinable, prepare_fixes, synchronised
-from sondage.survey.stages.radar.lines import processed_together
+from sondage.survey.stages.positions.tracked import join_lines, prepare_fixes, synchronise_clocks
+from sondage.survey.stages.radar.lines import process_in_memory
 
 Method = Literal["auto", "pairs", "survey"]
 
@@ -106,7 +106,7 @@ def _sort_by_clock(
 
 def _covers_an_area(tables: list[pd.DataFrame]) -> bool:
     layout = pass_layout(tables)
-    east, north, _ = np.concatenate([places(table) for table in tables]).T
+    east, north, _ = np.concatenate([fix_coordinates(table) for table in tables]).T
     turn = np.radians(layout.azimuth)
     width = np.ptp(np.percentile(east * np.cos(turn) - north * np.sin(turn), [5, 95]))
     return (
@@ -132,7 +132,7 @@ def measure_latency(
     recipe, base = _calibration_recipe(paths, logs, keys)
     files = line_files(recipe.radar, base)
     with held_warnings():  # those about depths, which play no part here
-        processed = processed_together(files, recipe.radar)[0]
+        processed = process_in_memory(files, recipe.radar)[0]
     walks = []
     for key, track in recipe.radar.blocks.items():
         assert isinstance(track, RadarTrack)
@@ -146,9 +146,9 @@ def measure_latency(
         if len(recipe.radar.track) == 1 and _covers_an_area(log.tables):
             spacing = pass_layout(log.tables).spacing
             track = track.model_copy(update={"latency": "auto"})
-            track, usable = synchronised(log, track, lines, spacing)
+            track, usable = synchronise_clocks(log, track, lines, spacing)
         else:
-            usable = joinable(log, track, lines)
+            usable = join_lines(log, track, lines)
         offset = track.clock_offset
         walks += _sort_by_clock([(join.line, join.log.fixes) for join in usable.values()])
 
@@ -198,7 +198,9 @@ def measure_crosstalk(
         log = Logs.read(path.name, recipe.radar.track[0], [path], Path())
         with held_warnings():
             coordinates = Coordinates.of(recipe.crs, recipe.georeference, Path(), [log.sample])
-        fixes = joinable(log.cleaned(coordinates), recipe.radar.track[0], [line])[0].log.fixes
+        fixes = join_lines(log.project_and_clean(coordinates), recipe.radar.track[0], [line])[
+            0
+        ].log.fixes
         line = positioning.position_traces(line, fixes, clock_offset=clock_offset)
     return positioning.measure_crosstalk(line, window=window, start=start)
 

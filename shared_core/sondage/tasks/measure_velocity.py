@@ -11,7 +11,6 @@ import xarray as xr
 
 from sondage import imaging, processing
 from sondage.errors import InputError, warn
-from sondage.formats.common.text import read_text
 from sondage.formats.radar.lines import find_lines, read_line
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, is_store, read_store
 from sondage.imaging.velocity.gather import looks_like_gather
@@ -20,14 +19,14 @@ from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar
-from sondage.survey.results.line_store import LineStore
-from sondage.survey.results.position_store import Positions
+from sondage.survey.results.folder import open_results
+from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import read
 from sondage.survey.run import run
-from sondage.survey.stages.radar.gridding import Gridded, default_cell
-from sondage.survey.stages.radar.lines import processed_together
-from sondage.survey.stages.radar.migration import DEFAULT_VELOCITY
-from sondage.survey.stages.radar.profiles import focused_profiles
+from sondage.survey.stages.radar.even_lines import longest_line
+from sondage.survey.stages.radar.grid import default_cell, fill_heights
+from sondage.survey.stages.radar.gridded import GriddedLines
+from sondage.survey.stages.radar.lines import process_in_memory
 
 
 def measure_velocity(
@@ -66,7 +65,8 @@ def measure_velocity(
         return _of_survey(path, {f"radar.{k}": v for k, v in keys.items() if v is not None})
 
     if is_store(path):
-        data = read_store(path, None)
+        check_store(path)
+        data = read_store(path)
     else:
         data = read_line(path, channel)
         if method == "gather" or (method is None and _is_gather(data)):
@@ -92,11 +92,14 @@ def _is_gather(line: xr.DataArray) -> bool:
 def _processed(path: Path, channel: int | None, separation: float | None) -> xr.DataArray:
     """A line as a run would process it, evenly spaced by its wheel or else by its positions."""
     file = LineFile(path, channel=channel, separation=separation)
-    line = processed_together([file], Radar())[0][0].drop_vars("z", errors="ignore")
+    line = process_in_memory([file], Radar())[0][0].drop_vars("z", errors="ignore")
     if "separation" not in line.attrs:
         warn(
             f"{path.name} does not say how far apart the antennas were, so 0 m was taken. Shallow "
-            "hyperbolas then give too high a velocity: set --separation."
+            "hyperbolas then give too high a velocity.",
+            subject=path.name,
+            remedy="Set --separation.",
+            key="radar.separation",
         )
     if "distance" not in line.coords:
         placed = read(path, channel=channel)
@@ -116,16 +119,30 @@ def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVel
         summary = run(source, folder, settings=settings, only="positions")
         if "frequency" not in summary:
             raise InputError(f"{source} has no radar lines, so it has no velocity.")
-        store, positions = LineStore.open(folder), Positions.read(folder)
-        if positions.radar.spacing is None:
-            return focused_profiles(store, positions)
-        cube = recipe_file.parse_recipe(read_text(folder / recipe_file.NAME), source.name, {}).cube
-        wavelength = DEFAULT_VELOCITY * 1000 / summary["frequency"]
-        cell = cube.cell or default_cell(positions.radar.spacing, wavelength)
-        gridded = Gridded.of(store, positions, cube, cell, folder / "weights")
+        results = open_results(folder)
+        store, placed, cube = results.store, results.positions, results.recipe.cube
+        if placed.radar.spacing is None:
+            return _of_line(longest_line(store, placed.traces, placed.crs))
+        cell = cube.cell or default_cell(placed.radar.spacing, summary["frequency"])
+        gridded = GriddedLines.weigh(
+            store,
+            fill_heights(placed.traces),
+            placed.radar.frame,
+            cube.model_copy(update={"cell": cell}),
+            folder / "weights",
+        )
         return imaging.velocity_from_focusing(
             gridded.cube(CHUNK_SIDE), separation=gridded.separation
         )
+
+
+def _of_line(line: xr.DataArray) -> imaging.FocusingVelocity:
+    if "distance" not in line.coords:
+        raise InputError(
+            "A line recorded against time has no distances, so it gives no velocity and cannot be "
+            "migrated. Give its `length` or `marks` in the recipe."
+        )
+    return imaging.velocity_from_focusing(line, separation=recorded_separation(line))
 
 
 def facts_of(estimate: imaging.VelocityEstimate) -> dict[str, Any]:

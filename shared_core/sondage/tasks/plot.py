@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sondage import attributes, imaging, spectral
 from sondage.errors import InputError
-from sondage.figures.plan import map_figure, sheet_figure
+from sondage.figures.plan import contact_sheet_figure, map_figure
 from sondage.figures.radargram import radargram_figure
 from sondage.figures.spectra import result_figure
 from sondage.formats.radar.lines import is_radar
@@ -18,7 +18,7 @@ from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar
 from sondage.survey.results.layout import DTM
 from sondage.survey.results.read_write import read
-from sondage.survey.stages.radar.lines import processed_together
+from sondage.survey.stages.radar.lines import process_in_memory
 
 _PANELS = 20
 
@@ -56,7 +56,7 @@ def figure_of(
     `variable` is named.
     """
     if is_radar(path) and not raw and not path.is_dir():
-        lines, _ = processed_together([LineFile(path, channel=channel)], Radar())
+        lines, _ = process_in_memory([LineFile(path, channel=channel)], Radar())
         return radargram_figure(lines[0], f"{path.name}, processed", limits)
     if path.suffix.lower() == ".csv":
         raise InputError(
@@ -84,6 +84,6 @@ def figure_of(
     if "top" not in data.coords and vertical(data) != "time":
         thickness = float(f"{np.ptp(data[vertical(data)].values) / (_PANELS - 1):.1g}")
         data = imaging.depth_slices(data, thickness=thickness)
-    return sheet_figure(
+    return contact_sheet_figure(
         north_up(data[..., :: (data.shape[2] - 1) // _PANELS + 1].compute()), limits
     )

@@ -11,24 +11,24 @@ from sondage import imaging, progress
 from sondage.errors import InputError, held_warnings
 from sondage.imaging.sections import section
 from sondage.imaging.velocity.by_hand import depths
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.files import LineFile, line_files
-from sondage.survey.results.folder import Finished
+from sondage.survey.results.folder import FinishedRun
 from sondage.survey.stages.radar.chain import Chain
-from sondage.survey.stages.radar.lines import Reader
+from sondage.survey.stages.radar.lines import LineReader
 
 _MOST_TRACES = 6000  # of a long recording, so many around the place are shown
 
 
 @functools.lru_cache(maxsize=1)
-def run_processing(results: Finished) -> tuple[list[LineFile], Reader, Chain]:
+def run_processing(results: FinishedRun) -> tuple[list[LineFile], LineReader, Chain]:
     """The run's files and steps, fitted again as the run fitted them."""
     with held_warnings(), progress.unseen():
         files = line_files(results.recipe.radar, results.folder)
         if [file.path.name for file in files] != [attrs["source"] for attrs in results.store.attrs]:
             raise InputError("The radar files have changed since the run. Run the survey again.")
-        read = Reader.of(files)
+        read = LineReader.of(files)
         return files, read, Chain.fitted(read.sample, results.recipe.radar)
 
 
@@ -36,14 +36,14 @@ def run_processing(results: Finished) -> tuple[list[LineFile], Reader, Chain]:
 class Profile:
     """A stored line at even steps along the ground. `traces` are its traces at those steps."""
 
-    results: Finished
+    results: FinishedRun
     index: int
-    traces: Floats
-    coords: dict[str, tuple[str, Floats]]
+    traces: IndexArray
+    coords: dict[str, tuple[str, FloatArray]]
     clicked: float
 
     @classmethod
-    def near(cls, results: Finished, east: float, north: float) -> Self:
+    def near(cls, results: FinishedRun, east: float, north: float) -> Self:
         """The line that passes closest to a place. `clicked` is the distance along it."""
         store, points = results.store, results.positions.traces
         away = np.hypot(points[:, 0] - east, points[:, 1] - north)
@@ -127,7 +127,7 @@ class Profile:
                 line = step(line, **settings)
         return line
 
-    def traces_in(self, line: xr.DataArray) -> Floats:
+    def traces_in(self, line: xr.DataArray) -> IndexArray:
         """Which trace of the line, at any stage of its processing, is shown at each step."""
         stored, traces = self.results.store.line(self.index), np.maximum(self.traces, 0)
         if len(line) != len(stored):  # a later step stacks the traces, or spaces them evenly
@@ -156,7 +156,7 @@ class Profile:
         return line.assign_coords(depth=("time", depth))
 
 
-def section_of(results: Finished, variable: str, path: list[list[float]]) -> xr.DataArray:
+def section_of(results: FinishedRun, variable: str, path: list[list[float]]) -> xr.DataArray:
     """The section through the signal or an attribute, under a path of (easting, northing)."""
     cut = section(results.cube[variable], *np.array(path, np.float64).reshape(-1, 2).T)
     if np.isnan(cut.values).all():

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,34 +14,35 @@ import pydantic
 from sondage import progress
 from sondage.crs import in_metres
 from sondage.errors import InputError, held_warnings, warn
+from sondage.formats.common.writing import written
 from sondage.formats.rasters import geotiff
-from sondage.formats.rasters.qml import is_edited, write_picture_style
-from sondage.formats.rasters.warp import cells_of, read_onto
+from sondage.formats.rasters.qml import keep_edited_style, write_picture_style
+from sondage.formats.rasters.warp import blank_grid_of, warp_to_grid
 from sondage.frame import SITE, Frame
-from sondage.maps.composites import Extent, common_grid, mixed, stretch_limits
+from sondage.maps.composites import Extent, common_grid, mix_colours, stretch_limits
 from sondage.model import kind_of
 from sondage.survey.draft.recipe import draft_recipe
 from sondage.survey.recipe.common import Table
 from sondage.survey.recipe.composite import Channel, Composite
 from sondage.survey.recipe.recipe_file import parse_recipe
 from sondage.survey.recipe.schema import Pipes, Recipe, Slices, Terrain
-from sondage.survey.results.folder import Finished
-from sondage.survey.results.position_store import Layout, Positions
+from sondage.survey.results.folder import FinishedRun
+from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.rasters import write_styled
-from sondage.survey.results.slice_stacks import sliced
+from sondage.survey.results.slice_stacks import slice_stack
 from sondage.survey.run import run
-from sondage.survey.stages.composite import make_composite
+from sondage.survey.stages.composite import write_composite
 from sondage.survey.stages.features import write_pipes
 from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.tracked import spot_spacing
-from sondage.survey.stages.radar import slices
-from sondage.survey.stages.terrain import make_terrain
+from sondage.survey.stages.radar.slices import default_slicing
+from sondage.survey.stages.terrain import write_terrain
 
 T = TypeVar("T", bound=Table)
 Settings = Mapping[str, Any]
 
 
-def _checked(table: type[T], keys: Settings) -> T:
+def _validate(table: type[T], keys: Settings) -> T:
     try:
         return table.model_validate(dict(keys))
     except pydantic.ValidationError as failure:
@@ -51,25 +52,23 @@ def _checked(table: type[T], keys: Settings) -> T:
 
 
 @contextmanager
-def _delivered(outputs: Mapping[str, Path]) -> Iterator[Path]:
+def _deliver_rasters(outputs: Mapping[str, Path], inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A folder to work in. Its rasters of these names go to their places when the block ends."""
     for path in outputs.values():
         if path.suffix.lower() not in geotiff.SUFFIXES:
             raise InputError(f"{path.name}: Sondage writes GeoTIFFs. End the name with .tif.")
+    check_replaceable(*outputs.values(), inputs=inputs)
     with tempfile.TemporaryDirectory(prefix="sondage-") as scratch:
         yield Path(scratch)
         for name, path in outputs.items():
-            made, aside = Path(scratch, name), path.with_name(f".{path.name}.new")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                shutil.copyfile(made, aside).replace(path)
-            finally:
-                aside.unlink(missing_ok=True)
-            if not is_edited(path.with_suffix(".qml")):
-                shutil.copyfile(made.with_suffix(".qml"), path.with_suffix(".qml"))
+            made = Path(scratch, name)
+            with written(path) as aside:
+                shutil.copyfile(made, aside)
+                shutil.copyfile(made.with_suffix(".qml"), aside.with_suffix(".qml"))
+                keep_edited_style(aside, path)
 
 
-def drafted(source: Path, settings: Settings) -> Recipe:
+def draft_for_file(source: Path, settings: Settings) -> Recipe:
     """The recipe by which one field file would be run."""
     if not source.is_file():
         raise InputError(f"{source} is no file. For a whole folder, run it as a survey.")
@@ -80,9 +79,11 @@ def drafted(source: Path, settings: Settings) -> Recipe:
 
 def terrain_of_log(log: Path, settings: Settings, outputs: Mapping[str, Path]) -> None:
     """Terrain maps from a position log. `settings` are recipe keys."""
-    with _delivered({f"terrain/{name}.tif": path for name, path in outputs.items()}) as folder:
+    with _deliver_rasters(
+        {f"terrain/{name}.tif": path for name, path in outputs.items()}
+    ) as folder:
         with held_warnings():
-            if not drafted(log, {}).terrain.track:
+            if not draft_for_file(log, {}).terrain.track:
                 raise InputError(f"{log.name} is no position log.")
         run(log, folder, settings=settings, only="terrain")
 
@@ -95,7 +96,7 @@ def terrain_of_points(
     outputs: Mapping[str, Path],
 ) -> None:
     """Terrain maps from rows of x, y and height in a NumPy file. `keys` are those of [terrain]."""
-    settings, (x, y, z) = _checked(Terrain, keys), np.load(points).reshape(-1, 3).T
+    settings, (x, y, z) = _validate(Terrain, keys), np.load(points).reshape(-1, 3).T
     known = np.isfinite(x + y + z)
     if not known.all():
         warn(f"{np.sum(~known)} of the {len(known)} points have no height, and were left out.")
@@ -107,11 +108,10 @@ def terrain_of_points(
     ground = np.column_stack([*coordinates.to_map(x, y, crs or SITE, "The point layer"), z])
     if (spacing := spot_spacing(ground)) is None:
         raise InputError("A terrain model needs four points or more that do not lie along a line.")
-    layout = Layout(spacing, Frame(crs=coordinates.crs))
-    with _delivered({f"terrain/{name}.tif": path for name, path in outputs.items()}) as folder:
-        make_terrain(
-            settings, Positions(coordinates.crs, ground[:0], ground, layout, layout, []), folder
-        )
+    with _deliver_rasters(
+        {f"terrain/{name}.tif": path for name, path in outputs.items()}
+    ) as folder:
+        write_terrain(ground, spacing, coordinates.crs, settings, folder)
 
 
 def magnetic_maps(
@@ -119,7 +119,7 @@ def magnetic_maps(
 ) -> None:
     """Maps from a magnetometer's file. `each_block` has keys of its grid or track."""
     with held_warnings():
-        magnetics = drafted(readings, {}).magnetics
+        magnetics = draft_for_file(readings, {}).magnetics
     if magnetics is None:
         raise InputError(f"{readings.name} holds no magnetometer readings that Sondage knows.")
     keys = dict(settings)
@@ -129,40 +129,42 @@ def magnetic_maps(
                 keys[f"{key}.{name}"] = value
             else:
                 warn(f"{readings.name} is read as a {key.split('.')[1]}, so {name} was not used.")
-    with _delivered({f"magnetics/{name}.tif": path for name, path in outputs.items()}) as folder:
+    with _deliver_rasters(
+        {f"magnetics/{name}.tif": path for name, path in outputs.items()}
+    ) as folder:
         run(readings, folder, settings=keys, only="magnetics")
 
 
-def slices_of(results: Finished, attribute: str, keys: Settings, output: Path) -> None:
+def slices_of(results: FinishedRun, attribute: str, keys: Settings, output: Path) -> None:
     """An attribute in slices. [slices] keys that are not given are those of the run."""
     earlier = results.recipe.slices.model_dump(exclude={"interval"} if "thickness" in keys else {})
-    given, cube = _checked(Slices, earlier | dict(keys)), results.cube
+    given, cube = _validate(Slices, earlier | dict(keys)), results.cube
     wavelength = float(cube["velocity"]) * 1000 / results.summary["frequency"]
-    settled = slices.completed(given, cube, wavelength, results.positions.radar.spacing or 0.0)
-    with _delivered({"slices.tif": output}) as folder:
+    settled = default_slicing(given, cube, wavelength, results.positions.radar.spacing or 0.0)
+    with _deliver_rasters({"slices.tif": output}) as folder:
         data = results.sources.find(attribute, "The attribute")
         if isinstance(data, Path) or kind_of(data) != "cube":
             raise InputError(f"{attribute} is no attribute of the radar cube.")
-        stack = sliced(data, given.model_copy(update=settled))
+        stack = slice_stack(data, given.model_copy(update=settled))
         write_styled(stack, folder / "slices.tif", given.limits.get(attribute))
 
 
-def pipes_of(results: Finished, keys: Settings, output: Path) -> str:
+def pipes_of(results: FinishedRun, keys: Settings, output: Path) -> str:
     """Write the layer `pipes`, and give its CRS. [pipes] keys that are not given are the run's."""
-    settings = _checked(Pipes, (results.recipe.pipes or Pipes()).model_dump() | dict(keys))
+    settings = _validate(Pipes, (results.recipe.pipes or Pipes()).model_dump() | dict(keys))
     if results.recipe.cube.migration == "none":
         raise InputError(f"The cube in {results.folder} is not migrated, so pipes are not sharp.")
     write_pipes(results.cube, settings, output)
     return Frame.of(results.cube).crs
 
 
-def composite_of(results: Finished, keys: Settings, output: Path) -> dict[str, Any]:
+def composite_of(results: FinishedRun, keys: Settings, output: Path) -> dict[str, Any]:
     """A composite by [composite] keys. Gives each colour's `meanings`, and the `depth` used."""
-    settings = _checked(Composite, keys)
+    settings = _validate(Composite, keys)
     if not set(settings.channels) - {"alpha"}:
         raise InputError("Choose a map for at least one of red, green and blue.")
-    with _delivered({"composite.tif": output}) as folder:
-        found = make_composite(settings, results.sources, folder, figures=False)
+    with _deliver_rasters({"composite.tif": output}) as folder:
+        found = write_composite(settings, results.sources, folder, figures=False)
     return {"meanings": found.summary["composite"], "depth": found.recipe["composite"]["depth"]}
 
 
@@ -170,7 +172,7 @@ def composite_of_rasters(
     bands: Mapping[str, Settings], extent: Extent, cell: float | None, output: Path
 ) -> None:
     """A composite of any rasters, in the system of the first one that is in metres."""
-    channels = {band: _checked(Channel, keys) for band, keys in bands.items()}
+    channels = {band: _validate(Channel, keys) for band, keys in bands.items()}
     if not set(channels) - {"alpha"}:
         raise InputError("Choose a raster for at least one of red, green and blue.")
     paths = {band: Path(channel.source) for band, channel in channels.items()}
@@ -178,16 +180,16 @@ def composite_of_rasters(
     crs = next((each for each in systems if each == SITE or in_metres(each)), None)
     if crs is None:
         raise InputError("None of the rasters is in metres. Reproject one to the site's system.")
-    blanks = [cells_of(path, crs) for path in paths.values()]
+    blanks = [blank_grid_of(path, crs) for path in paths.values()]
     common_grid(blanks, extent="overlap")  # rasters that lie apart are a mistake
     grid = common_grid(blanks, extent=extent, cell=cell)
-    with _delivered({"composite.tif": output}) as folder:
+    with _deliver_rasters({"composite.tif": output}, paths.values()) as folder:
         layers = {
-            band: read_onto(paths[band], grid, band=channels[band].band).values
+            band: warp_to_grid(paths[band], grid, band=channels[band].band).values
             for band in progress.track(channels, "Reading rasters")
         }
         limits = {band: stretch_limits(layers[band], c.stretch) for band, c in channels.items()}
-        colours = mixed(layers, limits, [band for band, c in channels.items() if c.invert])
+        colours = mix_colours(layers, limits, [band for band, c in channels.items() if c.invert])
         names = {band: path.name for band, path in paths.items()}
         geotiff.write_picture(colours, grid, folder / "composite.tif", **names)
         write_picture_style(folder / "composite.tif")

@@ -10,7 +10,7 @@ from gpr_napari.interpretation.picks import BACKDROP, PICKS, SELECTED_PICKS
 from layered_ground import ZERO, line_of, write_dt1
 from napari_window import click, panel, picture, pixel_of, press
 from sondage.formats.vectors.picks import read_picks
-from sondage.tasks.pick.lines import Picking, pick_lines
+from sondage.tasks.pick.lines import PickOptions, pick_lines
 
 pytestmark = pytest.mark.xdist_group("napari")
 
@@ -81,7 +81,7 @@ def test_editing_one_line_of_a_surveys_table_keeps_the_others_and_the_map(
     viewer, survey, monkeypatch
 ):
     table = survey / "picks.csv"
-    pick_lines(survey, table, Picking(selection={"phase": "main"}))
+    pick_lines(survey, table, PickOptions(selection={"phase": "main"}))
     before = read_picks(table)
     name = before["line"].mode()[0]
     viewer.open(survey / "lines" / f"{name}.DT1", plugin="sondage")

@@ -6,7 +6,7 @@ import pytest
 from sondage.errors import InputError, held_warnings
 from sondage.hosts.form import save_form, survey_form
 from sondage.imaging.velocity import by_hand
-from sondage.survey.results.folder import finished
+from sondage.survey.results.folder import open_results
 from sondage.tasks.radargrams import Profile
 from sondage.tasks.single_maps import terrain_of_points
 from taped_surveys import SMALL
@@ -28,7 +28,7 @@ def test_the_preview_puts_lines_where_the_run_does(tmp_path, no_figures):
     fixes = {"line2.dt1": {"reverse": True, "shift": 0.4}, "LINE4": {"skip": True}}
     grid = {"zigzag": True, "stagger": 0.0, "along": "x", "spacing": -0.25, "lines": fixes}
     outcome = run(tmp_path, SMALL.recipe(grid), only="positions")
-    results, form = finished(outcome.folder), survey_form(tmp_path, {})
+    results, form = open_results(outcome.folder), survey_form(tmp_path, {})
     drawn = [path["points"] for path in form["sketch"]["paths"] if path["kind"] == "taped"]
     placed = [results.positions.traces[results.store.rows(i)][[0, -1], :2] for i in range(8)]
     np.testing.assert_allclose(drawn, placed, rtol=0, atol=1e-6)
@@ -55,7 +55,7 @@ def test_a_profile_of_a_long_recording_opens_on_the_pass_that_was_clicked(tmp_pa
     write_log(tmp_path / "station.csv", site.fixes(walk, latency=0.0))
     steps = [{"step": "dewow"}, {"step": "stack", "traces": 2}]
     outcome = run(tmp_path, recipe({"latency": 0.0}, radar={"steps": steps}), only="positions")
-    profile = Profile.near(finished(outcome.folder), *site.frame.to_map(1.0, 3.0))
+    profile = Profile.near(open_results(outcome.folder), *site.frame.to_map(1.0, 3.0))
     line = profile.after(0)
     shown = line[(line.distance > profile.straight[0]) & (line.distance < profile.straight[1])]
     assert np.ptp(shown.y.values) == pytest.approx(6, abs=0.5)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from arrays import cube, line
 from sondage.errors import InputError
 from sondage.imaging import depth_slices, flatten, to_depth
-from sondage.imaging.slices import strongest
+from sondage.imaging.slices import maximum_projection
 from sondage.model import slice_names
 from sondage.processing import static_correction
 from sondage.simulate.radar import ricker
@@ -115,7 +115,7 @@ def test_tiled_slices_agree_with_whole_ones():
 def test_the_overlay_gives_the_depth_of_the_strongest_response():
     data = in_depth(0.0)
     data[1, 2, 31:35], data[4, 4] = 1, np.nan
-    strength, depth = strongest(depth_slices(data))
+    strength, depth = maximum_projection(depth_slices(data))
     assert (strength[1, 2], depth[1, 2]) == pytest.approx((0.8, 0.65))
     assert np.isnan(depth[4, 4])
 

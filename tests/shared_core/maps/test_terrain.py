@@ -127,7 +127,7 @@ def test_a_terrain_model_passes_over_points_with_no_height():
 
 def test_the_edges_of_a_walked_mound_have_no_false_ditch():
     walk, ground = zigzag(6, 7), Mound((3, 3.5), radius=2)
-    x, y, _ = walk.at(walk.ticks(5))
+    x, y, _ = walk.at(walk.sample_times(5))
     kept = np.abs(x - 3) > 0.6
     dtm = terrain_model(x[kept], y[kept], ground(x, y)[kept], cell=0.125)
     assert np.nanmax(np.abs(dtm - ground(*np.meshgrid(dtm.x, dtm.y)))) < 0.015

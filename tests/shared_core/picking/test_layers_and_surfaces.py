@@ -63,16 +63,16 @@ def picks():
 
 def test_edits_renew_the_thickness_and_leave_the_table_as_it_was(picks):
     before = picks.copy()
-    floor = editing.joined(editing.deleted(picks, [3]), [1, 2])
+    floor = editing.join_horizons(editing.delete_horizons(picks, [3]), [1, 2])
     assert floor.groupby("horizon").size().to_dict() == {1: 100, 4: 100}
     upper, lower = (rows for _, rows in floor.groupby("horizon"))
     assert upper["trace"][upper["patched"]].tolist() == list(range(30, 71))
     np.testing.assert_allclose(upper["time"], 3 + TRACES / 200, atol=0.01)
     np.testing.assert_allclose(lower["thickness"], (4 - TRACES / 200) * VELOCITY / 2, atol=0.001)
-    np.testing.assert_allclose(editing.kept(picks, [4])["thickness"], 0.42, atol=0.001)
-    halves = editing.split(floor, 4, 60, 9)
+    np.testing.assert_allclose(editing.keep_horizons(picks, [4])["thickness"], 0.42, atol=0.001)
+    halves = editing.split_horizon(floor, 4, 60, 9)
     assert halves.groupby("horizon")["trace"].min().to_dict() == {1: 0, 4: 0, 9: 60}
-    assert editing.joined(halves, [4, 9]).equals(floor)
+    assert editing.join_horizons(halves, [4, 9]).equals(floor)
     assert not cross(halves)
     assert picks.equals(before)
 
@@ -83,7 +83,7 @@ def test_edits_renew_the_thickness_and_leave_the_table_as_it_was(picks):
 )
 def test_a_join_that_makes_no_horizon_is_refused(picks, chosen, message):
     with pytest.raises(InputError, match=message):
-        editing.joined(picks, chosen)
+        editing.join_horizons(picks, chosen)
 
 
 def cube_of(echoes, shape):

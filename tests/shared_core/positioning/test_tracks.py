@@ -137,7 +137,7 @@ def test_latency_needs_some_clock():
 @pytest.mark.parametrize("tied", [False, True])
 def test_traces_get_no_position_while_lock_is_lost_for_a_minute(frozen, tied):
     walk = zigzag(4, 12)
-    fixes, clock = station_fixes(walk, Mound(steepest=0)), walk.ticks(20)
+    fixes, clock = station_fixes(walk, Mound(steepest=0)), walk.sample_times(20)
     if tied:
         fixes["trace"] = (fixes.clock - clock[0]) * 20
     lost = fixes.clock.between(36060.1, 36120.1)

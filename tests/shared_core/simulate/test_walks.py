@@ -15,7 +15,7 @@ def test_passes_go_to_and_fro_at_an_uneven_pace():
     _, y, heading = walk.at(walk.passes.mean(axis=1))
     np.testing.assert_allclose(y, 200 - 0.5 * np.arange(11), atol=1e-9)
     np.testing.assert_allclose(heading, 90 + 180 * (np.arange(11) % 2), atol=1e-6)
-    pace = np.hypot(*np.diff(walk.at(walk.ticks(5))[:2])) * 5
+    pace = np.hypot(*np.diff(walk.at(walk.sample_times(5))[:2])) * 5
     assert np.median(pace) == pytest.approx(0.8, rel=0.2)
     assert pace.std() > 0.12
 

@@ -24,7 +24,7 @@ def natural_key(name: PathLike) -> tuple[tuple[str | int, ...], str]:
     return tuple(int(part) if odd % 2 else part for odd, part in enumerate(parts)), text
 
 
-def unreadable(path: Path, error: OSError) -> FormatError:
+def unreadable_error(path: Path, error: OSError) -> FormatError:
     """The message for a file that the system would not open."""
     if path.is_dir():
         return FormatError(f"{path} is a folder. Name a file in it.")
@@ -47,14 +47,14 @@ def on_disk(path: Path) -> Path:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[IO[bytes]]:
+def open_binary(path: Path) -> Iterator[IO[bytes]]:
     """A file to read, which may lie in a zipped project."""
     try:
         packed = in_archive(path)
         with archives.open_member(*packed) if packed else path.open("rb") as file:
             yield file
     except OSError as error:
-        raise unreadable(path, error) from error
+        raise unreadable_error(path, error) from error
 
 
 def size_of(path: Path) -> int:
@@ -63,7 +63,7 @@ def size_of(path: Path) -> int:
         packed = in_archive(path)
         return archives.member_size(*packed) if packed else path.stat().st_size
     except OSError as error:
-        raise unreadable(path, error) from error
+        raise unreadable_error(path, error) from error
 
 
 def has_content(path: Path) -> bool:
@@ -73,7 +73,7 @@ def has_content(path: Path) -> bool:
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """A file's content, or its first `limit` bytes."""
-    with opened(path) as file:
+    with open_binary(path) as file:
         size = size_of(path)
         return file.read(size if limit is None else min(limit, size))
 
@@ -106,7 +106,7 @@ def entries(folder: Path) -> list[Path]:
         found = folder.iterdir() if packed is None else (folder / name for name in packed)
         return sorted((path for path in found if not path.name.startswith(".")), key=natural_key)
     except OSError as error:
-        raise unreadable(folder, error) from None
+        raise unreadable_error(folder, error) from None
 
 
 def _scan_folder(folder: Path) -> dict[str, list[str]]:

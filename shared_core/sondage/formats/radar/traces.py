@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from sondage.errors import FormatError, InputError, warn
 from sondage.formats.common import limits
-from sondage.formats.common.files import in_archive, read_bytes, size_of, unreadable
+from sondage.formats.common.files import in_archive, read_bytes, size_of, unreadable_error
 from sondage.model import LIGHT_SPEED, BoolArray, FloatArray
 
 # Metres to the right of a line's positions and ahead of them, for each channel.
@@ -97,7 +97,7 @@ def read_whole_traces(
     try:
         return np.asarray(np.memmap(path, dtype, "r", offset, (count, length)))
     except OSError as error:
-        raise unreadable(path, error) from error
+        raise unreadable_error(path, error) from error
 
 
 def check_channel(path: Path, channel: int | None, channels: int) -> int:

@@ -57,7 +57,7 @@ def _to_single_band(raster: Any, bands: FloatArray, band: int | None, name: str)
     return np.asarray(bands[index] * raster.scales[index] + raster.offsets[index])
 
 
-def cells_of(path: Path, crs: str) -> xr.DataArray:
+def blank_grid_of(path: Path, crs: str) -> xr.DataArray:
     """A blank north-up map with the extent and the cell size that a raster has in `crs`."""
     with opened(path) as raster:
         source, target = _source_and_target_crs(raster, path.name, None, crs)
@@ -69,7 +69,7 @@ def cells_of(path: Path, crs: str) -> xr.DataArray:
     return Frame(crs=crs).attach(xr.DataArray(blank, {"y": y, "x": x}, ("y", "x")))
 
 
-def read_onto(
+def warp_to_grid(
     path: Path, grid: xr.DataArray, *, crs: str | None = None, band: int | None = None
 ) -> xr.DataArray:
     """Any raster that GDAL reads, reprojected to the cells of a north-up map.

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from sondage import progress
-from sondage.attributes.polarization import carried_dipole_azimuth, check_pair
+from sondage.attributes.polarization import check_pair, recorded_dipole_azimuth
 from sondage.errors import InputError, warn
 from sondage.frame import SITE, Frame
 from sondage.gridding.resampling import values_at
@@ -88,7 +88,7 @@ def trace_pipes(
     sizes = {"min_length": min_length, "max_gap": max_gap, "max_depth": max_depth}
     check_numbers("trace_pipes", 0, min_confidence=min_confidence, **sizes)
     if dipole_azimuth is None:
-        dipole_azimuth = 0.0 if second is None else carried_dipole_azimuth(first)
+        dipole_azimuth = 0.0 if second is None else recorded_dipole_azimuth(first)
     dipoles = dipole_azimuth - Frame.of(first).rotation
     grid = SearchGrid.of(cubes, velocity_of(first) or 0.0, max_depth)
     wavelength = CELLS * grid.cell

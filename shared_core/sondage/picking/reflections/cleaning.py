@@ -15,17 +15,17 @@ from sondage.model import (
     with_axis,
 )
 from sondage.picking.reflections.thresholds import Thresholds
-from sondage.processing.geometry import carried_velocity
-from sondage.steps.measures import known_median
+from sondage.processing.geometry import recorded_velocity
+from sondage.steps.measures import nan_median
 from sondage.waveforms import filtered, running_mean
 
 
-def in_time(data: xr.DataArray) -> xr.DataArray:
+def convert_to_time(data: xr.DataArray) -> xr.DataArray:
     """Data in depth or elevation on an axis of two-way time, straight down from the ground."""
     if vertical(data) == "time":
         return data
     data = imaging.flatten(data) if vertical(data) == "elevation" else data
-    time = 2 * data["depth"].values / carried_velocity(data)
+    time = 2 * data["depth"].values / recorded_velocity(data)
     return with_axis(data, data.data, "time", time).assign_attrs(separation=0.0, zeroed=1)
 
 
@@ -34,7 +34,7 @@ def _median_dewow(line: xr.DataArray, period: float) -> FloatArray:
 
     A running mean would put a lobe before a causal wavelet, and so turn its polarity over.
     """
-    values = line.values - known_median(line.values, axis=1)[:, None]
+    values = line.values - nan_median(line.values, axis=1)[:, None]
     stride = max(window_samples(line, period) // 8, 1)  # wow is slow; a median is costly
     coarse = np.nan_to_num(values[:, ::stride])
     size = min(window_samples(line, 3 * period / stride), 2 * coarse.shape[1] - 1)
@@ -58,7 +58,7 @@ def clean_line(line: xr.DataArray, limits: Thresholds) -> xr.DataArray:
     return tiling.apply(clean, [line], 0, label="Cleaning", split=True) if limits.clean else line
 
 
-def backdrop(line: xr.DataArray) -> xr.DataArray:
+def prepare_for_display(line: xr.DataArray) -> xr.DataArray:
     """The cleaned line with a gain, for display behind the picks."""
     line = conformed(line).compute()
     return processing.gain(clean_line(line, Thresholds.of(line, {})))

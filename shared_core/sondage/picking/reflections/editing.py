@@ -16,17 +16,17 @@ def _sort_and_update(picks: pd.DataFrame) -> pd.DataFrame:
     return add_thickness(picks.sort_values(["horizon", "trace"], ignore_index=True))
 
 
-def kept(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
+def keep_horizons(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
     """Only these horizons."""
     return _sort_and_update(picks[picks["horizon"].isin(horizons)])
 
 
-def deleted(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
+def delete_horizons(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
     """All but these horizons."""
     return _sort_and_update(picks[~picks["horizon"].isin(horizons)])
 
 
-def split(picks: pd.DataFrame, horizon: int, trace: int, number: int) -> pd.DataFrame:
+def split_horizon(picks: pd.DataFrame, horizon: int, trace: int, number: int) -> pd.DataFrame:
     """The horizon in two. From this trace on it has the new number, in the same event."""
     own = picks["horizon"] == horizon
     later = own & (picks["trace"] >= trace)
@@ -41,7 +41,7 @@ def _crossed_horizons(course: pd.DataFrame, others: pd.DataFrame) -> list[int]:
     return [int(horizon) for horizon in below.index[below > 1]]
 
 
-def joined(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
+def join_horizons(picks: pd.DataFrame, horizons: Collection[int]) -> pd.DataFrame:
     """These horizons as one, straight across their gaps. The longest gives its number and event."""
     chosen = picks["horizon"].isin(horizons)
     parts, others = picks[chosen], picks[~chosen]

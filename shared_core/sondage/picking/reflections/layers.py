@@ -15,7 +15,7 @@ _MIN_BOUNDARY_COVERAGE = 0.5  # share of the picked traces that a layer boundary
 _BISECTIONS = 30
 
 
-def checked_velocities(velocity: float | Sequence[float]) -> list[float]:
+def check_velocities(velocity: float | Sequence[float]) -> list[float]:
     """One velocity, or one for each layer from the top, as a list."""
     if not (values := [check_setting("velocity", Velocity, value) for value in np.ravel(velocity)]):
         raise InputError("Picking needs a velocity, in m/ns: most soils are near 0.1.")

@@ -20,8 +20,8 @@ from sondage.model import (
     kind_of,
     times,
 )
-from sondage.picking.reflections.cleaning import clean_line, in_time
-from sondage.picking.reflections.layers import add_depths, checked_velocities
+from sondage.picking.reflections.cleaning import clean_line, convert_to_time
+from sondage.picking.reflections.layers import add_depths, check_velocities
 from sondage.picking.reflections.sheets import (
     group_into_sheets,
     merge_directions,
@@ -31,7 +31,7 @@ from sondage.picking.reflections.sheets import (
 from sondage.picking.reflections.stages import PickedLine
 from sondage.picking.reflections.thresholds import Thresholds, check_setting
 from sondage.picking.reflections.zero import TimeZero
-from sondage.processing.geometry import carried_velocity, recorded_separation
+from sondage.processing.geometry import recorded_separation, recorded_velocity
 from sondage.steps.measures import sample_traces
 from sondage.steps.parameters import Count, Distance
 
@@ -128,8 +128,8 @@ def surfaces(
     """
     if kind_of(cube) != "cube":
         raise InputError(f"surfaces works on a cube, but this is a {kind_of(cube)}.")
-    cube, cell = in_time(conformed(cube)), abs(float(np.prod(horizontal_spacing(cube))))
-    velocities = checked_velocities(carried_velocity(cube) if velocity is None else velocity)
+    cube, cell = convert_to_time(conformed(cube)), abs(float(np.prod(horizontal_spacing(cube))))
+    velocities = check_velocities(recorded_velocity(cube) if velocity is None else velocity)
     apart = recorded_separation(cube) if separation is None else separation
     apart, count = (
         check_setting("separation", Distance, apart),

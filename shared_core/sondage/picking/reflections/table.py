@@ -10,12 +10,12 @@ import xarray as xr
 from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.model import LIGHT_SPEED, FloatArray, conformed, kind_of, times
-from sondage.picking.reflections.cleaning import clean_line, in_time
-from sondage.picking.reflections.layers import add_depths, checked_velocities
+from sondage.picking.reflections.cleaning import clean_line, convert_to_time
+from sondage.picking.reflections.layers import add_depths, check_velocities
 from sondage.picking.reflections.stages import PickedLine
 from sondage.picking.reflections.thresholds import Thresholds, check_setting
 from sondage.picking.reflections.zero import TimeZero
-from sondage.processing.geometry import carried_velocity, recorded_separation
+from sondage.processing.geometry import recorded_separation, recorded_velocity
 from sondage.steps.parameters import Count, Distance, Fraction
 
 _LEADING_COLUMNS = [
@@ -92,9 +92,9 @@ def horizons(
     """
     if kind_of(line) != "line":
         raise InputError(f"horizons works on a line, but this is a {kind_of(line)}.")
-    line = in_time(conformed(line).compute())
+    line = convert_to_time(conformed(line).compute())
     start = times(line)[0]
-    velocities = checked_velocities(carried_velocity(line) if velocity is None else velocity)
+    velocities = check_velocities(recorded_velocity(line) if velocity is None else velocity)
     apart = recorded_separation(line) if separation is None else separation
     apart, min_phases = (
         check_setting("separation", Distance, apart),

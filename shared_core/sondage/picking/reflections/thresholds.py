@@ -103,7 +103,7 @@ class Thresholds:
         }
 
     @classmethod
-    def among(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+    def check_given(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         """The given thresholds, checked. None or "auto" leaves a default in place."""
         known, values = cls.parameters(), {}
         for name, value in given.items():
@@ -116,7 +116,7 @@ class Thresholds:
     @classmethod
     def of(cls, data: xr.DataArray, given: Mapping[str, Any]) -> Self:
         """Those that are given, and the defaults for these data."""
-        values = cls.among(given)
+        values = cls.check_given(given)
         for name, parameter in cls.parameters().items():
             if name not in values:
                 default = parameter.default
@@ -124,7 +124,7 @@ class Thresholds:
                     default.of(data, values) if isinstance(default, Measured) else default
                 )
         interval, samples = sample_interval(data), data.shape[-1]
-        if "period" in cls.among(given) and not 2 <= values["period"] / interval <= samples:
+        if "period" in cls.check_given(given) and not 2 <= values["period"] / interval <= samples:
             raise InputError(
                 f"Picking: a period of {values['period']:g} ns does not fit traces of {samples} "
                 f"samples, {interval:.3g} ns apart."

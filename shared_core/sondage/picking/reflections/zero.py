@@ -13,7 +13,12 @@ from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, times
 from sondage.picking.reflections.cleaning import clean_line
 from sondage.picking.reflections.phases import Phases
 from sondage.picking.reflections.thresholds import Thresholds, sample_evenly
-from sondage.processing.arrival import drift_of, is_clipped, measure_time_zero, usual_start
+from sondage.processing.arrival import (
+    is_clipped,
+    measure_drift,
+    measure_time_zero,
+    reference_direct_wave,
+)
 from sondage.processing.filters import dewow
 
 _DRIFT_TRACES = 500
@@ -25,7 +30,7 @@ _MAX_RANGE_IF_LATE = 0.05  # periods: stricter for an arrival that is also late
 
 def _arrival_range(sample: xr.DataArray, period: float, start: list[float]) -> float:
     """The range of the first arrival's time along the line, in periods and without jitter."""
-    shifts = drift_of(sample, 1, period, start)[0]
+    shifts = measure_drift(sample, 1, period, start)[0]
     if shifts is None:
         return np.inf
     steady = ndimage.median_filter(shifts, min(9, len(shifts) - 1 + len(shifts) % 2))
@@ -39,7 +44,7 @@ def _main_phase_time(
 
     `start` is the usual first arrival after cleaning, which rounds the flat tops that `raw` has.
     """
-    recorded = np.array(usual_start(raw, limits.period))
+    recorded = np.array(reference_direct_wave(raw, limits.period))
     if not start or is_clipped(recorded, limits.period / sample_interval(raw)):
         return peak
     phases = Phases.of(raw[:1].copy(data=np.array([start], np.float32)), limits)
@@ -62,7 +67,7 @@ def _envelope_peak_time(raw: xr.DataArray, limits: Thresholds) -> float:
         return measure_time_zero(dewow(raw, window=2 * limits.period) if limits.clean else raw, 0)
 
 
-def on_main_phase(
+def shift_to_main_phase(
     line: xr.DataArray, zero: FloatArray, separation: float, limits: Thresholds
 ) -> FloatArray:
     """A run's time zero, moved from the direct wave's envelope peak to its main phase.
@@ -70,12 +75,12 @@ def on_main_phase(
     One that lies elsewhere was chosen by a person, and stays.
     """
     raw, arrival = _sample_without_hint(line), float(np.median(zero)) + separation / LIGHT_SPEED
-    if not usual_start(raw, limits.period):
+    if not reference_direct_wave(raw, limits.period):
         return zero
     peak = _envelope_peak_time(raw, limits)
     if abs(peak - arrival) > _PEAK_TOLERANCE * limits.period:
         return zero
-    start = usual_start(clean_line(raw, limits), limits.period)
+    start = reference_direct_wave(clean_line(raw, limits), limits.period)
     return zero + _main_phase_time(raw, start, peak, limits) - arrival
 
 
@@ -106,7 +111,7 @@ class TimeZero:
         period, first = limits.period, times(line)[0]
         hint = line.attrs.get("time_zero_hint", 0.0 if first < 0 else None)
         raw, sample = _sample_without_hint(recorded), _sample_without_hint(line)
-        if start := usual_start(sample, period):
+        if start := reference_direct_wave(sample, period):
             peak, air_time = _envelope_peak_time(raw, limits), separation / LIGHT_SPEED
             late = hint is not None and peak - air_time - hint > _MAX_DELAY * period
             allowed = _MAX_RANGE if hint is None else _MAX_RANGE_IF_LATE if late else np.inf
@@ -119,7 +124,7 @@ class TimeZero:
                         remedy="If it is a flat reflector, set time zero.",
                     )
                 long = len(line) > 2 * _DRIFT_TRACES
-                drift = drift_of(line, _DRIFT_TRACES, period, start)[0] if long else None
+                drift = measure_drift(line, _DRIFT_TRACES, period, start)[0] if long else None
                 shifts = 0 if drift is None else drift * sample_interval(line)
                 return cls.given(line, zero + shifts, "from the direct wave")
         source = "from the start of the record" if hint is None else "from the header"

@@ -11,7 +11,7 @@ from sondage.formats.positions.control_points import read_control_points
 from sondage.formats.positions.heights import read_heights
 from sondage.formats.positions.logs import is_log
 from sondage.formats.radar.lines import find_lines, is_radar
-from sondage.survey.results.layout import PRIVATE
+from sondage.survey.results.layout import PRIVATE, is_results
 
 _TABLES = (".txt", ".csv", ".top", ".xyz", ".tsv", ".dat")
 
@@ -27,6 +27,10 @@ def magnetics_in(folder: Path) -> list[Path]:
     return [path for path in entries(folder) if path.is_file() and is_magnetic(path)]
 
 
+def _holds_results(folder: Path) -> bool:
+    return (folder / PRIVATE).exists() or is_results(folder)
+
+
 def survey_folders(folder: Path) -> list[Path]:
     """The folders with field files, down to two levels. Radar lines hide any below them."""
 
@@ -34,7 +38,7 @@ def survey_folders(folder: Path) -> list[Path]:
         inner = [
             path
             for path in (entries(folder) if levels else [])
-            if path.is_dir() and path.suffix != ".zarr" and not (path / PRIVATE).exists()
+            if path.is_dir() and path.suffix != ".zarr" and not _holds_results(path)
         ]
         found = [deeper for path in inner for deeper in below(path, levels - 1)]
         if find_lines(folder):
@@ -52,7 +56,7 @@ def survey_folders(folder: Path) -> list[Path]:
     return folders
 
 
-def families(lines: list[Path]) -> tuple[list[list[Path]], list[Path]]:
+def group_by_name(lines: list[Path]) -> tuple[list[list[Path]], list[Path]]:
     """Lines whose names differ only in their numbers, and the strays that belong with none."""
     groups: dict[str, list[Path]] = {}
     for path in lines:

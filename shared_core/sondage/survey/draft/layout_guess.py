@@ -17,9 +17,9 @@ from sondage.positioning.taped import median_length, taped_distances
 from sondage.positioning.zigzag import correlate_neighbouring_lines
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar, TapedBlock
-from sondage.survey.results.read_write import projected
+from sondage.survey.results.read_write import project_and_clean_fixes
 from sondage.survey.stages.positions.taped import assumed_spacing, taped_line
-from sondage.survey.stages.radar.lines import processed_together
+from sondage.survey.stages.radar.lines import process_in_memory
 
 _LINES_COMPARED = 16
 
@@ -51,11 +51,15 @@ class LineFacts:
         )
 
 
-def own_positions(lines: list[Path]) -> Literal["good", "poor"] | None:
+def rate_own_positions(lines: list[Path]) -> Literal["good", "poor"] | None:
     """Whether the lines' own position files are good to a few centimetres, if they have any."""
     with held_warnings():
         found = [own_fixes(path) for path in lines[:: len(lines) // 8 + 1]]
-        tables = [projected(fixes) for fixes in found if fixes is not None and len(fixes) > 1]
+        tables = [
+            project_and_clean_fixes(fixes)
+            for fixes in found
+            if fixes is not None and len(fixes) > 1
+        ]
     if 2 * len(tables) <= len(found):
         return None
     return "good" if track_noise(tables).fit_for_terrain else "poor"
@@ -67,7 +71,7 @@ def _correlate_around(paths: list[Path], middle: int) -> tuple[int, FloatArray, 
     files = [LineFile(path, place=i) for i, path in enumerate(paths)]
     files = files[first : first + _LINES_COMPARED]
     with held_warnings():
-        lines, chain = processed_together(files, Radar())
+        lines, chain = process_in_memory(files, Radar())
         block = TapedBlock(files=["*"], length=1.0)
         taped = [taped_line(file, line, block) for file, line in zip(files, lines, strict=True)]
     far_edge = median_length(taped)
@@ -81,7 +85,7 @@ def _zigzag_and_correlation(paths: list[Path]) -> tuple[bool | None, float]:
     return zigzag, float(peak_correlation(flipped if zigzag else laid).mean())
 
 
-def walked_alike(paths: list[Path], index: int) -> bool:
+def walked_same_way(paths: list[Path], index: int) -> bool:
     """Whether this line was clearly walked the same way as the one before it."""
     first, laid, flipped = _correlate_around(paths, index)
     return bool(clearly_better(laid, flipped)[index - 1 - first])

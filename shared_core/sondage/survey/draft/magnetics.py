@@ -12,9 +12,9 @@ from sondage.formats.magnetics.readings import Readings
 from sondage.formats.magnetics.registry import read_magnetic
 from sondage.frame import SITE
 from sondage.survey.draft.rows import files_row, key_row, note_row, pole_row
-from sondage.survey.recipe.recipe_file import ASSUMED
+from sondage.survey.recipe.marks import ASSUMED
 from sondage.survey.stages.magnetics.sensors import ASSUMED_SEPARATION
-from sondage.survey.stages.positions.taped_readings import system_of
+from sondage.survey.stages.positions.taped_readings import crs_of_readings
 
 _SIDE = (
     "Each line lies to the RIGHT of the one before, looking along the first. No file says so, and "
@@ -31,7 +31,7 @@ def _is_tracked(file: Readings, logs: list[Path]) -> bool:
     columns = file.columns
     if "x" not in columns:
         return file.fixes is not None or bool(logs and "clock" in columns)
-    return "clock" in columns and ("z" in columns or system_of(file) != SITE)
+    return "clock" in columns and ("z" in columns or crs_of_readings(file) != SITE)
 
 
 def _separation(file: Readings) -> list[str]:
@@ -45,7 +45,7 @@ def _grid(path: Path, file: Readings, base: Path, taken: list[shapely.Polygon]) 
     """A file that lays out its own readings. If its ground is `taken`, it goes beside the rest."""
     rows = ["\n[[magnetics.grid]]", key_row("files", escape(path.relative_to(base).as_posix()))]
     extent, east = _extent(file), 0.0
-    if system_of(file) == SITE:
+    if crs_of_readings(file) == SITE:
         if any((extent & other).area > 0.5 * min(extent.area, other.area) for other in taken):
             east = float(np.ceil(shapely.total_bounds(taken)[2] - extent.bounds[0] + 10))
             why = "Its coordinates are those of another file too, so it was put beside the rest."

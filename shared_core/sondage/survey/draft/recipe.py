@@ -15,7 +15,7 @@ from sondage.formats.radar.lines import distinct_lines, find_lines, is_radar
 from sondage.survey.draft import layout_guess
 from sondage.survey.draft.discovery import (
     control_file,
-    families,
+    group_by_name,
     heights_pattern,
     logs_in,
     magnetics_in,
@@ -25,7 +25,7 @@ from sondage.survey.draft.discovery import (
 from sondage.survey.draft.layout_guess import LineFacts
 from sondage.survey.draft.magnetics import draft_magnetics
 from sondage.survey.draft.rows import files_row, key_row, note_row, pole_row
-from sondage.survey.recipe.recipe_file import ASSUMED
+from sondage.survey.recipe.marks import ASSUMED
 from sondage.survey.recipe.schema import FORMAT
 from sondage.survey.stages.positions.taped import ASSUMED_SPACING
 
@@ -67,11 +67,11 @@ def _track(lines: list[Path], logs: list[Path], base: Path) -> list[str]:
     return [*rows, pole_row(), key_row("latency", "auto", "or in seconds"), *_heights(lines, base)]
 
 
-def _gaps(lines: list[Path], zigzag: bool) -> list[str]:
+def _missing_line_rows(lines: list[Path], zigzag: bool) -> list[str]:
     """Rows for the names that are missing. In a zigzag, one lost line breaks the to and fro."""
     lost, unsure, rows = list[str](), list[str](), []
     for index, names in missing_names(lines).items():
-        shown = zigzag and len(names) % 2 and layout_guess.walked_alike(lines, index)
+        shown = zigzag and len(names) % 2 and layout_guess.walked_same_way(lines, index)
         (lost if shown else unsure).extend(names)
     if lost:
         why = "The lines on both sides were walked the same way, so its place was kept empty."
@@ -102,7 +102,7 @@ def _grid(
         rows.append(
             note_row("The lines agree best in the order of their clocks, not of their names.")
         )
-    gaps = _gaps(lines, zigzag is True) if ordered == lines else []
+    gaps = _missing_line_rows(lines, zigzag is True) if ordered == lines else []
     rows.append(files_row("files", ordered, base))
 
     pattern, usual = heights_pattern(lines), swath or ASSUMED_SPACING
@@ -118,7 +118,7 @@ def _grid(
             "says so, and the wrong side MIRRORS the map. For the other, negate the spacing."
         )
         rows.append(key_row("along", along, f"{ASSUMED}: {why}"))
-        why = "The files do not give the metres between lines. Set it here, or with --spacing."
+        why = "The files do not give the metres between lines."
         rows.append(key_row("spacing", spacing or usual, "" if spacing else f"{ASSUMED}: {why}"))
     if zigzag is None:
         why = "The data do not show whether every second line was walked back."
@@ -143,7 +143,7 @@ def _grid(
     return [*rows, *_heights(lines, base), *gaps], float(np.ceil(west + width + 2))
 
 
-def _crossed(groups: list[list[Path]]) -> list[str] | None:
+def _crossing_axes(groups: list[list[Path]]) -> list[str] | None:
     """The axes of two sets of lines whose names say that they cross."""
     stems = [group[0].stem.lower() for group in groups]
     if sorted(stem[0] for stem in stems) == ["x", "y"]:
@@ -159,7 +159,7 @@ def _blocks(
     """The grids and tracks that the lines of one folder make."""
     facts = {path: LineFacts.of(path) for path in progress.track(lines, "Reading lines")}
     walked = [path for path in lines if not facts[path].gather] or lines
-    groups, strays = families(walked)
+    groups, strays = group_by_name(walked)
     if logs and all(facts[path].started for path in walked):
         groups, strays = [walked], []
     rows = []
@@ -170,10 +170,10 @@ def _blocks(
         )
     if any(facts[path].swath for path in walked):
         rows.append("\n# An array: all its channels are used, each where the files put it.")
-    axes, start = _crossed(groups), west
+    axes, start = _crossing_axes(groups), west
     for index, group in enumerate(groups):
         known = [facts[path] for path in group]
-        own, wheel = layout_guess.own_positions(group), all(line.length for line in known)
+        own, wheel = layout_guess.rate_own_positions(group), all(line.length for line in known)
         if own == "good" or (own and not logs and (not wheel or len(group) == 2 or known[0].swath)):
             rows += _track(group, [], base)
         elif logs and all(line.started for line in known):

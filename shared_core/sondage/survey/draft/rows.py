@@ -9,8 +9,8 @@ import tomlkit
 
 from sondage.errors import InputError
 from sondage.formats.radar.lines import distinct_lines
-from sondage.survey.recipe.files import matching
-from sondage.survey.recipe.recipe_file import ASSUMED, NOTE
+from sondage.survey.recipe.files import match_files
+from sondage.survey.recipe.marks import ASSUMED, NOTE
 
 
 def key_row(name: str, value: Any, comment: str = "") -> str:
@@ -43,7 +43,7 @@ def _files(paths: list[Path], base: Path) -> str | list[str]:
         f"{escape((paths[0].parent.relative_to(base) / '_').as_posix()[:-1] + start)}*{escape(end)}"
     )
     try:
-        found = matching(base, pattern, "")
+        found = match_files(base, pattern, "")
     except InputError:
         return names
     return pattern if paths in (found, distinct_lines(found)) else names
@@ -51,7 +51,7 @@ def _files(paths: list[Path], base: Path) -> str | list[str]:
 
 def pole_row() -> str:
     """The height of the pole, which no file gives."""
-    why = "Give the height of the prism or GNSS antenna above the ground, in metres."
+    why = "No file gives the metres from the ground up to the prism or GNSS antenna."
     return key_row("pole_height", 0.0, f"{ASSUMED}: {why}")
 
 

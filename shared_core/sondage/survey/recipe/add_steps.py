@@ -7,7 +7,7 @@ from typing import Any
 from sondage.errors import InputError, RecipeError, held_warnings
 from sondage.formats.common.text import read_text
 from sondage.steps import find_step
-from sondage.survey.recipe.edit import edited, save_recipe
+from sondage.survey.recipe.edit import edit_keys, save_recipe
 from sondage.survey.recipe.recipe_file import NAME, parse_recipe
 from sondage.survey.recipe.schema import Recipe, settings_of
 
@@ -23,8 +23,8 @@ _KEYS = {
     | {"top": "slices.min_depth", "bottom": "slices.max_depth"},
 }
 # A run does these in its own place. Among the attributes they would move things a second time.
-_MOVING = {"correct_moveout", "flatten", "resample_time", "static_correction", "stolt"}
-_MOVING |= {"time_zero", "to_depth", "topographic_migration"}
+_GEOMETRIC_STEPS = {"correct_moveout", "flatten", "resample_time", "static_correction", "stolt"}
+_GEOMETRIC_STEPS |= {"time_zero", "to_depth", "topographic_migration"}
 
 
 def attribute_entry(step: str, source: str, settings: Entry) -> Entry:
@@ -51,7 +51,7 @@ def _own_keys(entry: Entry) -> dict[Any, Any]:
 
 
 def _attributes(recipe: Recipe, entries: Sequence[Entry]) -> list[Any]:
-    if moving := [entry["step"] for entry in entries if entry["step"] in _MOVING]:
+    if moving := [entry["step"] for entry in entries if entry["step"] in _GEOMETRIC_STEPS]:
         raise InputError(f"{moving[0]} is no attribute. The run migrates and finds depths itself.")
     named = {name_of(entry): entry for entry in (*recipe.cube.attributes, *entries)}
     return [entry["step"] if len(entry) == 1 else entry for entry in named.values()]
@@ -84,5 +84,5 @@ def record_steps(survey: Path, kind: str, entries: Sequence[Entry]) -> list[str]
         changes = {"radar.steps": list(entries)}
     else:
         raise InputError(f"A recipe has no place for {last['step']} on a map.")
-    save_recipe(path, edited(text, changes, NAME))
+    save_recipe(path, edit_keys(text, changes, NAME))
     return list(changes)

@@ -9,7 +9,7 @@ from sondage.errors import InputError
 from sondage.steps.parameters import Level
 
 
-def listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     """One entry may stand for a list of one."""
     return [value] if isinstance(value, str | dict) else value
 
@@ -18,13 +18,13 @@ def _crs_text(value: Any) -> Any:
     return f"EPSG:{value}" if str(value).strip().isdigit() else value
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_range(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise InputError("give the lower number first, as in [0.5, 1.0].")
     return pair
 
 
-def _apart(spacing: float) -> float:
+def _check_spacing(spacing: float) -> float:
     if abs(spacing) < 0.001:
         raise InputError("lines cannot be 0 m apart.")
     return spacing
@@ -32,11 +32,11 @@ def _apart(spacing: float) -> float:
 
 Auto = Literal["auto"]
 Columns = dict[str, str | int]
-Spacing = Annotated[float, Ge(-100), Le(100), AfterValidator(_apart)]
+Spacing = Annotated[float, Ge(-100), Le(100), AfterValidator(_check_spacing)]
 Point = tuple[float, float]
-Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Range = Annotated[tuple[float, float], AfterValidator(_check_range)]
 Crs = Annotated[str, BeforeValidator(_crs_text)]
-Paths = Annotated[list[Annotated[str, MinLen(1)]], MinLen(1), BeforeValidator(listed)]
+Paths = Annotated[list[Annotated[str, MinLen(1)]], MinLen(1), BeforeValidator(as_list)]
 
 
 class Table(BaseModel):

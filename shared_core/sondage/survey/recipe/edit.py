@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Collection, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Item
 
 from sondage.errors import RecipeError, held_warnings
-from sondage.survey.recipe.recipe_file import ASSUMED, parse_recipe
+from sondage.formats.common.writing import write_text
+from sondage.survey.recipe.marks import ASSUMED
+from sondage.survey.recipe.recipe_file import parse_recipe
 
 Key = str | tuple[str, ...]
 Changes = Mapping[Key, Any]
@@ -34,7 +36,7 @@ def _item(value: Any) -> Any:
     return tomlkit.item(value)
 
 
-def _owner(document: Any, parts: tuple[str, ...], *, create: bool) -> Any:
+def _parent_table(document: Any, parts: tuple[str, ...], *, create: bool) -> Any:
     """The table that holds a key, or None if it is missing and not to be made."""
     node = document
     for part in parts[:-1]:
@@ -54,8 +56,8 @@ def _owner(document: Any, parts: tuple[str, ...], *, create: bool) -> Any:
     return node
 
 
-def _change(document: Any, parts: tuple[str, ...], value: Any) -> None:
-    owner, name = _owner(document, parts, create=value is not None), parts[-1]
+def _change(document: Any, parts: tuple[str, ...], value: Any, settles: bool = True) -> None:
+    owner, name = _parent_table(document, parts, create=value is not None), parts[-1]
     if value is None:
         if owner is not None and name in owner:
             del owner[name]
@@ -70,7 +72,7 @@ def _change(document: Any, parts: tuple[str, ...], value: Any) -> None:
             _change(document, (*parts, key), part)
     else:
         owner[name] = item
-        if isinstance(item, Item) and f"{ASSUMED}:" in item.trivia.comment:
+        if settles and isinstance(item, Item) and f"{ASSUMED}:" in item.trivia.comment:
             item.trivia.comment = item.trivia.comment_ws = ""
 
 
@@ -82,11 +84,13 @@ def _without_empty(node: Any) -> Any:
     return {key: kept for key, part in node.items() if (kept := _without_empty(part)) != {}}
 
 
-def edited(text: str, changes: Changes, name: str = "The recipe") -> str:
+def edit_keys(
+    text: str, changes: Changes, name: str = "The recipe", unsettled: Collection[str] = ()
+) -> str:
     """The text of a recipe with keys changed. It is not checked as a recipe.
 
     A key is dotted, as in `radar.grid.0.spacing`, or a tuple of its parts. None takes it out. A key
-    that is set loses its ASSUMED mark; every other comment stays.
+    that is set loses its ASSUMED mark, unless it is `unsettled`; every other comment stays.
     """
     hidden = re.sub(r'\\(\\|(?!"))', lambda match: _BACKSLASH * len(match[0]), text)
     try:
@@ -96,7 +100,7 @@ def edited(text: str, changes: Changes, name: str = "The recipe") -> str:
     for key, value in changes.items():
         parts = tuple(key.split(".")) if isinstance(key, str) else key
         try:
-            _change(document, parts, value)
+            _change(document, parts, value, ".".join(parts) not in unsettled)
             _change(expected, parts, value)
             # Some layouts cannot take a key where it belongs, and it would land in another table.
             sound = _without_empty(tomllib.loads(document.as_string())) == _without_empty(expected)
@@ -111,9 +115,4 @@ def save_recipe(path: Path, text: str) -> None:
     """Write a recipe if it is valid. The file changes whole or not at all."""
     with held_warnings():
         parse_recipe(text, path.name, {})
-    aside = path.with_name(f".{path.name}.new")
-    try:
-        aside.write_text(text, encoding="utf-8")
-        aside.replace(path)
-    finally:
-        aside.unlink(missing_ok=True)
+    write_text(path, text)

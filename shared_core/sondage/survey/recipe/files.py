@@ -12,27 +12,29 @@ from sondage.formats.radar.lines import channel_offsets, distinct_lines, files_o
 from sondage.survey.recipe.schema import LineFix, Radar, RadarFiles, TapedBlock
 
 
-def _expanded(folder: Path, parts: tuple[str, ...]) -> list[Path]:
+def _expand_pattern(folder: Path, parts: tuple[str, ...]) -> list[Path]:
     if not parts:
         return [folder]
     head, rest = parts[0], parts[1:]
     if exists(folder / head):
-        return _expanded(folder / head, rest)
+        return _expand_pattern(folder / head, rest)
     if not (is_folder(folder) or is_archive(folder)):
         return []
     held = entries(folder)
     if head == "**":
-        below = [found for path in held if is_folder(path) for found in _expanded(path, parts)]
-        return _expanded(folder, rest) + below
+        below = [
+            found for path in held if is_folder(path) for found in _expand_pattern(path, parts)
+        ]
+        return _expand_pattern(folder, rest) + below
     named = [path for path in held if fnmatch.fnmatchcase(path.name.lower(), head.lower())]
-    return [found for path in named for found in _expanded(path, rest)]
+    return [found for path in named for found in _expand_pattern(path, rest)]
 
 
-def matching(base: Path, pattern: str, key: str) -> list[Path]:
+def match_files(base: Path, pattern: str, key: str) -> list[Path]:
     """The files that match a pattern in any letter case, in natural order."""
     path = Path(pattern.replace("\\", "/"))
     start, parts = (Path(path.anchor), path.parts[1:]) if path.anchor else (base, path.parts)
-    found = [match for match in _expanded(start, parts) if not is_folder(match)]
+    found = [match for match in _expand_pattern(start, parts) if not is_folder(match)]
     if not found:
         raise RecipeError(
             f'{key}: nothing matches "{pattern}" in {base.resolve()}. Paths start from the folder '
@@ -91,7 +93,7 @@ def line_files(radar: Radar, base: Path, *, skipped: bool = False) -> list[LineF
     for key, block in radar.blocks.items():
         paths: list[Path] = []
         for pattern in block.files:
-            lines = distinct_lines(matching(base, pattern, f"{key}.files"))
+            lines = distinct_lines(match_files(base, pattern, f"{key}.files"))
             if not lines:
                 raise RecipeError(f'{key}.files: "{pattern}" matches no radar line.')
             paths += lines
@@ -132,7 +134,7 @@ def channel_names(files: list[LineFile]) -> list[str]:
     ]
 
 
-def _lost_place(name: str, names: list[str]) -> int | None:
+def _index_of_lost_line(name: str, names: list[str]) -> int | None:
     """How many lines come before one that has no file, if its name is one of their series."""
     own, keys = natural_key(name)[0], [natural_key(each)[0] for each in names]
     if own in keys or own[::2] not in [key[::2] for key in keys]:
@@ -155,7 +157,7 @@ def _with_fixes(
     for name, fix in fixes.items():
         if (index := known.get(name.lower())) is not None:
             lines[index] = paths[index], fix
-        elif fix.skip and (index := _lost_place(name, names)) is not None:
+        elif fix.skip and (index := _index_of_lost_line(name, names)) is not None:
             lost.append(index)
         else:
             raise RecipeError(f"{key}.lines: this block has no line {name}. {suggest(name, names)}")

@@ -19,7 +19,7 @@ from sondage.survey.recipe.common import (
     Synchronised,
     Table,
     TerrainTrack,
-    listed,
+    as_list,
 )
 
 MapName = Literal["gradient", "field", "analytic_signal", "edges", "reduced_to_pole", "upward"]
@@ -79,8 +79,8 @@ class Magnetics(Table):
     declination: Degrees = 0.0
     upward: Metres | None = None
     limits: dict[MapName, Range] = {}
-    grid: Annotated[list[MagneticGrid], BeforeValidator(listed)] = []
-    track: Annotated[list[MagneticTrack], BeforeValidator(listed)] = []
+    grid: Annotated[list[MagneticGrid], BeforeValidator(as_list)] = []
+    track: Annotated[list[MagneticTrack], BeforeValidator(as_list)] = []
 
     @model_validator(mode="before")
     @classmethod

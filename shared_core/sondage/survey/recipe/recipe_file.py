@@ -12,28 +12,32 @@ from typing import Any
 
 import pydantic
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
-from sondage.errors import RecipeError, suggest, warn
+from sondage.errors import Assumption, Notice, RecipeError, issue, suggest
 from sondage.survey.recipe.common import Table
+from sondage.survey.recipe.marks import covers, marks_in, with_marks
 from sondage.survey.recipe.schema import FORMAT, Recipe
 
 NAME = "survey.toml"
-ASSUMED, NOTE = "ASSUMED", "NOTE"  # marks in comments, which every run repeats as warnings
 FILLED_IN = "Written by Sondage with every default and estimate. The next run writes it anew."
 
 Move = Callable[[str, bool], str]  # a new path for an old one, which may be a pattern
 
 _PATH_KEYS = ("files", "log", "heights", "points")
-_GUESS = re.compile(rf'{ASSUMED}: ((\w+) = (?:\[.*?\]|"[^"]*"|[\w.-]*\w))')
 _BANDS = ("red", "green", "blue", "alpha")
 
 
-def _toml(text: str, name: str) -> dict[str, Any]:
+def _with_slashes(text: str) -> str:
     # In "block1\new.DT1" TOML would see a line break. No path holds one, so it is a Windows path.
     paths = re.compile(
         rf"^\s*({'|'.join((*_PATH_KEYS, *_BANDS, 'source'))})\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
     )
-    text = paths.sub(lambda match: re.sub(r"\\\\(?=\w+\\)|\\+", _slashes, match[0]), text)
+    return paths.sub(lambda match: re.sub(r"\\\\(?=\w+\\)|\\+", _slashes, match[0]), text)
+
+
+def _toml(text: str, name: str) -> dict[str, Any]:
+    text = _with_slashes(text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -89,14 +93,14 @@ def set_key(table: Any, key: str, value: Any) -> None:
     descend(table, key.split("."))
 
 
-def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+def tables_in(annotation: Any) -> Iterator[type[Table]]:
     if isinstance(annotation, type) and issubclass(annotation, Table):
         yield annotation
     for part in typing.get_args(annotation):
-        yield from _tables_in(part)
+        yield from tables_in(part)
 
 
-def _explained(error: Any, table: dict[str, Any]) -> str:
+def _explain_error(error: Any, table: dict[str, Any]) -> str:
     """Pydantic's finding in the recipe's own words."""
     keys, node, model = [], table, typing.cast(type[Table], Recipe)
     owner = model
@@ -107,7 +111,7 @@ def _explained(error: Any, table: dict[str, Any]) -> str:
             keys.append(str(part))
             node, owner = node[part], model
             if part in model.model_fields:
-                model = next(_tables_in(model.model_fields[part].annotation), model)
+                model = next(tables_in(model.model_fields[part].annotation), model)
     key = ".".join(keys)
     if error["type"] == "extra_forbidden" and keys[-1] in ("crs", "name", "format"):
         return f"{key} is not a known key. Move `{keys[-1]}` to the top, above the first [table]."
@@ -137,32 +141,27 @@ def parse_recipe(text: str, name: str, settings: Mapping[str, Any]) -> Recipe:
         recipe = Recipe.model_validate(table)
     except pydantic.ValidationError as failure:
         errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise RecipeError(f"{name}: {_explained(errors[0], table)}") from None
-    repeat_marks(text, settled={key.rpartition(".")[2] for key in settings})
+        raise RecipeError(f"{name}: {_explain_error(errors[0], table)}") from None
+    repeat_marks(text, settled=settings)
     return recipe
 
 
+def marks_of(text: str) -> list[Notice]:
+    """What a recipe marks as assumed or worth noting. One that is not TOML has no marks."""
+    try:
+        return marks_in(_with_slashes(text))
+    except TOMLKitError:
+        return []
+
+
 def repeat_marks(text: str, settled: Collection[str] = ()) -> None:
-    """Warn of what a drafted recipe still marks as assumed or worth noting."""
-    for key, value, why in re.findall(rf"^(\w+) = (.*?)\s*# {ASSUMED}: (.*)$", text, re.MULTILINE):
-        if key not in settled:
-            warn(f"{ASSUMED}: {key} = {value}. {why}")
-    for note in re.findall(rf"^# {NOTE}: (.*)$", text, re.MULTILINE):
-        guess = _GUESS.search(note)
-        if not guess or (guess[2] not in settled and _is_set(guess[1], text)):
-            warn(note)
+    """Warn of a recipe's marks, but not on the dotted keys that are `settled` in another way."""
+    for mark in marks_of(text):
+        if not (isinstance(mark, Assumption) and any(covers(key, mark.key) for key in settled)):
+            issue(mark)
 
 
-def _is_set(setting: str, text: str) -> bool:
-    return bool(re.search(rf"^{re.escape(setting)}\s*(#.*)?$", text, re.MULTILINE))
-
-
-def guesses(warnings: Iterable[str]) -> list[str]:
-    """Those of a run's warnings that tell what it had to assume."""
-    return [warning for warning in warnings if f"{ASSUMED}: " in warning]
-
-
-def way_to(target: Path, start: Path) -> str:
+def relative_path(target: Path, start: Path) -> str:
     """The path from one folder to another, with forward slashes."""
     try:
         return Path(os.path.relpath(target.resolve(), start.resolve())).as_posix()
@@ -170,16 +169,16 @@ def way_to(target: Path, start: Path) -> str:
         return target.resolve().as_posix()
 
 
-def _moved(value: Any, move: Move, pattern: bool) -> Any:
+def _move_paths(value: Any, move: Move, pattern: bool) -> Any:
     if isinstance(value, list):
-        return [_moved(item, move, pattern) for item in value]
+        return [_move_paths(item, move, pattern) for item in value]
     return move(value, pattern) if isinstance(value, str) and value != "none" else value
 
 
-def _tidied(node: Any, move: Move, key: str = "") -> Any:
+def _as_toml_items(node: Any, move: Move, key: str = "") -> Any:
     """TOML items with their paths moved, and small tables kept on one line."""
     if key in _PATH_KEYS and not (isinstance(node, list) and isinstance(node[0], dict)):
-        node = _moved(node, move, key in ("files", "log"))
+        node = _move_paths(node, move, key in ("files", "log"))
         return node[0] if isinstance(node, list) and len(node) == 1 else node
     if key in ("steps", "attributes", "points"):
         rows = tomlkit.array()
@@ -195,8 +194,8 @@ def _tidied(node: Any, move: Move, key: str = "") -> Any:
         kept = {
             k: v for k, v in node.items() if v is not None and (v not in ([], {}) or k == "steps")
         }
-        return {k: _tidied(v, move, k) for k, v in kept.items()}
-    return [_tidied(item, move) for item in node] if isinstance(node, list) else node
+        return {k: _as_toml_items(v, move, k) for k, v in kept.items()}
+    return [_as_toml_items(item, move) for item in node] if isinstance(node, list) else node
 
 
 def _inline(entries: dict[str, Any]) -> Any:
@@ -213,25 +212,26 @@ def filled_in(recipe: Recipe, found: Mapping[str, Any]) -> Recipe:
     return Recipe.model_validate(table)
 
 
-def as_text(recipe: Recipe, move: Move, heading: str, warnings: Iterable[str] = ()) -> str:
+def as_text(recipe: Recipe, move: Move, heading: str, guesses: Iterable[Assumption] = ()) -> str:
     """A recipe in full, under a comment, with each of its paths as `move` gives it.
 
-    What the `warnings` say was assumed is noted, or the next run would take it for a fact.
+    The `guesses` are marked, or the next run would take them for facts.
     """
-    notes = "".join(f"# {NOTE}: {' '.join(guess.split())}\n" for guess in guesses(warnings))
     unused = {"spectral"} if not recipe.spectral.steps else set()
     unused |= set() if recipe.about.model_dump(exclude_none=True) else {"about"}
     unused |= set() if recipe.radar.blocks else {"radar", "cube", "slices", "anomalies"}
     table = recipe.model_dump(mode="json", exclude=unused)
-    return f"# {heading}\n{notes}{tomlkit.dumps(_tidied(table, move))}"
+    return with_marks(f"# {heading}\n{tomlkit.dumps(_as_toml_items(table, move))}", guesses)
 
 
-def text_for_results(recipe: Recipe, base: Path, folder: Path, warnings: Iterable[str] = ()) -> str:
+def text_for_results(
+    recipe: Recipe, base: Path, folder: Path, guesses: Iterable[Assumption] = ()
+) -> str:
     """A filled-in recipe, to be saved in `folder` instead of `base`."""
-    way = way_to(base, folder)
+    way = relative_path(base, folder)
 
     def move(path: str, pattern: bool) -> str:
         stays = way == "." or Path(path).is_absolute()
         return path if stays else f"{escape(way) if pattern else way}/{path}"
 
-    return as_text(recipe, move, FILLED_IN, warnings)
+    return as_text(recipe, move, FILLED_IN, guesses)

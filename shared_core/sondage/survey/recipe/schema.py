@@ -22,7 +22,7 @@ from sondage.survey.recipe.common import (
     Synchronised,
     Table,
     TerrainTrack,
-    listed,
+    as_list,
 )
 from sondage.survey.recipe.composite import Composite
 from sondage.survey.recipe.magnetics import Magnetics
@@ -30,10 +30,13 @@ from sondage.survey.recipe.magnetics import Magnetics
 FORMAT = 1
 PAIR = ("signal_1", "signal_2")  # the two antenna orientations in a cube
 
+_MIGRATING = ("stolt", "topographic_migration", "to_depth", "flatten")  # the run does these itself
+_IN_TIME = ("exponential_gain", "mute", "power_gain", "resample_time", "time_zero")
+
 
 def _named_steps(value: Any) -> Any:
     """Steps may be given by name alone."""
-    value = listed(value)
+    value = as_list(value)
     if not isinstance(value, list):
         return value
     return [{"step": entry} if isinstance(entry, str) else entry for entry in value]
@@ -64,6 +67,12 @@ def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, A
             raise InputError("each step works on what the one before gave, and takes no `input`.")
         if kind == "cube" and step.name == "depth_slices":
             raise InputError("slices are set under [slices].")
+        if step.name in _MIGRATING or (kind == "line" and step.name == "static_correction"):
+            raise InputError(f"{step.name} is set by `migration` under [cube].")
+        if kind == "cube" and step.name in _IN_TIME:
+            raise InputError(
+                f"{step.name} works in time, and the cube is in depth. Put it in `radar.steps`."
+            )
         # The run supplies the velocity.
         given = {"velocity": 0.1} if "velocity" in step.parameters else {}
         step.checked(given | settings_of(entry))
@@ -146,8 +155,8 @@ class Radar(Table):
     channel: Channel | None = None
     balance: bool = True
     steps: Steps | None = None
-    grid: Annotated[list[TapedBlock], BeforeValidator(listed)] = []
-    track: Annotated[list[RadarTrack], BeforeValidator(listed)] = []
+    grid: Annotated[list[TapedBlock], BeforeValidator(as_list)] = []
+    track: Annotated[list[RadarTrack], BeforeValidator(as_list)] = []
 
     @field_validator("steps")
     @classmethod
@@ -178,7 +187,7 @@ class Terrain(Table):
     multidirectional: bool = False
     relief_radius: Metres = 5.0
     contours: Literal[False] | Metres | Auto = "auto"
-    track: Annotated[list[TerrainTrack], BeforeValidator(listed)] = []
+    track: Annotated[list[TerrainTrack], BeforeValidator(as_list)] = []
 
 
 class Cube(Table):

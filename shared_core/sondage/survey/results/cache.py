@@ -1,212 +1,174 @@
-"""The results folder. Stages are written aside, and all move into place when the run is done.
+"""One run's hold on a results folder: each stage is taken from it, or made aside.
 
 So an interrupted run leaves the earlier results whole, and the next takes up its finished stages.
 """
 
 import errno
-import fnmatch
-import hashlib
-import json
-import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import filelock
+import pydantic
 from pydantic_core import to_jsonable_python
 
-import sondage
-from sondage.errors import InputError, Notice, OutputError, held_warnings, issue, warn
-from sondage.formats.rasters.qml import is_edited
-from sondage.survey.results.layout import BUNDLE, PRIVATE
+from sondage.errors import InputError, Notice, OutputError, held_warnings, issue
+from sondage.formats.common.writing import discard, is_link, is_real_folder, remove
+from sondage.survey.results import manifest
+from sondage.survey.results.checksums import InputChecksums
+from sondage.survey.results.keys import key_of
+from sondage.survey.results.layout import PRIVATE
+from sondage.survey.results.manifest import LOCK, PENDING, Record
+from sondage.survey.results.products import Findings, Result, with_paths
+
+Maker = Callable[[Path, Findings], Result]
 
 _LONGEST_PATH = 248  # letters, for a folder on Windows
 
 
-@dataclass
-class Findings:
-    """What a stage learnt: keys for the filled-in recipe, and entries for the summary."""
-
-    recipe: dict[str, Any] = field(default_factory=dict)
-    summary: dict[str, Any] = field(default_factory=dict)
-    counts: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass
-class Stage:
+@dataclass(frozen=True)
+class Made:
     """A finished stage. Its files lie under `folder`, at their paths in the results."""
 
-    key: str
     folder: Path
-    findings: Findings
+    record: Record
+    result: Result
     seconds: float = 0.0
-    files: list[str] = field(default_factory=list)
-
-    def written(self, pattern: str) -> list[Path]:
-        """Those of its files that match a pattern, and hold anything."""
-        paths = (self.folder / file for file in self.files if fnmatch.fnmatchcase(file, pattern))
-        return [path for path in paths if path.stat().st_size]
 
 
-def _products(folder: Path) -> Iterator[Path]:
-    """The files under a folder, counting a Zarr store or a bundle as one."""
-    for path in sorted(folder.iterdir()):
-        loose = path.is_dir() and path.suffix not in (".zarr", BUNDLE)
-        yield from _products(path) if loose else [path]
+def _result_of(record: Record, kind: type[Result], folder: Path) -> Result:
+    """The recorded result with its paths in `folder`. Each must be among the stage's products."""
+    products = set(record.files)
+
+    def placed(path: Path) -> Path:
+        if path.as_posix() not in products:
+            raise ValueError(f"A result names {path}, which its stage has not written.")
+        return folder / path
+
+    return with_paths(pydantic.TypeAdapter(kind).validate_python(record.result), placed)
 
 
-def _load(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_text(encoding="utf-8")))
-    except (OSError, ValueError):
-        return {}
-
-
-def _save(path: Path, record: dict[str, Any]) -> None:
-    aside = path.with_suffix(".new")
-    aside.write_text(json.dumps(record, indent=1), encoding="utf-8")
-    aside.replace(path)
-
-
-def files_in(folder: Path) -> list[str]:
-    """What the stages of a finished run have written, by its paths in the results."""
-    stages = _load(folder / PRIVATE / "manifest.json").values()
-    return [file for record in stages for file in record["files"]]
-
-
-class Results:
-    """One run's hold on a results folder."""
+class StageCache:
+    """The stages that a results folder holds, and those that this run has gone through."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.stages: dict[str, Stage] = {}
-        self._private = folder / PRIVATE
-        self._manifest = _load(self._private / "manifest.json")
-        self._records: dict[str, dict[str, Any]] = {}
+        self.earlier = manifest.read_manifest(folder)
+        self.made: dict[str, Made] = {}
+        self.inputs = InputChecksums()
+        self._contents: dict[Path, list[tuple[str, str]]] = {}
 
-    def stage(self, name: str, inputs: Any, make: Callable[[Path], Findings]) -> Stage:
-        """The stage as it was last made from the same `inputs`, or else made now by `make`."""
-        described = json.dumps([sondage.__version__, to_jsonable_python(inputs)], sort_keys=True)
-        key = hashlib.sha256(described.encode()).hexdigest()
-        aside = self._private / "pending" / name
-        note = aside.with_suffix(".json")
-        started = time.perf_counter()
-        for folder, record in ((self.folder, self._manifest.get(name, {})), (aside, _load(note))):
-            if record.get("key") == key and all((folder / f).exists() for f in record["files"]):
-                for message in record["warnings"]:
-                    warn(message)
-                break
-        else:
-            note.unlink(missing_ok=True)
-            shutil.rmtree(aside, ignore_errors=True)
-            (aside / PRIVATE).mkdir(parents=True, exist_ok=True)
-            folder, record = aside, self._made(aside, make) | {"key": key}
-            _save(note, record)
-        self._records[name] = record
-        seconds = time.perf_counter() - started
-        self.stages[name] = Stage(
-            key, folder, Findings(**record["findings"]), seconds, record["files"]
+    def key(self, arguments: Any) -> str:
+        """The key of a stage that is given these arguments. A folder counts for nothing."""
+        paths: list[Path] = []
+        with_paths(arguments, paths.append)
+        self.inputs.add(p for p in dict.fromkeys(paths) if not (p in self._contents or p.is_dir()))
+
+        def content_of(path: Path) -> Any:
+            if path in self.inputs.known:
+                return path.name, self.inputs.known[path]
+            return self._contents.get(path)
+
+        return key_of(arguments, content_of)
+
+    def reuse(self, name: str, key: str, kind: type[Result]) -> Made | None:
+        """The stage as the results have it, if it is whole and was made under this key."""
+        return self._take_up(name, self.earlier.get(name), self.folder, key, kind)
+
+    def obtain(self, name: str, key: str, kind: type[Result], make: Maker) -> Made:
+        """The stage from the results, from an interrupted run, or else made now."""
+        note = manifest.read_record(self.folder, f"{PENDING}/{name}.json")
+        return (
+            self.reuse(name, key, kind)
+            or self._take_up(name, note, self.folder / PENDING / name, key, kind)
+            or self.make(name, key, make)
         )
-        return self.stages[name]
 
-    def _made(self, aside: Path, make: Callable[[Path], Findings]) -> dict[str, Any]:
-        held: list[Notice] = []
+    def make(self, name: str, key: str, make: Maker) -> Made:
+        """Make a stage aside, and note that it is finished."""
+        started, aside = time.perf_counter(), self.folder / PENDING / name
+        for leftover in (aside.with_suffix(".json"), aside):
+            remove(leftover)
+        (aside / PRIVATE).mkdir(parents=True)
+        findings = Findings()
+        notices: list[Notice] = []
         try:
-            with held_warnings() as held:
-                findings = make(aside)
+            with held_warnings() as notices:
+                result = make(aside, findings)
         finally:
-            for notice in held:
+            for notice in notices:
                 issue(notice)
-        files = [path.relative_to(aside).as_posix() for path in _products(aside)]
-        return {
-            "files": files,
-            "findings": to_jsonable_python(asdict(findings)),
-            "warnings": list(map(str, held)),
-        }
+        files = list(manifest.products_in(aside))
+        record = Record(
+            key,
+            files,
+            manifest.seal_files(aside, files, {}),
+            to_jsonable_python(with_paths(result, lambda path: path.relative_to(aside).as_posix())),
+            Findings(**to_jsonable_python(findings)),
+            notices,
+        )
+        manifest.write_record(aside.with_suffix(".json"), record)
+        return self._enter(name, aside, record, _result_of(record, type(result), aside), started)
 
-    def outdated(self) -> list[str]:
-        """The stages of an earlier run that this one has not gone through."""
-        return [name for name in self._manifest if name not in self.stages]
-
-    def changed(self) -> list[str]:
-        """The stages that differ from those in the results."""
-        return [name for name, stage in self.stages.items() if stage.folder != self.folder]
-
-    def publish(self, *, keep: list[str]) -> None:
-        """Swap the new stages in, and take away earlier ones, but for those named in `keep`."""
-        fresh = {name: self.stages[name] for name in self.changed()}
-        dropped = [name for name in self.outdated() if name not in keep]
-        leaving = {
-            file
-            for name in (*fresh, *dropped)
-            for file in self._manifest.get(name, {}).get("files", [])
-        }
-        coming = {
-            f: stage.folder for name, stage in fresh.items() for f in self._records[name]["files"]
-        }
-        present = _existing(self.folder, leaving.union(coming))
-        edited = {
-            file for file in present if file.endswith(".qml") and is_edited(self.folder / file)
-        }
-        old = self._private / "old"
-        shutil.rmtree(old, ignore_errors=True)
-        moves = [(self.folder / file, old / file) for file in sorted(present - edited)]
-        moves += [
-            (at / file, self.folder / file) for file, at in coming.items() if file not in edited
-        ]
-
-        kept = {name: record for name, record in self._manifest.items() if name not in dropped}
-        # While files are on the move, the manifest vouches for none of them.
-        doubted = {name: self._manifest[name] | {"key": ""} for name in self._manifest}
-        _save(self._private / "manifest.json", doubted)
+    def _take_up(
+        self, name: str, record: Record | None, folder: Path, key: str, kind: type[Result]
+    ) -> Made | None:
+        started = time.perf_counter()
+        if record is None or record.key != key or record.seals is None:
+            return None
         try:
-            _move_all(moves)
-        except BaseException:
-            _save(self._private / "manifest.json", self._manifest)
-            raise
-        _save(self._private / "manifest.json", kept | self._records)
-        for leftover in (old, self._private / "pending"):
-            shutil.rmtree(leftover, ignore_errors=True)
-        for folder in sorted({(self.folder / file).parent for file in leaving}, reverse=True):
-            with suppress(OSError):
-                folder.rmdir()  # only if it is empty
+            result = _result_of(record, kind, folder)
+        except ValueError:
+            return None
+        if (record := record.verified(folder)) is None:
+            return None
+        for notice in record.notices:
+            issue(notice)
+        return self._enter(name, folder, record, result, started)
+
+    def _enter(
+        self, name: str, folder: Path, record: Record, result: Result, started: float
+    ) -> Made:
+        for product, files in manifest.by_product(record.files, record.seals or {}).items():
+            self._contents[folder / product] = sorted(files.items())
+        self.made[name] = Made(folder, record, result, time.perf_counter() - started)
+        return self.made[name]
 
 
-def _existing(folder: Path, files: set[str]) -> set[str]:
-    """Those files that are there. Where case does not count, two spellings are one file."""
-    there = [file for file in sorted(files) if (folder / file).exists()]
-    return {*{(file.casefold(), (folder / file).stat().st_ino): file for file in there}.values()}
+def _remove_links(path: Path) -> None:
+    """Sondage makes none, and whatever was written through one would land elsewhere."""
+    if is_link(path):
+        remove(path)
+    elif is_real_folder(path):
+        for inner in list(path.iterdir()):
+            _remove_links(inner)
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Make every move or none."""
-    try:
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
-    except BaseException as error:
-        for source, target in reversed(moves):
-            if target.exists() and not source.exists():
-                target.replace(source)
-        if isinstance(error, PermissionError):
-            raise OutputError(
-                f"{error.filename} is open in another program, or may not be changed. Close it and "
-                "run again: the work is kept, and the earlier results are as they were."
-            ) from None
-        raise
+def _lock(folder: Path) -> filelock.BaseFileLock:
+    private, lock = folder / PRIVATE, folder / LOCK
+    if not is_real_folder(private):
+        remove(private)
+    private.mkdir(parents=True, exist_ok=True)
+    # Taking the lock empties its file, and so any other name of that file.
+    if is_link(lock) or (lock.exists() and (not lock.is_file() or lock.stat().st_nlink > 1)):
+        remove(lock)
+    return filelock.FileLock(lock, timeout=0)
 
 
 @contextmanager
-def results_in(folder: Path) -> Iterator[Results]:
+def hold_results(folder: Path) -> Iterator[StageCache]:
     """Hold a results folder against other runs, and explain what goes wrong in writing to it."""
     new = not folder.exists()
     try:
-        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(folder / PRIVATE / "lock", timeout=0):
-            yield Results(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with _lock(folder):
+            _remove_links(folder / PRIVATE)
+            if not (folder / PENDING).is_dir():
+                remove(folder / PENDING)
+            yield StageCache(folder)
     except filelock.Timeout:
         raise OutputError(
             f"Another run is writing to {folder}. Wait for it, or choose another folder with -o."
@@ -222,5 +184,5 @@ def results_in(folder: Path) -> Iterator[Results]:
         ) from error
     except InputError:
         if new and [path.name for path in folder.iterdir()] == [PRIVATE]:
-            shutil.rmtree(folder, ignore_errors=True)
+            discard(folder)
         raise

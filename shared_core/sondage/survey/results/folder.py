@@ -8,24 +8,27 @@ from typing import Any
 
 import xarray as xr
 
-from sondage.errors import InputError, held_warnings, warn
+from sondage.errors import InputError, held_warnings, name_a_few
 from sondage.formats.common.text import read_text
+from sondage.formats.common.writing import is_link
 from sondage.formats.rasters.zarr_store import open_store
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.schema import Recipe
-from sondage.survey.results.layout import CUBE, PRIVATE, is_results, results_of
-from sondage.survey.results.line_store import FOLDER, LineStore
-from sondage.survey.results.position_store import Positions
+from sondage.survey.results import manifest
+from sondage.survey.results.layout import CUBE, PRIVATE, SUMMARY, is_results, obstacle, results_of
+from sondage.survey.results.line_store import LINES, LineStore
+from sondage.survey.results.manifest import RECORD
+from sondage.survey.results.position_store import POSITIONS, Positions
 from sondage.survey.results.sources import Sources
+from sondage.survey.results.summary import maps_in, out_of_date, stale_stages
 
-_SUMMARY = "summary.json"
 _TILE = 128  # cells: a section reads only the tiles that it crosses
 _KEPT_BYTES = 500e6  # a computed attribute up to this size stays in memory
 
 
 @dataclass(frozen=True)
-class RememberingSources(Sources):
-    """Sources that work out each attribute once, so that a preview follows the hand."""
+class CachedSources(Sources):
+    """Sources that work out each attribute once, so that previews update quickly."""
 
     known: dict[str, Any] = field(default_factory=dict)
 
@@ -43,7 +46,7 @@ class RememberingSources(Sources):
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedRun:
     """The results of one run. `record` is the text of their summary, which tells runs apart."""
 
     folder: Path
@@ -64,20 +67,18 @@ class Finished:
     @functools.cached_property
     def positions(self) -> Positions:
         """Where every trace lies."""
-        self._need(Path(PRIVATE, "positions.json"), "no positions")
+        self._need(POSITIONS, "no positions")
         return Positions.read(self.folder)
 
     @functools.cached_property
     def store(self) -> LineStore:
         """The processed lines."""
-        self._need(FOLDER, "no radar lines")
-        return LineStore.open(self.folder)
+        return LineStore.open(self._need(LINES, "no radar lines"))
 
     @property
     def cube_path(self) -> Path:
         """Where the cube is stored."""
-        self._need(Path(CUBE), "no cube, which needs radar lines that lie side by side")
-        return self.folder / CUBE
+        return self._need(CUBE, "no cube, which needs radar lines that lie side by side")
 
     @functools.cached_property
     def cube(self) -> xr.Dataset:
@@ -85,33 +86,48 @@ class Finished:
         return open_store(self.cube_path, _TILE)
 
     @functools.cached_property
-    def sources(self) -> RememberingSources:
+    def sources(self) -> CachedSources:
         """The maps and attributes by name."""
-        maps = {
-            path.stem: path
-            for name in ("terrain", "magnetics")
-            for path in sorted((self.folder / name).glob("*.tif"))
-        }
-        cube = open_store(self.folder / CUBE) if (self.folder / CUBE).is_dir() else None
+        maps = {each.name: each.path for each in maps_in(self.folder) if each.kind == "map"}
+        cube = open_store(self.cube_path) if (self.folder / CUBE).is_dir() else None
         base = self.folder / self.summary["source"]
-        return RememberingSources(base, maps, cube, self.recipe.slices)
+        return CachedSources(base, maps, cube, self.recipe.slices)
 
-    def repeat_guesses(self) -> None:
-        """Warn again of what the run had to assume, since whatever is made from it does too."""
-        for guess in recipe_file.guesses(self.summary["warnings"]):
-            warn(guess)
+    def verified_files(self) -> list[str]:
+        """All that the run wrote, once it is known to be whole, unchanged and up to date."""
+        if stale := stale_stages(self.folder):
+            raise InputError(f"{self.folder}: {out_of_date(stale)}")
+        records = manifest.read_manifest(self.folder)
+        for stage in (*self.summary["timings"], RECORD):
+            if stage not in records:
+                raise InputError(
+                    f"The results in {self.folder} are incomplete: their hidden folder {PRIVATE} "
+                    "is missing or damaged. Run the survey again."
+                )
+            if unsound := records[stage].unsound(self.folder):
+                raise InputError(
+                    f"The results in {self.folder} are incomplete, or have been changed: "
+                    f"{name_a_few(unsound)}. Run the survey again."
+                )
+        return [name for stage in self.summary["timings"] for name in records[stage].files]
 
-    def _need(self, part: Path, lack: str) -> None:
-        if not (self.folder / part).exists():
+    def _need(self, part: str, lack: str) -> Path:
+        if manifest.is_private(part) and not (self.folder / manifest.MANIFEST).exists():
+            lack = (
+                f"lost their hidden folder {PRIVATE}, so they are incomplete. Run the survey again"
+            )
+        if obstacle(self.folder, part) or is_link(path := self.folder / part) or not path.exists():
             raise InputError(f"The results in {self.folder} have {lack}.")
+        manifest.check_complete(self.folder, part)
+        return path
 
 
-_opened = functools.lru_cache(maxsize=1)(Finished)
+_opened = functools.lru_cache(maxsize=1)(FinishedRun)
 
 
-def finished(path: Path) -> Finished:
+def open_results(path: Path) -> FinishedRun:
     """The results in a folder, in its `results`, or around a file of theirs."""
     around = path.parent if path.exists() and is_results(path.parent) else None
     if folder := results_of(path) or around:
-        return _opened(folder, read_text(folder / _SUMMARY))
+        return _opened(folder, read_text(folder / SUMMARY))
     raise InputError(f"{path} holds no results of Sondage. Run the survey first.")

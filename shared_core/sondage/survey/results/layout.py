@@ -1,19 +1,17 @@
-"""From a survey's folder to its results, and from any file back to the survey's folder."""
+"""What lies where in a results folder, and the ways between a survey and its results."""
 
 import json
-from collections.abc import Mapping
+import os
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
-from sondage.errors import InputError
-from sondage.steps import Step
-from sondage.survey.recipe.recipe_file import ASSUMED, NAME
-from sondage.survey.recipe.schema import PAIR
+from sondage.formats.common.writing import is_link
+from sondage.survey.recipe.recipe_file import NAME
 
 PRIVATE = ".sondage"
 BUNDLE = ".bundle"  # the ending of a folder whose files only mean something together
+SUMMARY = "summary.json"
+REPORT = "report.html"
 CUBE = "cube.zarr"
 DTM = Path("terrain", "dtm.tif")
 FEATURES = "features.gpkg"
@@ -21,22 +19,35 @@ FEATURES = "features.gpkg"
 _DEPTH = 3  # how many folders down in a survey, or in its results, a file may lie
 
 
-def _summary(folder: Path) -> dict[str, Any]:
+def stays_inside(name: str) -> bool:
+    """Whether a path from a record names something below its folder, and in just one way."""
+    parts = name.split("/")
+    foreign = "\0\\:" if os.name == "nt" else "\0"
+    # Windows drops dots and spaces at the end of a name, so ".. " is the folder above.
+    return all(part.strip(". ") for part in parts) and not set(name) & set(foreign)
+
+
+def obstacle(folder: Path, name: str) -> str | None:
+    """The link or the file that lies on the way to this path, where a folder should be."""
+    for above in reversed(Path(name).parents[:-1]):
+        path = folder / above
+        if is_link(path) or (path.exists() and not path.is_dir()):
+            return above.as_posix()
+    return None
+
+
+def summary_in(folder: Path) -> dict[str, Any]:
+    """The summary of the run that wrote this folder, or nothing if none did."""
     try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError, RecursionError):
         return {}
     return summary if isinstance(summary, dict) and "sondage" in summary else {}
 
 
 def is_results(folder: Path) -> bool:
     """Whether a run wrote this folder."""
-    return bool(_summary(folder))
-
-
-def assumptions(folder: Path) -> list[str]:
-    """The warnings in which the run of these results says what it had to guess."""
-    return [text for text in _summary(folder).get("warnings", []) if text.startswith(ASSUMED)]
+    return bool(summary_in(folder))
 
 
 def results_of(folder: Path) -> Path | None:
@@ -51,22 +62,9 @@ def survey_of(path: Path) -> Path | None:
     """
     path = path.resolve()
     for folder in (path, *path.parents[:_DEPTH]):
-        if summary := _summary(folder):
+        if summary := summary_in(folder):
             source = (folder / str(summary.get("source", ".."))).resolve()
             return source if source.is_dir() else folder.parent
         if (folder / NAME).is_file():
             return folder
     return None
-
-
-def inputs_of(
-    step: Step, cubes: Mapping[Any, xr.DataArray], name: str = "signal"
-) -> list[xr.DataArray]:
-    """What a step takes from a run's cubes: the one of that name, or the two orientations."""
-    names = PAIR if step.dual else (name,)
-    if names[0] in PAIR and names[0] not in cubes:
-        raise InputError(
-            f"{step.name if step.dual else name} needs two antenna orientations over the same "
-            "ground, and this survey has one. Give each grid or track its dipole_azimuth."
-        )
-    return [cubes[each] for each in names]

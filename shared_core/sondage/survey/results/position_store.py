@@ -1,6 +1,5 @@
 """Where the lines of one block or track lie, and all of them together on disk."""
 
-import hashlib
 import json
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -12,8 +11,12 @@ import pandas as pd
 import shapely
 
 from sondage.frame import Frame
-from sondage.model import Floats
+from sondage.model import FloatArray, IndexArray
 from sondage.survey.results.layout import PRIVATE
+
+POSITIONS = f"{PRIVATE}/positions.json"
+
+_POINTS = ("traces", "ground")
 
 
 @dataclass
@@ -29,9 +32,9 @@ class Placement:
     key: str
     spacing: float | None
     frame: Frame
-    lines: dict[int, Floats] = field(default_factory=dict)
-    ground: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    paths: dict[str, Floats] = field(default_factory=dict)
+    lines: dict[int, FloatArray] = field(default_factory=dict)
+    ground: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
+    paths: dict[str, FloatArray] = field(default_factory=dict)
     channel_spacing: float | None = None
 
 
@@ -51,7 +54,7 @@ class Layout:
         return cls(min(spacing for spacing, _ in areas), areas[0][1])
 
 
-def _drawn(points: Floats) -> shapely.MultiLineString:
+def _as_line_strings(points: FloatArray) -> shapely.MultiLineString:
     """A path as lines that stop where its position is unknown."""
     pieces = np.split(points[:, :2], np.flatnonzero(np.isnan(points[:, 0])))
     known = [piece[np.isfinite(piece[:, 0])] for piece in pieces]
@@ -60,13 +63,31 @@ def _drawn(points: Floats) -> shapely.MultiLineString:
     )
 
 
+def _track_table(tracks: list[dict[str, str]]) -> geopandas.GeoDataFrame:
+    table = pd.DataFrame(tracks, columns=["name", "block", "geometry"])
+    return geopandas.GeoDataFrame(table, geometry=shapely.from_wkb(table["geometry"]))
+
+
+@dataclass(frozen=True)
+class PlacedPoints:
+    """A file of points on the map, and how the lines that they form are laid out."""
+
+    file: Path
+    crs: str
+    layout: Layout
+
+    def read(self) -> FloatArray:
+        """Rows of easting, northing and height."""
+        return np.asarray(np.load(self.file))
+
+
 @dataclass(frozen=True)
 class Positions:
     """The points of every trace in the store's order, those on the ground, and the drawn tracks."""
 
     crs: str
-    traces: Floats
-    ground: Floats
+    traces: FloatArray
+    ground: FloatArray
     radar: Layout
     terrain: Layout
     tracks: list[dict[str, str]]
@@ -87,36 +108,46 @@ class Positions:
                 {"name": name, "block": p.key, "geometry": drawn.wkb_hex}
                 for p in placements
                 for name, points in p.paths.items()
-                if not (drawn := _drawn(points)).is_empty
+                if not (drawn := _as_line_strings(points)).is_empty
             ],
         )
 
     def drawn(self) -> geopandas.GeoDataFrame:
         """The tracks as lines, each with its `name` and `block`."""
-        table = pd.DataFrame(self.tracks, columns=["name", "block", "geometry"])
-        return geopandas.GeoDataFrame(table, geometry=shapely.from_wkb(table["geometry"]))
+        return _track_table(self.tracks)
 
-    def radar_digest(self) -> str:
-        """Changes only if the radar's positions do: other files can change and leave the cube."""
-        digest = hashlib.sha256(repr((self.crs, self.radar)).encode())
-        digest.update(np.ascontiguousarray(self.traces).ravel().data)
-        return digest.hexdigest()
+    def write(self, results: Path) -> tuple[PlacedPoints, PlacedPoints, Path]:
+        """Store them in a results folder: the traces, the ground, and the rest.
 
-    def write(self, results: Path) -> None:
-        """Store them in a results folder."""
+        Each has its own file, so that a stage is redone only for the part that it needs.
+        """
+        traces, ground = (results / PRIVATE / f"{name}.npy" for name in _POINTS)
+        np.save(traces, self.traces)
+        np.save(ground, self.ground)
         record: dict[str, Any] = {"crs": self.crs, "tracks": self.tracks}
         record |= {"radar": asdict(self.radar), "terrain": asdict(self.terrain)}
-        np.savez(results / PRIVATE / "positions.npz", traces=self.traces, ground=self.ground)
-        (results / PRIVATE / "positions.json").write_text(json.dumps(record), encoding="utf-8")
+        (results / POSITIONS).write_text(json.dumps(record), encoding="utf-8")
+        return (
+            PlacedPoints(traces, self.crs, self.radar),
+            PlacedPoints(ground, self.crs, self.terrain),
+            results / POSITIONS,
+        )
 
     @classmethod
     def read(cls, results: Path) -> Self:
         """Those that are stored in a results folder."""
-        record = json.loads((results / PRIVATE / "positions.json").read_text(encoding="utf-8"))
+        record = json.loads((results / POSITIONS).read_text(encoding="utf-8"))
         for name in ("radar", "terrain"):
             record[name] = Layout(record[name]["spacing"], Frame(**record[name]["frame"]))
-        with np.load(results / PRIVATE / "positions.npz") as points:
-            return cls(**record, **points)
+        if (both := results / PRIVATE / "positions.npz").exists():  # as format 1 has them
+            with np.load(both) as points:
+                return cls(**record, **points)
+        return cls(**record, **{n: np.load(results / PRIVATE / f"{n}.npy") for n in _POINTS})
+
+
+def read_tracks(path: Path) -> geopandas.GeoDataFrame:
+    """The drawn tracks among stored positions."""
+    return _track_table(json.loads(path.read_text(encoding="utf-8"))["tracks"])
 
 
 @dataclass(frozen=True)
@@ -126,23 +157,17 @@ class Orientations:
     `attrs` tell of each orientation how its dipoles and its lines lay on the map.
     """
 
-    member: Floats
+    member: IndexArray
     attrs: list[dict[str, float]]
 
-    def digest(self) -> str:
-        """Changes if the cubes would."""
-        return hashlib.sha256(self.member.tobytes() + repr(self.attrs).encode()).hexdigest()
-
-    def write(self, results: Path) -> None:
-        """Store them in a results folder."""
+    def write(self, results: Path) -> Path:
+        """Store them in a results folder, and give the file."""
         path = results / PRIVATE / "orientations.npz"
         np.savez_compressed(path, member=self.member, attrs=json.dumps(self.attrs))
+        return path
 
     @classmethod
-    def read(cls, results: Path) -> Self | None:
-        """Those that are stored in a results folder, if the survey has two."""
-        path = results / PRIVATE / "orientations.npz"
-        if not path.is_file():
-            return None
+    def read(cls, path: Path) -> Self:
+        """Those that are stored in a file."""
         with np.load(path) as stored:
             return cls(stored["member"], json.loads(str(stored["attrs"])))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sondage.formats.rasters.zarr_store import in_tiles, open_untiled, write_store
-from sondage.gridding.coarsening import halved, is_large
+from sondage.gridding.coarsening import downsample_by_two, is_large
 
 
 def add_levels(path: Path) -> None:
@@ -12,5 +12,5 @@ def add_levels(path: Path) -> None:
         level = 0
         while is_large(cube):
             level += 1
-            write_store(halved(in_tiles(cube)), path, level=level)
+            write_store(downsample_by_two(in_tiles(cube)), path, level=level)
             cube = open_untiled(path, level)[name]

@@ -8,16 +8,16 @@ import xarray as xr
 from sondage.formats.rasters.geotiff import write_geotiff
 from sondage.formats.rasters.qml import write_style
 from sondage.gridding.resampling import north_up
-from sondage.model import Floats
-from sondage.steps.measures import known_sample
+from sondage.model import FloatArray
+from sondage.steps.measures import finite_sample
 from sondage.steps.styles import Look
 
 
-def contrasts(stack: xr.DataArray) -> Floats:
+def slice_contrasts(stack: xr.DataArray) -> FloatArray:
     """How far the high values of each slice stand above the rest."""
     contrast = np.zeros(stack.shape[2])
     for index in range(1, len(contrast)):  # the first slice shows mostly the surface
-        if (values := known_sample(stack.values[..., index], 10_000)).size:
+        if (values := finite_sample(stack.values[..., index], 10_000)).size:
             contrast[index] = np.ptp(np.percentile(values, [50, 97]))
     return contrast
 
@@ -27,5 +27,5 @@ def write_styled(data: xr.DataArray, path: Path, limits: tuple[float, float] | N
     look = Look.of(data)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_geotiff(north_up(data), path)
-    band = int(np.argmax(contrasts(data))) + 1 if data.ndim == 3 else 1
+    band = int(np.argmax(slice_contrasts(data))) + 1 if data.ndim == 3 else 1
     write_style(path, look, limits or look.limits_for(data.values), band)

@@ -24,14 +24,15 @@ from sondage.frame import SITE
 from sondage.model import Kind, in_words, kind_of
 from sondage.positioning.arrays import channel_tracks
 from sondage.steps import Step
-from sondage.survey.results.layout import inputs_of
+from sondage.survey.results.manifest import check_store
 from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
 from sondage.survey.results.rasters import write_styled
+from sondage.survey.results.sources import inputs_of
 from sondage.survey.results.spectral_files import ENDINGS, output_kind, usual_ending, write_result
 
 
-def projected(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
+def project_and_clean_fixes(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
     """Cleaned fixes. Degrees become metres in `zone`, or else in their own UTM zone."""
     if (crs := fixes.attrs.get("crs") or SITE) != SITE and not in_metres(crs):
         zone = zone or utm_zone(*reproject(fixes["x"], fixes["y"], crs, WGS84))
@@ -47,7 +48,7 @@ def _with_own_positions(line: xr.DataArray, path: Path) -> xr.DataArray:
     if fixes is None:
         return line
     try:
-        fixes = projected(fixes)
+        fixes = project_and_clean_fixes(fixes)
         if is_array(offsets := channel_offsets(path)) and line.attrs["channel"] in offsets:
             fixes = channel_tracks([(fixes, offsets[line.attrs["channel"]])])[0]
         placed = positioning.position_traces(line, fixes)
@@ -69,8 +70,13 @@ def _open_dataset(path: Path) -> xr.Dataset | None:
     if path.is_dir():
         if not is_store(path):
             raise FormatError(f"{path} is a folder, and no cube. Name one of the files in it.")
-        return open_store(path)
+        return _open_whole(path)
     return netcdf.open_netcdf(path) if path.suffix.lower() == netcdf.SUFFIX else None
+
+
+def _open_whole(path: Path) -> xr.Dataset:
+    check_store(path)
+    return open_store(path)
 
 
 def read_all(path: Path, channel: int | None = None) -> dict[str, xr.DataArray]:
@@ -179,7 +185,7 @@ def apply_step(
                 f"{step.name} takes two antenna orientations: two different files, or the "
                 "cube.zarr of a run that has both, with no variable chosen."
             )
-        data = inputs_of(step, open_store(Path(inputs[0])))
+        data = inputs_of(step, _open_whole(Path(inputs[0])))
     else:
         data = [read(path, channel=channel, variable=variable) for path in inputs]
     output = output.with_suffix(usual_ending(step, data[0])) if any_ending else output

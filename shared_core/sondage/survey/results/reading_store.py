@@ -13,7 +13,7 @@ from sondage.formats.magnetics.readings import Readings
 from sondage.formats.magnetics.registry import is_header, read_magnetic
 from sondage.model import FloatArray, IndexArray
 from sondage.positioning.walked_lines import Lines, line_numbers, renumber
-from sondage.survey.recipe.files import matching
+from sondage.survey.recipe.files import match_files
 from sondage.survey.recipe.magnetics import MagneticFiles
 from sondage.survey.results.layout import PRIVATE
 
@@ -22,7 +22,7 @@ _METADATA = ("source", "format", "separation", "zigzag")
 
 def reading_files(key: str, block: MagneticFiles, base: Path) -> list[Path]:
     """The files of readings that a block names, without their headers."""
-    paths = [path for pattern in block.files for path in matching(base, pattern, f"{key}.files")]
+    paths = [path for pattern in block.files for path in match_files(base, pattern, f"{key}.files")]
     chosen = [path for path in paths if not is_header(path)]
     if not (chosen := chosen or [path for path in paths if path.suffix.lower() == ".cmd"]):
         raise RecipeError(f"{key}.files: {paths[0].name} is a header. Name the file of readings.")
@@ -103,9 +103,12 @@ def placed_path(key: str, results: Path) -> Path:
 
 
 def write_placed(readings: Readings, key: str, results: Path) -> Path:
-    """Store a block's placed readings in a results folder, and give their file."""
+    """Store a block's placed readings in a results folder, and give their file.
+
+    The same readings give the same bytes, so that their maps are not made again for nothing.
+    """
     facts = json.dumps({name: getattr(readings, name) for name in _METADATA})
-    arrays: dict[str, Any] = {"facts": facts, **readings.columns}
+    arrays: dict[str, Any] = {"facts": facts, **dict(sorted(readings.columns.items()))}
     path = placed_path(key, results)
     np.savez(path, **arrays)
     return path

@@ -13,8 +13,8 @@ from sondage import imaging
 from sondage.compute.parallel import compute_with_progress, map_in_threads
 from sondage.errors import RecipeError
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles
-from sondage.gridding.resampling import blurred, north_up
-from sondage.model import Floats, horizontal_spacing
+from sondage.gridding.resampling import gaussian_blur, north_up
+from sondage.model import FloatArray, horizontal_spacing
 from sondage.steps.styles import Look
 from sondage.survey.recipe.schema import Slices
 
@@ -22,7 +22,7 @@ _LARGE = 2**26  # values
 _BLOCK = bytes(2**24)
 
 
-def _empty(shape: tuple[int, ...], scratch: Path | None) -> Floats:
+def _empty(shape: tuple[int, ...], scratch: Path | None) -> FloatArray:
     """Room for a stack (y, x, slice), in which each slice lies in one piece."""
     stored = (shape[2], *shape[:2])
     if math.prod(shape) <= _LARGE:
@@ -35,7 +35,7 @@ def _empty(shape: tuple[int, ...], scratch: Path | None) -> Floats:
         return np.asarray(np.memmap(file, np.float32, "r+", shape=stored)).transpose(1, 2, 0)
 
 
-def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) -> xr.DataArray:
+def slice_stack(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) -> xr.DataArray:
     """An attribute as north-up slices, by [slices] keys that are filled in."""
     top, bottom = settings.min_depth, settings.max_depth or float(cube["depth"][-1])
     step = settings.model_dump(include={"thickness", "interval"})
@@ -49,13 +49,13 @@ def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) ->
         lazy = imaging.depth_slices(cube, top=top, bottom=bottom, **step)
     values = _empty(lazy.shape, scratch)
     compute_with_progress(
-        dask.array.store(lazy.data, _Target(values), False, compute=False), label="Slicing"
+        dask.array.store(lazy.data, _UnhashedArray(values), False, compute=False), label="Slicing"
     )
 
     # Blurred here and not in the step, whose halo would have each chunk read nine times.
     def blur(index: int) -> None:
         sigma = (settings.smoothing or 0) / np.abs(horizontal_spacing(cube))
-        smooth = functools.partial(blurred, sigma=sigma)
+        smooth = functools.partial(gaussian_blur, sigma=sigma)
         values[..., index] = Look.of(cube).averaged(smooth, values[..., index])
 
     if settings.smoothing:
@@ -63,13 +63,13 @@ def sliced(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) ->
     return north_up(lazy.copy(deep=False, data=values), functools.partial(_empty, scratch=scratch))
 
 
-class _Target:
+class _UnhashedArray:
     """An array for Dask to write into. It would hash a bare one."""
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: FloatArray) -> None:
         self._values = values
 
-    def __setitem__(self, window: tuple[slice, ...], values: Floats) -> None:
+    def __setitem__(self, window: tuple[slice, ...], values: FloatArray) -> None:
         self._values[window] = values
 
     def __dask_tokenize__(self) -> int:

@@ -1,5 +1,6 @@
 """What a composite can be made of: the run's maps, attributes of its cube, and other rasters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sondage.errors import RecipeError, suggest
+from sondage.errors import InputError, RecipeError, suggest
 from sondage.formats.rasters.geotiff import read_geotiff
-from sondage.steps import catalogue
+from sondage.steps import Step, catalogue
 from sondage.survey.recipe.composite import Composite
-from sondage.survey.recipe.files import matching
-from sondage.survey.recipe.schema import Slices
-from sondage.survey.results.layout import inputs_of
-from sondage.survey.results.rasters import contrasts
-from sondage.survey.results.slice_stacks import sliced
+from sondage.survey.recipe.files import match_files
+from sondage.survey.recipe.schema import PAIR, Slices
+from sondage.survey.results.rasters import slice_contrasts
+from sondage.survey.results.slice_stacks import slice_stack
 
 _WINDOW = 4  # slices in the default range of depths: about a wavelength
 _BELOW_SURFACE: dict[str, Any] = {"reference": "surface", "interval": None}
+
+
+def inputs_of(
+    step: Step, cubes: Mapping[Any, xr.DataArray], name: str = "signal"
+) -> list[xr.DataArray]:
+    """What a step takes from a run's cubes: the one of that name, or the two orientations."""
+    names = PAIR if step.dual else (name,)
+    if names[0] in PAIR and names[0] not in cubes:
+        raise InputError(
+            f"{step.name if step.dual else name} needs two antenna orientations over the same "
+            "ground, and this survey has one. Give each grid or track its dipole_azimuth."
+        )
+    return [cubes[each] for each in names]
 
 
 def _is_path(source: str) -> bool:
@@ -28,7 +41,7 @@ def _is_path(source: str) -> bool:
 def raster_files(settings: Composite, base: Path) -> list[Path]:
     """The outside rasters, with the files beside them that may hold their position."""
     paths = [
-        matching(base, channel.source, f"composite.{band}")[0]
+        match_files(base, channel.source, f"composite.{band}")[0]
         for band, channel in settings.channels.items()
         if _is_path(channel.source)
     ]
@@ -53,7 +66,7 @@ class Sources:
     def find(self, source: str, key: str) -> xr.DataArray | Path:
         """A map or a cube of this run, or the path of another raster."""
         if _is_path(source):
-            return matching(self.base, source, key)[0]
+            return match_files(self.base, source, key)[0]
         if source in self.maps:
             return read_geotiff(self.maps[source])
         steps = {name: s for name, s in catalogue().items() if s.look and "cube" in s.gives}
@@ -78,19 +91,19 @@ class Sources:
         if np.mean(depth) > deepest:
             raise RecipeError(f"{key}: the radar reaches only {deepest:.2f} m.")
         one = {"min_depth": depth[0], "max_depth": depth[1], "thickness": depth[1] - depth[0]}
-        return sliced(cube, self.slicing.model_copy(update=_BELOW_SURFACE | one))[..., 0]
+        return slice_stack(cube, self.slicing.model_copy(update=_BELOW_SURFACE | one))[..., 0]
 
     def stack(self, cube: xr.DataArray) -> xr.DataArray:
         """An attribute in the run's slices."""
-        return sliced(cube, self.slicing, self.scratch)
+        return slice_stack(cube, self.slicing, self.scratch)
 
     def richest_depth(self) -> tuple[float, float]:
         """The range of depths in which the strong echoes stand out most from the rest."""
         assert self.cube is not None
-        stack = sliced(
+        stack = slice_stack(
             self.cube["envelope"], self.slicing.model_copy(update=_BELOW_SURFACE), self.scratch
         )
-        contrast = contrasts(stack)
+        contrast = slice_contrasts(stack)
         count = min(_WINDOW, len(contrast))
         first = int(np.argmax(np.convolve(contrast, np.ones(count), "valid")))
         return float(stack["top"][first]), float(stack["bottom"][first + count - 1])

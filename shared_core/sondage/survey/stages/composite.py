@@ -10,21 +10,25 @@ import xarray as xr
 
 from sondage import progress
 from sondage.errors import InputError, RecipeError, warn
-from sondage.figures.composite import Meaning, composite_figure, legend_figure
+from sondage.figures.composite import BandLegend, composite_figure, legend_figure
 from sondage.figures.saving import save_figure
 from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.qml import write_picture_style
-from sondage.formats.rasters.warp import read_onto
-from sondage.maps.composites import common_grid, mixed, on_grid, stretch_limits
-from sondage.model import Floats, kind_of, slice_names
+from sondage.formats.rasters.warp import warp_to_grid
+from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
+from sondage.maps.composites import common_grid, mix_colours, resample_onto, stretch_limits
+from sondage.model import ColourArray, kind_of, slice_names
 from sondage.steps.styles import Look
 from sondage.survey.recipe.composite import Channel, Composite
-from sondage.survey.results.cache import Findings
-from sondage.survey.results.sources import Sources
+from sondage.survey.recipe.schema import Slices
+from sondage.survey.results.layout import PRIVATE
+from sondage.survey.results.products import Figure, Findings, Map, Result
+from sondage.survey.results.sources import Sources, raster_files
+from sondage.survey.stages.declaration import Output, Survey, made_maps, stage
 
 
 @dataclass(frozen=True)
-class _Picture:
+class _ColourMixer:
     """What is needed to colour the layers of a composite."""
 
     channels: Mapping[str, Channel]
@@ -38,19 +42,21 @@ class _Picture:
 
     def write(
         self, layers: Mapping[str, xr.DataArray], limits: dict[str, tuple[float, float]], path: Path
-    ) -> Floats:
+    ) -> ColourArray:
         inverted = [band for band, channel in self.channels.items() if channel.invert]
-        colours = mixed({band: data.values for band, data in layers.items()}, limits, inverted)
+        colours = mix_colours(
+            {band: data.values for band, data in layers.items()}, limits, inverted
+        )
         path.parent.mkdir(exist_ok=True)
         write_picture(colours, self.grid, path, **{b: c.source for b, c in self.channels.items()})
         return colours
 
     def meanings(
         self, layers: Mapping[str, xr.DataArray], limits: dict[str, tuple[float, float]]
-    ) -> dict[str, Meaning]:
+    ) -> dict[str, BandLegend]:
         looks = {band: Look.of(data) for band, data in layers.items()}
         return {
-            band: Meaning(
+            band: BandLegend(
                 looks[band].long_name,
                 looks[band].units,
                 *limits[band][:: -1 if channel.invert else 1],
@@ -74,12 +80,14 @@ def _check_overlap(layers: Mapping[str, xr.DataArray], channels: Mapping[str, Ch
         if band != "alpha" and (share := covered.sum() / whole.sum()) < 0.7:
             warn(
                 f"composite: {channels[band].source} covers {share:.0%} of the picture. Elsewhere "
-                f"the lack of {band} means that there are no data."
+                f"the lack of {band} means that there are no data.",
+                subject=channels[band].source,
+                key=f"composite.{band}",
             )
 
 
-def _each_depth(
-    picture: _Picture,
+def _write_each_depth(
+    picture: _ColourMixer,
     layers: dict[str, xr.DataArray],
     stacks: Mapping[str, xr.DataArray],
     folder: Path,
@@ -88,7 +96,9 @@ def _each_depth(
     limits = picture.limits(layers | dict(stacks))
     names = slice_names(next(iter(stacks.values())))
     for index, name in enumerate(progress.track(names, "Colouring composites")):
-        radar = {band: on_grid(stack[..., index], picture.grid) for band, stack in stacks.items()}
+        radar = {
+            band: resample_onto(stack[..., index], picture.grid) for band, stack in stacks.items()
+        }
         picture.write(layers | radar, limits, folder / f"{name}.tif")
     save_figure(legend_figure(picture.meanings(layers, limits)), folder / "legend.png")
 
@@ -101,7 +111,7 @@ def _grid(settings: Composite, own: Iterable[xr.DataArray], sources: Sources) ->
         raise InputError(f"composite: {error}") from None
 
 
-def make_composite(
+def write_composite(
     settings: Composite, sources: Sources, folder: Path, *, figures: bool = True
 ) -> Findings:
     """Write the composite with its `figures`, and one for each depth if that is asked for."""
@@ -116,11 +126,11 @@ def make_composite(
         depth = depth or settings.depth or sources.richest_depth()
         own[band] = sources.slice(cube, channels[band].depth or depth, "composite.depth")
 
-    picture = _Picture(channels, _grid(settings, own.values(), sources))
+    picture = _ColourMixer(channels, _grid(settings, own.values(), sources))
     layers = {
-        band: read_onto(source, picture.grid, crs=channels[band].crs, band=channels[band].band)
+        band: warp_to_grid(source, picture.grid, crs=channels[band].crs, band=channels[band].band)
         if isinstance(source, Path)
-        else on_grid(own[band], picture.grid)
+        else resample_onto(own[band], picture.grid)
         for band, source in found.items()
     }
     _check_overlap(layers, channels)
@@ -138,8 +148,52 @@ def make_composite(
         save_figure(legend_figure(meanings), folder / "composite_legend.png")
     if settings.each_depth:
         stacks = {band: sources.stack(cube) for band, cube in cubes.items()}
-        _each_depth(picture, layers, stacks, folder / "composite")
+        _write_each_depth(picture, layers, stacks, folder / "composite")
     return Findings(
         recipe={"composite": settings.model_copy(update={"depth": depth}).model_dump(mode="json")},
         summary={"composite": {band: vars(meaning) for band, meaning in meanings.items()}},
+    )
+
+
+def _settings(survey: Survey) -> Composite:
+    return (survey.recipe.composite or Composite()).completed()
+
+
+def _outside_rasters(survey: Survey) -> tuple[Path, list[Path]]:
+    return survey.base, raster_files(_settings(survey), survey.base)
+
+
+def _plain_maps(survey: Survey) -> dict[str, Path]:
+    return {each.name: each.path for each in made_maps(survey) if each.kind == "map"}
+
+
+def _not_asked(survey: Survey) -> str | None:
+    if survey.recipe.composite or not {"cube", "terrain", "magnetics"} & set(survey.lacking):
+        return None
+    return "its recipe has no [composite], and the usual one needs radar, magnetics and terrain."
+
+
+@stage(
+    needs=("cube.store", "slices.settings"),
+    reads=(_settings, _plain_maps, _outside_rasters),
+    lacks=_not_asked,
+)
+def composite(
+    cube: Path | None,
+    slicing: Slices | None,
+    settings: Composite,
+    maps: dict[str, Path],
+    outside: tuple[Path, list[Path]],
+    out: Output,
+) -> Result:
+    """Write the composite that the recipe asks for, or else the usual one."""
+    volume = open_store(cube, CHUNK_SIDE) if cube else None
+    sources = Sources(outside[0], maps, volume, slicing or Slices(), out.folder / PRIVATE)
+    found = write_composite(settings, sources, out.folder)
+    out.findings.recipe |= found.recipe
+    out.findings.summary |= found.summary
+    caption = "Each colour is one kind of evidence."
+    return Result(
+        maps=(Map("composite", out.folder / "composite.tif", "picture"),),
+        figures=(Figure("composite", out.folder / "composite.png", caption),),
     )

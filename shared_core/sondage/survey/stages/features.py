@@ -1,6 +1,8 @@
 """The features stage: tracks, contours, outlines of anomalies and pipes, in one GeoPackage."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
@@ -14,11 +16,12 @@ from sondage.formats.rasters.geotiff import read_geotiff
 from sondage.formats.rasters.zarr_store import in_tiles, open_store, open_untiled
 from sondage.formats.vectors.geopackage import write_layer
 from sondage.frame import Frame
-from sondage.survey.recipe.schema import PAIR, Pipes, Recipe
-from sondage.survey.results.cache import Findings, Stage
-from sondage.survey.results.layout import CUBE, DTM, FEATURES
-from sondage.survey.results.position_store import Positions
-from sondage.survey.stages.memory import TILE_COPIES, Budget
+from sondage.survey.recipe.schema import PAIR, Anomalies, Pipes
+from sondage.survey.results.layout import FEATURES
+from sondage.survey.results.position_store import read_tracks
+from sondage.survey.results.products import Figure, Result
+from sondage.survey.stages.declaration import Output, stage
+from sondage.survey.stages.memory import TILE_COPIES
 
 _OUTLINED = 400**2  # cells in a tile of the search for anomalies
 
@@ -31,38 +34,51 @@ def write_pipes(cubes: xr.Dataset, settings: Pipes, path: Path) -> pd.DataFrame:
     return found
 
 
-def make_features(
-    recipe: Recipe,
-    positions: Positions,
-    terrain: Stage | None,
-    cube: Stage | None,
-    budget: Budget,
-    folder: Path,
-) -> Findings:
+@dataclass(frozen=True)
+class FeaturesResult(Result):
+    """The GeoPackage, and those of its layers of finds that were looked for."""
+
+    file: Path
+    finds: list[str]
+
+
+@stage(
+    needs=("positions.tracks", "positions.crs", "terrain.dtm", "cube.store"),
+    reads=("terrain.contours", "anomalies", "slices.min_depth", "slices.max_depth", "pipes"),
+)
+def features(
+    walked: Path,
+    crs: str,
+    dtm: Path | None,
+    cube: Path | None,
+    contours: float | Literal["auto", False],
+    anomalies: Anomalies,
+    top: float,
+    bottom: float | None,
+    pipes: Pipes | None,
+    out: Output,
+) -> FeaturesResult:
     """Write the layers that this survey has."""
-    path, findings = folder / FEATURES, Findings()
-    tracks, found, pipes = positions.drawn(), pd.DataFrame(), pd.DataFrame()
-    write_layer(tracks, path, "tracks", "MultiLineString", positions.crs)
-    if terrain is not None and (interval := recipe.terrain.contours):
-        lines = maps.contours(
-            read_geotiff(terrain.folder / DTM), interval=None if interval == "auto" else interval
-        )
-        write_layer(lines, path, "contours", "LineString", positions.crs)
-    if cube is not None and recipe.anomalies.limit:
-        values = open_untiled(cube.folder / CUBE)[recipe.anomalies.attribute]
-        values = in_tiles(values.sel(depth=slice(recipe.slices.min_depth, recipe.slices.max_depth)))
-        with limit_threads_by_memory(
-            budget.room(), each=TILE_COPIES * 4 * _OUTLINED * values.shape[2]
-        ):
-            found = picking.outlines(values, **recipe.anomalies.model_dump(exclude={"attribute"}))
-        write_layer(found, path, "anomalies", "MultiPolygon", positions.crs)
-        findings.counts["anomalies"] = len(found)
-    if recipe.pipes is not None:
+    path, tracks, finds = out.path(FEATURES), read_tracks(walked), {}
+    write_layer(tracks, path, "tracks", "MultiLineString", crs)
+    if dtm is not None and contours:
+        lines = maps.contours(read_geotiff(dtm), interval=None if contours == "auto" else contours)
+        write_layer(lines, path, "contours", "LineString", crs)
+    if cube is not None and anomalies.limit:
+        values = in_tiles(open_untiled(cube)[anomalies.attribute].sel(depth=slice(top, bottom)))
+        each = TILE_COPIES * 4 * _OUTLINED * values.shape[2]
+        with limit_threads_by_memory(out.budget.room(), each=each):
+            found = picking.outlines(values, **anomalies.model_dump(exclude={"attribute"}))
+        write_layer(found, path, "anomalies", "MultiPolygon", crs)
+        finds["anomalies"] = found
+    if pipes is not None:
         if cube is None:
             raise RecipeError("[pipes] needs radar lines that lie side by side and cover an area.")
-        pipes = write_pipes(open_store(cube.folder / CUBE), recipe.pipes, path)
-        findings.counts["pipes"] = len(pipes)
-    if len(found) or len(pipes):
-        figure = finds_figure(tracks["geometry"].to_numpy(), found, pipes, positions.crs)
-        save_figure(figure, folder / "features.png")
-    return findings
+        finds["pipes"] = write_pipes(open_store(cube), pipes, path)
+    out.findings.counts |= {name: len(table) for name, table in finds.items()}
+    if not any(map(len, finds.values())):
+        return FeaturesResult(path, list(finds))
+    plan = Figure("finds", out.path("features.png"), "The numbers are those of the tables.")
+    outlined, traced = (finds.get(name, pd.DataFrame()) for name in ("anomalies", "pipes"))
+    save_figure(finds_figure(tracks["geometry"].to_numpy(), outlined, traced, crs), plan.path)
+    return FeaturesResult(path, list(finds), figures=(plan,))

@@ -13,8 +13,7 @@ from sondage.formats.radar.segy.write import write_segy
 from sondage.formats.vectors import interpretation
 from sondage.formats.vectors.export import read_layers
 from sondage.survey.recipe.files import channel_names, line_files
-from sondage.survey.results.cache import files_in
-from sondage.survey.results.folder import Finished
+from sondage.survey.results.folder import FinishedRun
 from sondage.survey.results.layout import CUBE, FEATURES, survey_of
 from sondage.survey.results.reading_store import placed_path, read_placed
 from sondage.tasks.convert import convert
@@ -22,7 +21,7 @@ from sondage.tasks.convert import convert
 _MAPS = ("terrain/dtm.tif", "magnetics/gradient*.tif", "magnetics/field*.tif")
 
 
-def _radar_lines(results: Finished, folder: Path) -> None:
+def _radar_lines(results: FinishedRun, folder: Path) -> None:
     """The samples as they were recorded, at the positions that the run found."""
     files = line_files(results.recipe.radar, results.folder)
     for block in results.recipe.radar.blocks:
@@ -42,7 +41,7 @@ def _radar_lines(results: Finished, folder: Path) -> None:
             write_segy(line, [line], folder / block / f"{name.replace('/', '_')}.sgy")
 
 
-def _readings(results: Finished, key: str, path: Path) -> None:
+def _readings(results: FinishedRun, key: str, path: Path) -> None:
     """A magnetic block on the map, before any cleaning."""
     readings = read_placed(placed_path(key, results.folder))
     columns = {name: readings.columns[name].round(3) for name in "xy"}
@@ -50,13 +49,13 @@ def _readings(results: Finished, key: str, path: Path) -> None:
     write_csv(pd.DataFrame(columns), path)
 
 
-def write_copies(results: Finished, folder: Path) -> None:
-    """Write the open copies of all that this survey has."""
+def write_copies(results: FinishedRun, files: list[str], folder: Path) -> None:
+    """Write the open copies of all that this survey has. `files` are those that its run wrote."""
     source, recipe = results.folder, results.recipe
     _radar_lines(results, folder / "radar")
     for key in recipe.magnetics.blocks if recipe.magnetics else []:
         _readings(results, key, folder / "magnetics" / f"{key}.csv")
-    for file in map(Path, files_in(source)):
+    for file in map(Path, files):
         if file.suffix in (".tif", ".png", ".csv") and len(file.parts) <= 2:
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(source / file, folder / file)

@@ -11,10 +11,11 @@ from sondage import progress
 from sondage.errors import InputError, OutputError, held_warnings
 from sondage.formats.common.spreadsheets import write_csv
 from sondage.formats.common.writing import written
-from sondage.survey.results.folder import Finished, finished
+from sondage.survey.results.folder import FinishedRun, open_results
+from sondage.survey.results.layout import REPORT
+from sondage.survey.results.summary import assumptions_in, stale_stages
 from sondage.survey.stages.report.details import position_checks, survey_details
 from sondage.survey.stages.report.methods import methods
-from sondage.survey.stages.report.page import REPORT
 from sondage.tasks.archive.copies import write_copies
 from sondage.tasks.archive.raw import copy_raw, write_checksums
 
@@ -48,7 +49,7 @@ has not been checked against the rules of any archive: ask yours.
 """
 
 
-def _metadata(results: Finished) -> dict[str, str | None]:
+def _metadata(results: FinishedRun) -> dict[str, str | None]:
     recipe, summary = results.recipe, results.summary
     techniques = {
         "Ground-penetrating radar": recipe.radar.blocks,
@@ -65,6 +66,7 @@ def _metadata(results: Finished) -> dict[str, str | None]:
         **{f"Positioning: {name}": words for name, words in checks.items()},
         "Processing": text,
         **{f"Reference {number}": words for number, words in enumerate(references, 1)},
+        **{f"Assumed: {a.key}": f"{a.setting}. {a.reason}" for a in assumptions_in(results.folder)},
         **{f"Warning {number}": words for number, words in enumerate(summary["warnings"], 1)},
     }
 
@@ -72,7 +74,7 @@ def _metadata(results: Finished) -> dict[str, str | None]:
 def archive(results: str | os.PathLike[str], output: str | os.PathLike[str]) -> dict[str, Any]:
     """Gather a survey for deposit: raw files, open copies, recipe, report, metadata and checksums.
 
-    Returns the number of `files`, and the `blanks` in the metadata that the surveyor must fill.
+    Results that are incomplete, changed or out of date are refused.
 
     Parameters
     ----------
@@ -80,19 +82,36 @@ def archive(results: str | os.PathLike[str], output: str | os.PathLike[str]) -> 
         The folder that a run wrote, or the survey's folder that holds it.
     output
         A folder that is new or empty.
+
+    Returns
+    -------
+    The number of `files`, and the `blanks` in the metadata that the surveyor must fill.
+
+    Examples
+    --------
+    >>> x, y = np.meshgrid(np.arange(10.0), np.arange(0, 10, 0.25), indexing="ij")
+    >>> columns = {"x": x.ravel(), "y": y.ravel(), "gradient": np.sin(x + y).ravel()}
+    >>> pd.DataFrame(columns).to_csv("readings.csv", index=False)
+    >>> summary = sondage.run("readings.csv")
+    >>> "Surveyor" in sondage.archive("results", "deposit")["blanks"]
+    True
+
+    References
+    ----------
+    The manual's page on the report and the archive.
     """
-    output, found = Path(output), finished(Path(results))
+    output, found = Path(output), open_results(Path(results))
     if output.exists() and (output.is_file() or any(output.iterdir())):
         raise OutputError(f"{output} is not empty. An archive needs a folder of its own.")
-    if "report" not in found.summary["timings"]:
+    if "report" not in (*found.summary["timings"], *stale_stages(found.folder)):
         raise InputError(f"The run that wrote {found.folder} stopped early. Run it whole first.")
-    rows = _metadata(found)
+    files, rows = found.verified_files(), _metadata(found)
     with written(output.absolute()) as folder, progress.task("Archive", 3) as task:
         folder.mkdir()
         copy_raw(found, folder)
         task.advance()
         with held_warnings():  # of what other formats lack, which the guide tells
-            write_copies(found, folder / "open")
+            write_copies(found, files, folder / "open")
         task.advance()
         shutil.copy2(found.folder / REPORT, folder / REPORT)
         table = {"field": list(rows), "value": [value or BLANK for value in rows.values()]}

@@ -9,14 +9,15 @@ from sondage.errors import InputError
 from sondage.formats.common.files import exists, on_disk
 from sondage.survey.recipe import recipe_file
 from sondage.survey.results.checksums import checksum, read_checksums
-from sondage.survey.results.folder import Finished
+from sondage.survey.results.folder import FinishedRun
+from sondage.survey.results.summary import assumptions_in
 
 RAW = "raw"
 
 _HEADING = "Makes the results again from this archive: sondage run survey.toml -o FOLDER"
 
 
-def _checked_inputs(results: Finished) -> list[Path]:
+def _checked_inputs(results: FinishedRun) -> list[Path]:
     recorded = read_checksums(results.folder)
     for path, earlier in progress.track(recorded.items(), "Checking raw files"):
         if not exists(path):
@@ -28,7 +29,7 @@ def _checked_inputs(results: Finished) -> list[Path]:
     return sorted({on_disk(path) for path in recorded})
 
 
-def copy_raw(results: Finished, folder: Path) -> None:
+def copy_raw(results: FinishedRun, folder: Path) -> None:
     """Write the raw files, in their own folders, and the recipe."""
     files = _checked_inputs(results)
     try:
@@ -48,7 +49,7 @@ def copy_raw(results: Finished, folder: Path) -> None:
         first = min(len(root.parts), (*parts, "**").index("**"))
         return "/".join([RAW, *parts[first:]])
 
-    text = recipe_file.as_text(results.recipe, moved, _HEADING, results.summary["warnings"])
+    text = recipe_file.as_text(results.recipe, moved, _HEADING, assumptions_in(results.folder))
     (folder / recipe_file.NAME).write_text(text, encoding="utf-8")
 
 

@@ -112,7 +112,7 @@ def _write_tracked(folder: Path) -> None:
     """One long recording, and the log of a total station whose fixes arrive late."""
     west = _TAPED_WIDTH + _SPACING
     walk = zigzag(site.WIDTH - west, site.LENGTH, origin=(west, 0.0), obstacle=site.TREE)
-    clock = walk.ticks(15)
+    clock = walk.sample_times(15)
     folder.mkdir(exist_ok=True)
     line = _simulate_traces(*walk.at(clock), seed=2).assign_coords(clock=("trace", clock))
     write_dt1(line, folder / "LINE00.DT1")

@@ -14,14 +14,13 @@ from sondage.formats.rasters.qml import is_edited, keep_edited_style
 from sondage.formats.rasters.zarr_store import is_store
 from sondage.model import kind_of
 from sondage.steps.styles import Look
-from sondage.survey.results.folder import finished
-from sondage.survey.results.layout import is_results
 from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.own_files import is_own_output
 from sondage.survey.results.own_tables import SURFACE_COLUMNS
 from sondage.survey.results.rasters import write_styled
 from sondage.survey.results.read_write import read
-from sondage.tasks.pick.lines import Picking
+from sondage.survey.results.summary import repeat_doubts
+from sondage.tasks.pick.lines import PickOptions
 
 _LOOKS = {
     "depth": Look("Depth", "m", "viridis_r"),
@@ -44,7 +43,7 @@ def _earlier_maps(folder: Path) -> list[Path]:
     return maps + [style for style in styles if not is_edited(style)]
 
 
-def pick_cube(path: Path, folder: Path, options: Picking, count: int) -> dict[str, Any]:
+def pick_cube(path: Path, folder: Path, options: PickOptions, count: int) -> dict[str, Any]:
     """Write each surface's maps, and a table of them. Maps from an earlier picking are removed."""
     if folder.is_file() or folder.suffix.lower() in (".csv", ".gpkg", ".tif", ".zarr"):
         raise InputError(f"{path.name} is a cube, whose surfaces go in a folder, not in {folder}.")
@@ -52,8 +51,7 @@ def pick_cube(path: Path, folder: Path, options: Picking, count: int) -> dict[st
     cube = read(path)
     if not Look.of(cube).centred:
         raise InputError(f"{path.name} holds an attribute. Picking needs the signal itself.")
-    if is_results(path.parent):
-        finished(path).repeat_guesses()
+    repeat_doubts(path.parent)
     try:
         found = picking.surfaces(cube, count=count, **options.settings_for(cube))
     except InputError as error:

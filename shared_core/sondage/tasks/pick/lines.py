@@ -22,22 +22,22 @@ from sondage.errors import (
 from sondage.figures.picks import event_figure, picks_figure
 from sondage.formats.vectors.picks import is_placed, write_picks
 from sondage.model import conformed, velocity_of
-from sondage.picking.reflections.cleaning import backdrop, in_time
+from sondage.picking.reflections.cleaning import convert_to_time, prepare_for_display
 from sondage.picking.reflections.inspection import Inspection
-from sondage.picking.reflections.layers import checked_velocities
+from sondage.picking.reflections.layers import check_velocities
 from sondage.picking.reflections.thresholds import Thresholds
-from sondage.picking.reflections.zero import on_main_phase
+from sondage.picking.reflections.zero import shift_to_main_phase
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.recipe_file import parse_value
 from sondage.survey.results.figure_files import check_figure_name, write_figure
 from sondage.survey.results.overwriting import check_replaceable
-from sondage.survey.stages.radar.migration import DEFAULT_VELOCITY
+from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
 
 _EVENTS_LISTED = 8  # in the summary
 
 
-def velocities_in(text: str) -> list[float]:
+def parse_velocities(text: str) -> list[float]:
     """The velocities in words like `0.12, 0.09`, if there are any."""
     try:
         speeds = [float(word) for word in text.replace(",", " ").split()]
@@ -45,10 +45,10 @@ def velocities_in(text: str) -> list[float]:
         raise InputError(
             f"The velocity cannot be '{text}': give m/ns, as 0.1, or as 0.12,0.09 for layers."
         ) from None
-    return speeds and checked_velocities(speeds)
+    return speeds and check_velocities(speeds)
 
 
-def thresholds_in(typed: Sequence[str]) -> dict[str, Any]:
+def parse_thresholds(typed: Sequence[str]) -> dict[str, Any]:
     """Thresholds from words like `max_gap=12`, checked."""
     given = {}
     for setting in typed:
@@ -56,11 +56,11 @@ def thresholds_in(typed: Sequence[str]) -> dict[str, Any]:
         if not sign:
             raise InputError(f"The threshold '{setting}' has no value. Write it as max_gap=12.")
         given[name.strip().replace("-", "_")] = parse_value(value.strip())
-    return Thresholds.among(given)
+    return Thresholds.check_given(given)
 
 
 @dataclass(frozen=True)
-class Picking:
+class PickOptions:
     """How to pick, and which horizons to keep. What is None comes from the data."""
 
     velocity: Sequence[float] | None = None
@@ -98,7 +98,7 @@ class Picking:
         try:
             if surveyed is not None:
                 limits, apart = Thresholds.of(line, self.thresholds), recorded_separation(line)
-                settings["time_zero"] = on_main_phase(line, surveyed, apart, limits)
+                settings["time_zero"] = shift_to_main_phase(line, surveyed, apart, limits)
             picks = picking.horizons(line, **settings)
         except InputError as error:
             raise InputError(f"{source.name}: {error}") from None
@@ -111,9 +111,9 @@ class Picking:
 
 
 def _draw(source: Source, picks: pd.DataFrame, event: int | None, path: Path) -> None:
-    line = in_time(conformed(source.line).compute())
+    line = convert_to_time(conformed(source.line).compute())
     if event is None:
-        write_figure(picks_figure(backdrop(line), picks, f"{source.name}, picks"), path)
+        write_figure(picks_figure(prepare_for_display(line), picks, f"{source.name}, picks"), path)
     elif len(main := picks[(picks["event"] == event) & picks["main"]]):
         found = Inspection.of(line, main, Thresholds(**picks.attrs["thresholds"]))
         write_figure(event_figure(found, f"{source.name}, event {event}"), path)
@@ -144,7 +144,11 @@ def _check_names(output: Path, plot: Path | None, event: int | None) -> None:
 
 
 def pick_lines(
-    path: Path, output: Path, options: Picking, plot: Path | None = None, event: int | None = None
+    path: Path,
+    output: Path,
+    options: PickOptions,
+    plot: Path | None = None,
+    event: int | None = None,
 ) -> dict[str, Any]:
     """Pick every line, write the table, and say what was found.
 

@@ -15,12 +15,13 @@ from sondage.errors import InputError
 from sondage.formats.radar.lines import find_lines, is_radar
 from sondage.formats.rasters.zarr_store import is_store
 from sondage.frame import SITE, Frame
-from sondage.model import Floats, kind_of
+from sondage.model import FloatArray, kind_of
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import line_names
-from sondage.survey.results.folder import Finished, finished
+from sondage.survey.results.folder import FinishedRun, open_results
 from sondage.survey.results.layout import results_of
 from sondage.survey.results.read_write import read
+from sondage.survey.results.summary import repeat_doubts
 from sondage.survey.run import run
 from sondage.tasks.radargrams import run_processing
 
@@ -31,7 +32,7 @@ class Source:
 
     name: str
     line: xr.DataArray
-    zero: Floats | None = None
+    zero: FloatArray | None = None
 
 
 Sources = list[Callable[[], Source]]
@@ -42,7 +43,7 @@ def _without_antenna_heights(line: xr.DataArray) -> xr.DataArray:
     return line.drop_vars("z", errors="ignore")
 
 
-def of_run(results: Finished, index: int) -> Source:
+def line_of_run(results: FinishedRun, index: int) -> Source:
     """One line of a survey, where the run put it and the way up that the run found right."""
     files, reader, chain = run_processing(results)
     line, stored = reader(files[index]), results.store.line(index)
@@ -72,13 +73,13 @@ def source_of(line: xr.DataArray, survey: Path | None) -> Source:
     name = line.attrs["source"]
     if survey is not None and (folder := results_of(survey)) is not None:
         with suppress(InputError):  # the results are of other files, or of no radar
-            results, keys = finished(folder), ("source", "channel")
+            results, keys = open_results(folder), ("source", "channel")
             same = [
                 index
                 for index, attrs in enumerate(results.store.attrs)
                 if all(attrs.get(key) == line.attrs.get(key) for key in keys)
             ]
-            if len(same) == 1 and len((source := of_run(results, same[0])).line) == len(line):
+            if len(same) == 1 and len((source := line_of_run(results, same[0])).line) == len(line):
                 return source
     return Source(Path(name).stem, _without_antenna_heights(line))
 
@@ -102,8 +103,8 @@ def _of_files(paths: list[Path], channel: int | None) -> Sources:
     return [partial(source, *pair) for pair in zip(line_names(paths), paths, strict=True)]
 
 
-def _of_survey(results: Finished) -> Sources:
-    return [partial(of_run, results, index) for index in range(len(results.store.attrs))]
+def _of_survey(results: FinishedRun) -> Sources:
+    return [partial(line_of_run, results, index) for index in range(len(results.store.attrs))]
 
 
 @contextmanager
@@ -117,13 +118,13 @@ def sources_in(path: Path, channel: int | None) -> Iterator[Sources]:
         return
     results = None if is_recipe else results_of(path)
     if results is not None and channel is None:
-        finished(results).repeat_guesses()
-        yield _of_survey(finished(results))
+        repeat_doubts(results)
+        yield _of_survey(open_results(results))
     elif is_recipe or (path / recipe_file.NAME).is_file():
         with tempfile.TemporaryDirectory(prefix="sondage-", ignore_cleanup_errors=True) as scratch:
             settings = {} if channel is None else {"radar.channel": channel}
             run(path, scratch, settings=settings, only="positions")
-            opened = finished(Path(scratch))
+            opened = open_results(Path(scratch))
             if opened.recipe.radar.velocity != "auto":
                 opened.summary["velocity"] = opened.recipe.radar.velocity
             yield _of_survey(opened)

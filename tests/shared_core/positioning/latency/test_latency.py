@@ -22,7 +22,7 @@ LEVEL = Mound(steepest=0)
 
 def record(walk, ground, targets, *, rate=20, noise=0.1, layer=0.0, seed=0):
     """Gained traces. `targets` are rows of x, y, depth and strength."""
-    clock = walk.ticks(rate)
+    clock = walk.sample_times(rate)
     x, y, _ = walk.at(clock)
     z, points = ground(x, y), np.array(targets, float).reshape(-1, 4)
     points[:, 2] = ground(points[:, 0], points[:, 1]) - points[:, 2]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import sondage
 from sondage.errors import InputError, RecipeError
-from sondage.survey.recipe.files import matching
+from sondage.survey.recipe.files import match_files
 from sondage.survey.recipe.recipe_file import filled_in, parse_recipe, parse_value, text_for_results
 
 GRID = '[[radar.grid]]\nfiles = "*.DT1"\n'
@@ -68,7 +68,7 @@ def test_a_filled_in_recipe_reads_back_as_itself(tmp_path_factory, name, spacing
 def test_patterns_match_in_any_case_and_in_natural_order(tmp_path):
     for name in ("line10.dt1", "LINE2.DT1", "LINE2.HD"):
         (tmp_path / name).touch()
-    assert [path.name for path in matching(tmp_path, "*.DT1", "")] == ["LINE2.DT1", "line10.dt1"]
+    assert [path.name for path in match_files(tmp_path, "*.DT1", "")] == ["LINE2.DT1", "line10.dt1"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

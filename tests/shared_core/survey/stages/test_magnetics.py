@@ -155,7 +155,7 @@ def test_a_ragged_survey_with_a_hole_lands_under_its_control_points(tmp_path):
 def test_a_late_tracked_walk_over_a_mound_gives_true_maps_and_a_terrain_model(own, tmp_path):
     mound = Mound((10.0, 10.0), 5.0, 12.0, 30.0)
     walk = zigzag(20, 20, spacing=0.5, speed=1.0)
-    clock = walk.ticks(10)
+    clock = walk.sample_times(10)
     x, y, heading = walk.at(clock)
     table = pd.DataFrame({"time": clock, **BUSY.read(x, y)})
     table["lower"] += 3 * np.cos(np.radians(heading))

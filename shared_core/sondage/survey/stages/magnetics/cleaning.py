@@ -10,7 +10,7 @@ from sondage.magnetics.spikes import find_spikes
 from sondage.model import BoolArray, FloatArray
 from sondage.positioning.walked_lines import Lines, renumber
 from sondage.survey.recipe.magnetics import MagneticFiles, Magnetics
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Findings
 from sondage.survey.results.reading_store import anomaly, lines_of
 
 

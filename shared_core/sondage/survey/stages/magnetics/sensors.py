@@ -5,7 +5,7 @@ from sondage.formats.magnetics.readings import Readings
 from sondage.magnetics.sensors import combine_sensors, find_lower_sensor
 from sondage.model import FloatArray
 from sondage.survey.recipe.magnetics import MagneticFiles
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Findings
 from sondage.survey.results.reading_store import lines_of
 
 ASSUMED_SEPARATION = 1.0  # m

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from sondage import maps, progress
 from sondage.errors import InputError, warn
@@ -17,11 +18,14 @@ from sondage.magnetics.gridding import LOOKS, MapGeometry, grid_blocks, scattere
 from sondage.magnetics.matching import match_edges
 from sondage.positioning.walked_lines import Lines
 from sondage.survey.recipe.magnetics import Magnetics
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Figure, Findings, Map, Result
 from sondage.survey.results.rasters import write_styled
 from sondage.survey.results.reading_store import lines_of, read_placed
+from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.magnetics.cleaning import clean_block
 from sondage.survey.stages.magnetics.sensors import form_signals
+
+_CAPTIONS = {"analytic_signal": "The analytic signal peaks over magnetic bodies."}  # in the report
 
 
 def _line_spacing(key: str, lines: Lines) -> float:
@@ -78,11 +82,44 @@ def _read_and_clean(
     return raw, clean
 
 
-def make_magnetics(
-    settings: Magnetics, placed: Mapping[str, Path], crs: str, folder: Path
-) -> Findings:
+def _write_map(
+    name: str,
+    data: xr.DataArray,
+    raw: xr.DataArray | None,
+    limits: tuple[float, float],
+    out: Output,
+) -> Result:
+    """One map with its picture, and beside it the same before cleaning, if there is one."""
+    entry = Map(name, out.path(f"magnetics/{name}.tif"), group="Magnetics")
+    write_styled(data, entry.path, limits)
+    picture = entry.path.with_suffix(".png")
+    save_figure(map_figure(data, name.replace("_", " ").capitalize(), limits), picture)
+    written = [replace(entry, role="main") if name == "gradient" else entry]
+    figures = [Figure("magnetics", picture, _CAPTIONS[name])] if name in _CAPTIONS else []
+    if raw is not None:
+        path = entry.path.with_stem(f"{name}_raw")
+        write_styled(raw := north_up(raw), path, limits)
+        written.append(replace(entry, name=path.stem, path=path, role="secondary"))
+        picture = picture.with_stem(f"{name}_before_after")
+        save_figure(pair_figure({"Minimally processed": raw, "Cleaned": data}, limits), picture)
+        figures.append(Figure("magnetics", picture, "Before and after cleaning."))
+    return Result(maps=tuple(written), figures=tuple(figures))
+
+
+def _no_readings(survey: Survey) -> str | None:
+    return None if survey.recipe.magnetics else "it has no magnetometer readings."
+
+
+@stage(
+    needs=("positions.readings", "positions.crs"),
+    reads=("magnetics",),
+    weight=2,
+    lacks=_no_readings,
+)
+def magnetics(placed: dict[str, Path], crs: str, settings: Magnetics, out: Output) -> Result:
     """Write the magnetic maps. `placed` has the file of each block's placed readings, by key."""
-    findings = Findings(summary={"magnetics": {}})
+    findings = out.findings
+    findings.summary["magnetics"] = {}
     raw, clean = _read_and_clean(settings, placed, findings)
     if settings.match_edges:
         clean = match_edges(clean)
@@ -99,7 +136,7 @@ def make_magnetics(
     if "gradient" not in before:
         before["gradient"] = maps.vertical_gradient(before["field"])
 
-    folder = folder / "magnetics"
+    parts = []
     ranges: dict[str, tuple[float, float]] = {str(k): v for k, v in settings.limits.items()}
     for name, data in derive_maps(
         after,
@@ -112,12 +149,8 @@ def make_magnetics(
         data = north_up(data)
         if (limits := ranges.get(name) or display_limits(data)) is None:
             raise InputError("magnetics: the map is blank. Check `cell` and `max_distance`.")
-        write_styled(data, folder / f"{name}.tif", limits)
-        title = name.replace("_", " ").capitalize()
-        save_figure(map_figure(data, title, limits), folder / f"{name}.png")
-        if name in before:
-            unclean = north_up(before.pop(name))
-            write_styled(unclean, folder / f"{name}_raw.tif", limits)
-            pair = {"Minimally processed": unclean, "Cleaned": data}
-            save_figure(pair_figure(pair, limits), folder / f"{name}_before_after.png")
-    return findings
+        parts.append(_write_map(name, data, before.pop(name, None), limits, out))
+    return Result(
+        maps=tuple(each for part in parts for each in part.maps),
+        figures=tuple(each for part in parts for each in part.figures),
+    )

@@ -12,12 +12,12 @@ import pandas as pd
 
 from sondage.crs import (
     WGS84,
-    check_place,
-    distortion,
+    check_area_of_use,
+    in_area_of_use,
     in_metres,
-    lies_in,
-    parsed,
+    parse_crs,
     reproject,
+    scale_distortion,
     utm_zone,
 )
 from sondage.errors import InputError, RecipeError, assume, held_warnings, name_a_few, warn
@@ -25,7 +25,7 @@ from sondage.formats.positions.control_points import read_control_points
 from sondage.frame import SITE, Frame, Pair
 from sondage.model import FloatArray
 from sondage.positioning.control import SiteGrid, fit_control_points
-from sondage.survey.recipe.files import matching
+from sondage.survey.recipe.files import match_files
 from sondage.survey.recipe.schema import Georeference
 
 UNNAMED = ""  # map coordinates in a system that nothing names
@@ -79,11 +79,11 @@ def block_systems(key: str, tables: Sequence[pd.DataFrame], given: str | None) -
 
 
 def _unit(crs: str) -> str:
-    return parsed(crs).axis_info[0].unit_name
+    return parse_crs(crs).axis_info[0].unit_name
 
 
 def _why_not_metric(crs: str) -> str:
-    return "is geocentric" if parsed(crs).is_geocentric else f"is in units of {_unit(crs)}"
+    return "is geocentric" if parse_crs(crs).is_geocentric else f"is in units of {_unit(crs)}"
 
 
 def control_points(
@@ -93,7 +93,7 @@ def control_points(
     points, crs = georeference.points, georeference.crs
     if not isinstance(points, str):
         return np.array([p.site for p in points]), np.array([p.map for p in points]), crs
-    table = read_control_points(matching(base, points, "georeference.points")[0])
+    table = read_control_points(match_files(base, points, "georeference.points")[0])
     site, mapped = table[["site_x", "site_y"]].to_numpy(), table[["map_x", "map_y"]].to_numpy()
     return site, mapped, crs or table.attrs.get("crs")
 
@@ -102,10 +102,10 @@ def _default_crs(sources: list[tuple[str, FloatArray, FloatArray]]) -> str:
     """The first system in metres that the data come in, or their UTM zone."""
     named = [source for source in sources if source[0] not in (SITE, UNNAMED)]
     for crs, x, y in named:
-        if in_metres(crs) and not distortion(x, y, crs):
+        if in_metres(crs) and not scale_distortion(x, y, crs):
             return crs
     for crs, x, y in named:
-        check_place(x, y, crs)
+        check_area_of_use(x, y, crs)
         with held_warnings():
             return utm_zone(*reproject(x, y, crs, WGS84))
     return SITE
@@ -195,7 +195,7 @@ class Coordinates:
         if crs == SITE and self.tied:
             return self.site.to_map(x, y)
         if crs == SITE and self.crs != SITE and np.nanmedian(np.hypot(x, y)) < _SITE_GRID_LIMIT:
-            if lies_in(x, y, self.crs):
+            if in_area_of_use(x, y, self.crs):
                 warn(
                     f"{what}: with no control points, site coordinates were taken as {self.crs}.",
                     subject=what,
@@ -212,14 +212,14 @@ class Coordinates:
         if self.crs == SITE:
             raise RecipeError(f'{what} is in {source}, so the results cannot have crs = "site".')
         try:
-            check_place(x, y, source)
-            check_place(x, y, source, self.crs)
+            check_area_of_use(x, y, source)
+            check_area_of_use(x, y, source, self.crs)
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
         east, north = reproject(x, y, source, self.crs)
-        if scale := distortion(east, north, self.crs):
+        if scale := scale_distortion(east, north, self.crs):
             raise RecipeError(
-                f"crs: in {parsed(self.crs).name}, a metre on this site is {scale:.2f} long, so "
+                f"crs: in {parse_crs(self.crs).name}, a metre on this site is {scale:.2f} long, so "
                 f"lengths and depths would be wrong. {_PROJECTION_REMEDY}"
             )
         return east, north

@@ -16,7 +16,7 @@ from sondage.frame import SITE
 from sondage.gridding.resampling import values_at
 from sondage.model import FloatArray
 from sondage.positioning.heights import cross_line_roughness, heights_at, level_distances
-from sondage.survey.recipe.files import LineFile, matching
+from sondage.survey.recipe.files import LineFile, match_files
 from sondage.survey.recipe.schema import RadarTrack, TapedBlock
 from sondage.survey.stages.positions.coordinates import Coordinates
 
@@ -29,7 +29,7 @@ def height_files(block: TapedBlock | RadarTrack, files: list[LineFile], base: Pa
         return []
     pattern, key = str(block.heights), f"{files[0].block}.heights"
     if "{line}" not in pattern:
-        path = matching(base, pattern, key)[0]
+        path = match_files(base, pattern, key)[0]
         if path.suffix.lower() not in _RASTERS and len(files) > 1:
             raise RecipeError(
                 f'{key}: name a raster, or a file for each line: "topo_{{line}}.txt".'
@@ -39,9 +39,9 @@ def height_files(block: TapedBlock | RadarTrack, files: list[LineFile], base: Pa
     for file in files:
         name = pattern.replace("{line}", escape(file.path.stem))
         try:
-            found.append(matching(base, name, key)[0])
+            found.append(match_files(base, name, key)[0])
         except RecipeError:
-            found.append(matching(file.path.parent, name, key)[0])
+            found.append(match_files(file.path.parent, name, key)[0])
     return found
 
 

@@ -14,17 +14,19 @@ from sondage.errors import InputError, name_a_few, warn
 from sondage.formats.positions.logs import own_fixes, read_log
 from sondage.positioning.passes import TrackNoise, pass_layout, track_noise
 from sondage.positioning.surface import smooth_heights
-from sondage.positioning.tracks import is_walk, places
+from sondage.positioning.tracks import fix_coordinates, is_walk
 from sondage.survey.recipe.common import TerrainTrack
-from sondage.survey.recipe.files import matching
+from sondage.survey.recipe.files import match_files
 from sondage.survey.recipe.schema import RadarTrack
-from sondage.survey.results.cache import Findings
+from sondage.survey.results.products import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 
 
 def log_files(key: str, track: RadarTrack | TerrainTrack, base: Path) -> list[Path]:
     """The logs that a track names."""
-    return [path for pattern in track.log or [] for path in matching(base, pattern, f"{key}.log")]
+    return [
+        path for pattern in track.log or [] for path in match_files(base, pattern, f"{key}.log")
+    ]
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Logs:
         """Whether the fixes were taken on the move, and not as spot heights."""
         return is_walk(self.sample[1])
 
-    def cleaned(self, coordinates: Coordinates) -> Self:
+    def project_and_clean(self, coordinates: Coordinates) -> Self:
         """The fixes on the map, without those that cannot be true."""
         x, y = (np.concatenate([table[name] for table in self.tables]) for name in "xy")
         east, north = coordinates.log_to_map(x, y, self.crs, str(self.tables[0].attrs["source"]))
@@ -181,7 +183,7 @@ def reduce_to_ground(logs: Logs, track: RadarTrack | TerrainTrack, findings: Fin
         across=across,
         plumb=track.plumb or not usable or not logs.walked,
     )
-    points = np.concatenate([places(table) for table in tables])
+    points = np.concatenate([fix_coordinates(table) for table in tables])
     z = points[:, 2]
     if usable and logs.walked:
         z = smooth_heights(points, noise.height, pass_layout(tables).spacing)

@@ -14,14 +14,14 @@ from sondage.model import BoolArray, FloatArray
 from sondage.positioning import lattice
 from sondage.positioning.walked_lines import Lines, renumber
 from sondage.survey.recipe.magnetics import MagneticGrid
-from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
+from sondage.survey.results.products import Findings
 from sondage.survey.results.reading_store import anomaly, lines_of, merge_files, read_block
 from sondage.survey.stages.positions.coordinates import Coordinates, block_systems, detect_crs
 
 
 @dataclass(frozen=True)
-class Block:
+class TapedReadings:
     """The files of one grid in the recipe, and the system of their coordinates."""
 
     key: str
@@ -129,7 +129,7 @@ def _places(file: Readings) -> pd.DataFrame:
     return places.dropna()
 
 
-def system_of(file: Readings) -> str:
+def crs_of_readings(file: Readings) -> str:
     """The system that a file's coordinates are in. One without any is on the site grid."""
     return detect_crs(_places(file)) if "x" in file.columns else SITE
 

@@ -20,13 +20,13 @@ from sondage.positioning.latency.clock_search import clock_error
 from sondage.positioning.latency.recordings import recordings_of
 from sondage.positioning.latency.survey import estimate_latency
 from sondage.positioning.passes import PassLayout, pass_layout
-from sondage.positioning.tracks import places, track_with_breaks
+from sondage.positioning.tracks import fix_coordinates, track_with_breaks
 from sondage.processing.sampling import distances
 from sondage.survey.recipe.common import TerrainTrack
 from sondage.survey.recipe.files import LineFile, channel_names
 from sondage.survey.recipe.schema import RadarTrack
-from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
+from sondage.survey.results.products import Findings
 from sondage.survey.stages.positions.coordinates import Coordinates, recipe_key
 from sondage.survey.stages.positions.heights import line_heights
 from sondage.survey.stages.positions.logs import Logs, reduce_to_ground, report_cleaning
@@ -38,7 +38,7 @@ _WIDEST_SPACING = 5.0  # m: passes farther apart than this are separate profiles
 
 def _layout(tables: list[pd.DataFrame], layout: PassLayout, crs: str) -> tuple[float | None, Frame]:
     """The space between passes, if they lie side by side, and a frame that is turned to them."""
-    points = np.concatenate([places(table)[:, :2] for table in tables])
+    points = np.concatenate([fix_coordinates(table)[:, :2] for table in tables])
     turn = round((layout.azimuth + 45) % 90 - 45, 1)
     east, north = np.round(np.nanmedian(points, axis=0)).tolist()
     frame = Frame(east, north, turn if layout.alignment > 0.5 and abs(turn) > 2 else 0.0, crs)
@@ -55,7 +55,7 @@ def spot_spacing(points: FloatArray) -> float | None:
 
 def _placement(logs: Logs, layout: PassLayout, coordinates: Coordinates) -> Placement:
     """The track's layout and ground, which come from its fixes alone."""
-    points = np.concatenate([places(table) for table in logs.tables])
+    points = np.concatenate([fix_coordinates(table) for table in logs.tables])
     ground = points[np.isfinite(points).all(axis=1)]
     spacing, frame = _layout(logs.tables, layout, coordinates.crs)
     return Placement(logs.key, spacing if logs.walked else spot_spacing(points), frame, {}, ground)
@@ -67,7 +67,7 @@ def prepare_fixes(
     """The fixes on the map, cleaned and on the ground."""
     if logs.crs or coordinates.crs != SITE:
         findings.recipe[f"{logs.key}.crs"] = logs.crs or coordinates.crs
-    cleaned = logs.cleaned(coordinates)
+    cleaned = logs.project_and_clean(coordinates)
     report_cleaning(logs, cleaned, findings)
     return reduce_to_ground(cleaned, track, findings)
 
@@ -144,7 +144,7 @@ def _choose_latency(
     return latency
 
 
-def joinable(logs: Logs, track: RadarTrack, lines: list[xr.DataArray]) -> dict[int, Join]:
+def join_lines(logs: Logs, track: RadarTrack, lines: list[xr.DataArray]) -> dict[int, Join]:
     """Each line that can be joined to any fixes, by its index. Most must be."""
     usable, faults, tables = {}, [], logs.for_lines(len(lines))
     prepared = iter(Log.each([table for table in tables if table is not None]))
@@ -162,16 +162,16 @@ def joinable(logs: Logs, track: RadarTrack, lines: list[xr.DataArray]) -> dict[i
     return usable
 
 
-def synchronised(
+def synchronise_clocks(
     logs: Logs, track: RadarTrack, lines: list[xr.DataArray], spacing: float
 ) -> tuple[RadarTrack, dict[int, Join]]:
     """The track with its clock offset put right, and the lines as they are then joined."""
     with held_warnings() as held:
-        usable = joinable(logs, track, lines)
+        usable = join_lines(logs, track, lines)
     if (
         better := _correct_clock_offset(track, list(usable.values()), logs.key, spacing)
     ) is not track:
-        return better, joinable(logs, better, lines)
+        return better, join_lines(logs, better, lines)
     for notice in held:
         issue(notice)
     return track, usable
@@ -236,7 +236,7 @@ def place_track(
     key, logs = logs.key, prepare_fixes(logs, coordinates, track, findings)
     files, lines = (list(side) for side in zip(*members.values(), strict=True))
     layout = pass_layout(logs.tables)
-    track, usable = synchronised(logs, track, lines, layout.spacing)
+    track, usable = synchronise_clocks(logs, track, lines, layout.spacing)
     findings.recipe[f"{key}.clock_offset"] = track.clock_offset
     if offsets := {i: file.offset for i in usable if (file := files[i]).offset is not None}:
         beside = channel_tracks([(usable[i].log.fixes, offset) for i, offset in offsets.items()])

@@ -14,8 +14,8 @@ from sondage.formats.magnetics.readings import Readings
 from sondage.positioning.joining import Join, Log
 from sondage.positioning.readings import estimate_latency
 from sondage.survey.recipe.magnetics import MagneticTrack
-from sondage.survey.results.cache import Findings
 from sondage.survey.results.position_store import Placement
+from sondage.survey.results.products import Findings
 from sondage.survey.results.reading_store import anomaly, lines_of, merge_files, read_block
 from sondage.survey.stages.positions.coordinates import Coordinates, block_systems
 from sondage.survey.stages.positions.logs import Logs
@@ -25,7 +25,7 @@ _MAX_FIX_RATE = 10  # fixes a second, from a file that repeats its position on e
 
 
 @dataclass(frozen=True)
-class Walk:
+class TrackedReadings:
     """One track in the recipe: the readings of each file and probe, and their fixes."""
 
     key: str

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sondage.compute.parallel import map_in_threads
-from sondage.model import Floats
+from sondage.model import FloatArray
 from sondage.processing.balance import balancing_factors, line_levels
 from sondage.processing.channels import channel_gains, ringing
-from sondage.steps.measures import known_median
+from sondage.steps.measures import nan_median
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.results.line_store import LineStore
 from sondage.survey.stages.radar.chain import Chain
@@ -14,14 +14,14 @@ from sondage.survey.stages.radar.chain import Chain
 _SWATHS, _TRACES = 24, 256  # of each channel, and of each line, that are looked at
 
 
-def _sample(store: LineStore, index: int) -> Floats:
+def _sample(store: LineStore, index: int) -> FloatArray:
     count = int(store.starts[index + 1] - store.starts[index])
     return store.traces.of_line(index, np.arange(0, count, count // _TRACES + 1))
 
 
-def _channels(
+def _channel_corrections(
     store: LineStore, files: list[LineFile], period: float, flattened: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[FloatArray, FloatArray]:
     """For each line: its channel's own ringing, and the gain that levels it with the others."""
     offsets, gains = (np.full((len(files), len(store.time)), value) for value in (0.0, 1.0))
     arrays: dict[str, dict[int | None, list[int]]] = {}
@@ -29,10 +29,10 @@ def _channels(
         if file.offset is not None:
             arrays.setdefault(file.block, {}).setdefault(file.channel, []).append(index)
 
-    def measured(swaths: list[int]) -> tuple[Floats, Floats]:
+    def measured(swaths: list[int]) -> tuple[FloatArray, FloatArray]:
         samples = [_sample(store, index) for index in swaths[:: len(swaths) // _SWATHS + 1]]
-        own = ringing(np.stack([known_median(sample) for sample in samples])) * flattened
-        return own, known_median(np.stack([line_levels(sample - own)[0] for sample in samples]))
+        own = ringing(np.stack([nan_median(sample) for sample in samples])) * flattened
+        return own, nan_median(np.stack([line_levels(sample - own)[0] for sample in samples]))
 
     for channels in (list(array.values()) for array in arrays.values()):
         owns, levels = zip(*map_in_threads(measured, channels, "Balancing channels"), strict=True)
@@ -46,7 +46,7 @@ def balance(store: LineStore, files: list[LineFile], groups: dict[str, str], cha
     """Set the store's balance. Only the blocks in one of the `groups` are levelled together."""
     period = 1000 / chain.frequency / store.time[1]
     flattened = any(step.name == "remove_background" for step, _ in chain.steps)
-    offsets, gains = _channels(store, files, period, flattened)
+    offsets, gains = _channel_corrections(store, files, period, flattened)
     store.traces.balance(offsets, gains)
     for group in set(groups.values()):
         members = [index for index, file in enumerate(files) if groups[file.block] == group]

@@ -10,8 +10,8 @@ import xarray as xr
 from sondage import processing, progress
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError, RecipeError
-from sondage.model import LIGHT_SPEED, Floats, sample_interval, vertical
-from sondage.processing.arrival import drift_of
+from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, vertical
+from sondage.processing.arrival import measure_drift
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import Step, find_step
 from sondage.steps.measures import dominant_frequency
@@ -22,7 +22,7 @@ _SAMPLES_A_PERIOD = 12
 _DRIFT_TRACES = 500
 
 
-def _pooled(lines: list[xr.DataArray]) -> xr.DataArray:
+def _pool_traces(lines: list[xr.DataArray]) -> xr.DataArray:
     """The traces of several lines as one, to be measured."""
     first = lines[0]
     if len(lines) == 1:
@@ -59,7 +59,7 @@ def _default_steps(frequency: float, interval: float) -> list[dict[str, Any]]:
     return steps
 
 
-def _completed(steps: list[dict[str, Any]], radar: Radar) -> list[dict[str, Any]]:
+def _with_time_zero(steps: list[dict[str, Any]], radar: Radar) -> list[dict[str, Any]]:
     """The steps with time zero among them: without it every depth would be wrong."""
     names = [entry["step"] for entry in steps]
     if "time_zero" not in names:
@@ -77,8 +77,6 @@ def _completed(steps: list[dict[str, Any]], radar: Radar) -> list[dict[str, Any]
             continue  # done with the final velocity, when the cube is made
         if entry["step"] == "time_zero":
             entry = {"at": radar.time_zero} | entry
-        if entry["step"] in ("stolt", "topographic_migration", "to_depth", "static_correction"):
-            raise RecipeError(f"radar.steps: {entry['step']} is set by `migration` under [cube].")
         completed.append(entry)
     return completed
 
@@ -94,15 +92,15 @@ class Chain:
     def fitted(cls, sample: list[xr.DataArray], radar: Radar) -> Self:
         """Measure each step's defaults from the sample as the steps before have left it."""
         with progress.unseen():
-            frequency = _echo_frequency(_pooled(sample))
+            frequency = _echo_frequency(_pool_traces(sample))
             wanted = radar.steps
             if wanted is None:
                 wanted = _default_steps(frequency, sample_interval(sample[0]))
             steps = []
-            for entry in _completed(wanted, radar):
+            for entry in _with_time_zero(wanted, radar):
                 step = find_step(entry["step"])
                 try:
-                    settings = step.settings_for(_pooled(sample), settings_of(entry))
+                    settings = step.settings_for(_pool_traces(sample), settings_of(entry))
                     sample = map_in_threads(partial(step, **settings), sample, "Measuring")
                 except InputError as error:
                     raise RecipeError(f"radar.steps: {error}") from None
@@ -120,7 +118,7 @@ class Chain:
         """The recorded time at which the pulse left, in the survey's usual line."""
         return float(self._zero["at"])
 
-    def zero_of(self, line: xr.DataArray) -> tuple[Floats, bool]:
+    def zero_of(self, line: xr.DataArray) -> tuple[FloatArray, bool]:
         """The recorded time that becomes zero in each trace, and if the line gets turned over."""
         names, count = [step.name for step, _ in self.steps], len(line)
         if "correct_drift" not in names:
@@ -130,7 +128,7 @@ class Chain:
         with progress.unseen():
             for step, settings in earlier:
                 line = step(line, **settings)
-        shifts, inverted = drift_of(line, **drift) if drift["reference"] else (None, False)
+        shifts, inverted = measure_drift(line, **drift) if drift["reference"] else (None, False)
         if shifts is None:
             return np.full(count, zero), False
         each = np.interp(np.linspace(0, len(line) - 1, count), np.arange(len(line)), shifts)

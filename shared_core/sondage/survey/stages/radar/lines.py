@@ -1,25 +1,27 @@
-"""The first stage: read each line, process it, balance it against the others, and store it."""
+"""The lines stage: read each line, process it, balance it against the others, and store it."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 
 from sondage import processing, progress
 from sondage.compute.parallel import limit_threads_by_memory, map_in_threads, map_on_cluster
-from sondage.errors import InputError, held_warnings, name_a_few, warn
+from sondage.errors import InputError, assume, held_warnings, name_a_few, warn
 from sondage.formats.common.files import size_of
 from sondage.formats.radar.lines import read_line
-from sondage.model import Floats, sample_interval
-from sondage.survey.recipe.files import LineFile
-from sondage.survey.recipe.schema import Radar, balanced_together
-from sondage.survey.results.cache import Findings
-from sondage.survey.results.line_store import LineStore, Stored
-from sondage.survey.stages.memory import LINE_COPIES, Budget
+from sondage.model import FloatArray, sample_interval
+from sondage.survey.recipe.files import LineFile, with_companions
+from sondage.survey.recipe.schema import LineFix, Radar, balanced_together
+from sondage.survey.results.line_store import LINES, LineStore, StoredLine
+from sondage.survey.results.products import Findings, Result
+from sondage.survey.stages.declaration import Output, Survey, stage
+from sondage.survey.stages.memory import LINE_COPIES
 from sondage.survey.stages.radar.balancing import balance
 from sondage.survey.stages.radar.chain import Chain
 
@@ -40,10 +42,10 @@ def _read(file: LineFile) -> xr.DataArray:
 
 
 @dataclass(frozen=True)
-class Reader:
+class LineReader:
     """Reads the lines of a survey onto one time axis, and holds a sample of them."""
 
-    time: Floats
+    time: FloatArray
     sample: list[xr.DataArray]
 
     @classmethod
@@ -95,18 +97,20 @@ class Reader:
             return self._resampled(_read(file))
 
 
-def processed_together(files: list[LineFile], radar: Radar) -> tuple[list[xr.DataArray], Chain]:
+def process_in_memory(files: list[LineFile], radar: Radar) -> tuple[list[xr.DataArray], Chain]:
     """A few lines, processed as a run would and kept in memory."""
-    read = Reader.of(files)
+    read = LineReader.of(files)
     chain = Chain.fitted(read.sample, radar)
     return [chain(read(file)) for file in files], chain
 
 
-def _store(job: tuple[int, LineFile], read: Reader, chain: Chain, folder: Path) -> Stored:
-    return Stored.write(chain(read(job[1])), folder, job[0])
+def _process_and_store(
+    job: tuple[int, LineFile], read: LineReader, chain: Chain, folder: Path
+) -> StoredLine:
+    return StoredLine.write(chain(read(job[1])), folder, job[0])
 
 
-def _recording(store: LineStore, read: Reader) -> dict[str, Any]:
+def _recording(store: LineStore, read: LineReader) -> dict[str, Any]:
     """What the files say of how they were recorded."""
 
     def stated(key: str) -> list[Any]:
@@ -122,54 +126,118 @@ def _recording(store: LineStore, read: Reader) -> dict[str, Any]:
     }
 
 
-def process_lines(files: list[LineFile], radar: Radar, budget: Budget, folder: Path) -> Findings:
+def _warn_of_faults(store: LineStore, files: list[LineFile]) -> None:
+    def names(faulty: Iterable[Any]) -> str:
+        return name_a_few([file.path.name for file, yes in zip(files, faulty, strict=True) if yes])
+
+    if inverted := names("inverted" in attrs for attrs in store.attrs):
+        warn(
+            f"The signal in {inverted} is upside down against the other lines, as when one antenna "
+            "is turned round. It was turned back.",
+            subject=inverted,
+        )
+    if blank := names(not store.along["live"][store.rows(i)].any() for i in range(len(files))):
+        warn(f"Every trace of {blank} is blank. That leaves a gap.", subject=blank)
+    wild = [attrs.get("wild", 0) for attrs in store.attrs]
+    if garbled := names(wild):
+        warn(f"{sum(wild)} traces in {garbled} were garbled, and were left out.", subject=garbled)
+    if unstated := names("separation" not in attrs for attrs in store.attrs):
+        assume(
+            "radar.separation",
+            0.0,
+            f"Nothing says how far apart the antennas were for {unstated}. If they were apart, "
+            "shallow things show too deep.",
+        )
+
+
+def _enter_findings(
+    store: LineStore,
+    read: LineReader,
+    chain: Chain,
+    steps: list[dict[str, Any]] | None,
+    findings: Findings,
+) -> None:
+    findings.recipe |= {"radar.steps": chain.entries(steps), "radar.time_zero": chain.time_zero}
+    findings.summary.update(
+        frequency=chain.frequency, time_zero=chain.time_zero, recording=_recording(store, read)
+    )
+    findings.counts.update(
+        lines=len(store.attrs),
+        traces=int(store.starts[-1]),
+        inverted_lines=sum("inverted" in attrs for attrs in store.attrs),
+        blank_traces=int(np.sum(~store.along["live"])),
+    )
+    if len(separations := {attrs.get("separation", 0.0) for attrs in store.attrs}) == 1:
+        findings.recipe["radar.separation"] = separations.pop()
+
+
+@dataclass(frozen=True)
+class LinesResult(Result):
+    """The store of processed lines, and their dominant frequency in MHz."""
+
+    bundle: Path
+    frequency: float
+
+    def open(self) -> LineStore:
+        """The lines."""
+        return LineStore.open(self.bundle)
+
+
+@dataclass(frozen=True)
+class _Recordings:
+    """The lines, with all files that belong to them, and each block's group for balancing."""
+
+    lines: list[LineFile]
+    files: list[Path]
+    groups: dict[str, str]
+
+
+def _recordings(survey: Survey) -> _Recordings:
+    """Without the lines' places, so that moving one does not process them all again."""
+    return _Recordings(
+        [replace(file, place=0, fix=LineFix()) for file in survey.files],
+        with_companions(file.path for file in survey.files),
+        balanced_together(survey.recipe.radar),
+    )
+
+
+def _no_lines(survey: Survey) -> str | None:
+    return None if survey.files else "it has no radar lines."
+
+
+@stage(
+    reads=(_recordings, "radar.steps", "radar.time_zero", "radar.balance"),
+    weight=3,
+    lacks=_no_lines,
+    on_cluster=True,
+)
+def lines(
+    recorded: _Recordings,
+    steps: list[dict[str, Any]] | None,
+    time_zero: float | Literal["auto"],
+    balanced: bool,
+    out: Output,
+) -> LinesResult:
     """Write the store of processed lines."""
-    files = [replace(file, path=file.path.absolute()) for file in files]  # for other machines
+    files = [replace(f, path=f.path.absolute()) for f in recorded.lines]  # for other machines
+    bundle = out.path(LINES)
+    bundle.mkdir()
     # As float32, a file of 16-bit counts takes twice its size.
     largest = 2 * max(size_of(path) for path in {file.path for file in files})
-    with limit_threads_by_memory(budget.room(), each=LINE_COPIES * largest + 1):
-        read = Reader.of(files)
-        chain = Chain.fitted(read.sample, radar)
-        work = partial(_store, read=Reader(read.time, []), chain=chain, folder=folder.absolute())
+    with limit_threads_by_memory(out.budget.room(), each=LINE_COPIES * largest + 1):
+        read = LineReader.of(files)
+        chain = Chain.fitted(read.sample, Radar.model_construct(steps=steps, time_zero=time_zero))
+        work = partial(
+            _process_and_store,
+            read=LineReader(read.time, []),
+            chain=chain,
+            folder=bundle.absolute(),
+        )
         store = LineStore.finish(
-            folder, map_on_cluster(work, list(enumerate(files)), "Processing lines")
+            bundle, map_on_cluster(work, list(enumerate(files)), "Processing lines")
         )
-    if radar.balance and len(files) > 1:
-        balance(store, files, balanced_together(radar), chain)
-
-    def having(test: Floats | list[bool]) -> list[str]:
-        return [file.path.name for file, yes in zip(files, test, strict=True) if yes]
-
-    if inverted := having(["inverted" in attrs for attrs in store.attrs]):
-        warn(
-            f"The signal in {name_a_few(inverted)} is upside down against the other lines, as when "
-            "one antenna is turned round. It was turned back."
-        )
-    if blank := having([not store.along["live"][store.rows(i)].any() for i in range(len(files))]):
-        warn(f"Every trace of {name_a_few(blank)} is blank. That leaves a gap.")
-    if wild := sum(attrs.get("wild", 0) for attrs in store.attrs):
-        names = name_a_few(having([attrs.get("wild", 0) > 0 for attrs in store.attrs]))
-        warn(f"{wild} traces in {names} were garbled, and were left out.")
-    if any("separation" not in attrs for attrs in store.attrs):
-        warn(
-            "The files do not say how far apart the antennas were, so 0 m was taken. Shallow "
-            "things then show too deep: set `separation` under [radar]."
-        )
-    findings = Findings(
-        recipe={"radar.steps": chain.entries(radar.steps), "radar.time_zero": chain.time_zero},
-        summary={
-            "frequency": chain.frequency,
-            "time_zero": chain.time_zero,
-            "recording": _recording(store, read),
-        },
-        counts={
-            "lines": len(files),
-            "traces": int(store.starts[-1]),
-            "inverted_lines": len(inverted),
-            "blank_traces": int(np.sum(~store.along["live"])),
-        },
-    )
-    separations = {line.attrs.get("separation", 0.0) for line in read.sample}
-    if len(separations | {attrs.get("separation", 0.0) for attrs in store.attrs}) == 1:
-        findings.recipe["radar.separation"] = separations.pop()
-    return findings
+    if balanced and len(files) > 1:
+        balance(store, files, recorded.groups, chain)
+    _warn_of_faults(store, files)
+    _enter_findings(store, read, chain, steps, out.findings)
+    return LinesResult(bundle, chain.frequency)

@@ -1,80 +1,98 @@
-"""The choice of velocity and of migration, for cubes and for single profiles alike."""
+"""The migration stage: the gridded signal, migrated and in depth below the surface."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
-import xarray as xr
 
-from sondage import imaging
-from sondage.compute import tiling
-from sondage.errors import RecipeError, warn
-from sondage.figures.saving import save_figure
-from sondage.figures.velocity import focusing_figure
+from sondage import attributes
+from sondage.compute.parallel import is_clustered
+from sondage.errors import RecipeError
+from sondage.formats.rasters.zarr_store import CHUNK_SIDE
 from sondage.imaging.migration import aperture
-from sondage.model import Floats, extended_history, spacing
-from sondage.survey.results.cache import Findings
+from sondage.imaging.tiled_migration import Method, method_for_relief, migrate_to_depth
+from sondage.model import FloatArray, extended_history
+from sondage.steps.styles import Look
+from sondage.survey.recipe.schema import PAIR
+from sondage.survey.results.layout import PRIVATE
+from sondage.survey.results.products import Result
+from sondage.survey.stages.declaration import Output, stage
+from sondage.survey.stages.memory import migration_tile
+from sondage.survey.stages.radar.cube_writer import CubeWriter
+from sondage.survey.stages.radar.grid import GridResult
+from sondage.survey.stages.radar.gridded import GriddedLines
+from sondage.survey.stages.radar.lines import LinesResult
 
-DEFAULT_VELOCITY = 0.1  # m/ns: a moist soil
-
-
-def settle_velocity(
-    given: float | str, measure: Callable[[], imaging.FocusingVelocity], folder: Path
-) -> Findings:
-    """The recipe's velocity; or for "auto" the measured one, if it can be trusted."""
-    velocity, uncertainty, source = given, None, "recipe"
-    if given == "auto":
-        found = measure()
-        save_figure(focusing_figure(found), folder / "checks" / "velocity.png")
-        if found.reliable:
-            velocity, uncertainty = round(found.velocity, 4), round(found.uncertainty, 4)
-            source = "focusing"
-        else:
-            velocity, source = DEFAULT_VELOCITY, "assumed"
-            warn(
-                f"ASSUMED: velocity = {velocity} m/ns, so the depths are a guess: in wet ground "
-                f"they may be twice too great. {found.reason} Measure it with `sondage velocity`, "
-                "and set it under [radar]."
-            )
-    summary = {"velocity": velocity, "velocity_uncertainty": uncertainty, "velocity_source": source}
-    return Findings(recipe={"radar.velocity": velocity}, summary=summary)
+SIGNAL = Look("Migrated signal", centred=True)
 
 
-def chosen_migration(wanted: str, heights: Floats, wavelength: float) -> str:
-    """The migration for "auto": topographic if the relief exceeds an eighth of a wavelength."""
-    known = heights[np.isfinite(heights)]
-    if wanted == "topographic" and not known.size:
+@dataclass(frozen=True)
+class MigrationResult(Result):
+    """A store with the signal, and with that of each orientation if there are two."""
+
+    store: Path
+    traces: int
+    wavelength: float
+    line_spacing: float
+
+
+def choose_method(
+    wanted: Method | Literal["auto"], heights: FloatArray, wavelength: float
+) -> Method:
+    """The recipe's migration, or for "auto" the one that the relief calls for."""
+    if wanted == "topographic" and not np.isfinite(heights).any():
         raise RecipeError('cube.migration: "topographic" needs heights, and this survey has none.')
-    if wanted != "auto":
-        return wanted
-    return "topographic" if known.size and np.ptp(known) > wavelength / 8 else "stolt"
+    return method_for_relief(heights, wavelength) if wanted == "auto" else wanted
 
 
-def _under_relief(
-    data: xr.DataArray, top: float, max_depth: float, settings: dict[str, float]
-) -> xr.DataArray:
-    """A tile is imaged only between its own heights, at levels that all tiles share."""
-    level = settings["velocity"] / 2 * spacing(data, "time")
-    if np.isnan(data["z"].values).all():
-        blank = imaging.to_depth(data * np.nan, velocity=settings["velocity"])
-        return blank.reindex(depth=np.arange(int(max_depth / level + 1e-3) + 1) * level)
-    top -= (top - float(data["z"].max())) // level * level
-    image = imaging.topographic_migration(data, top=top, **settings)
-    return imaging.flatten(image, max_depth=max_depth)
+def _tile_side(gridded: GriddedLines, velocity: float, room: float) -> int | None:
+    """The side of the tiles that are migrated, or None if the cube fits in memory."""
+    lazy, heights = gridded.cube(CHUNK_SIDE), gridded.heights
+    halo, level = aperture(lazy, velocity), velocity / 2 * float(gridded.store.time[1])
+    relief = float(np.ptp(heights[np.isfinite(heights)])) if "z" in lazy.coords else 0.0
+    # High relief is migrated in belts, which are about one record deep.
+    samples = int(lazy.shape[2] + min(relief / level, 1.5 * lazy.shape[2]))
+    tile = migration_tile(room, gridded.grid.shape, samples, halo)
+    return max(gridded.grid.shape) if tile is None and is_clustered() else tile
 
 
-def migrated(data: xr.DataArray, method: str, velocity: float, frequency: float) -> xr.DataArray:
-    """Data after moveout, migrated and in depth below the surface."""
-    if method == "topographic":
-        settings = {"velocity": velocity, "frequency": frequency}
-        top, max_depth = float(data["z"].max()), float(data["time"][-1]) * velocity / 2
-        work = partial(_under_relief, top=top, max_depth=max_depth, settings=settings)
-        image = tiling.apply(work, [data], aperture(data, velocity), label="Migrating", split=False)
-        image.attrs["history"] = extended_history(data, "topographic_migration", settings)
-        return image.assign_attrs(
-            history=extended_history(image, "flatten", {"max_depth": max_depth})
-        )
-    if method == "stolt":
-        data = imaging.stolt(data, velocity=velocity)
-    return imaging.to_depth(data, velocity=velocity)
+@stage(
+    needs=("lines", "grid", "velocity.value"), reads=("cube.migration",), weight=4, on_cluster=True
+)
+def migration(
+    lines: LinesResult,
+    grid: GridResult,
+    velocity: float,
+    wanted: Method | Literal["auto"],
+    out: Output,
+) -> MigrationResult:
+    """Correct for moveout and migrate. The signal of two orientations is their fusion."""
+    whole, parts = grid.open(lines), {name: grid.open(lines, name) for name in grid.signals}
+    dual, traces = len(parts) > 1, int(whole.store.starts[-1])
+    room, wavelength = (
+        out.budget.room(traces, whole.heights.size),
+        velocity * 1000 / lines.frequency,
+    )
+    method = choose_method(wanted, whole.heights, wavelength)
+    tile = _tile_side(whole, velocity, room * (0.8 if dual else 1))
+    look = replace(SIGNAL, long_name="Signal") if method == "none" else SIGNAL
+    store = out.path(f"{PRIVATE}/migrated.zarr")
+    writer, heights = CubeWriter(store.absolute(), room), whole.heights
+    for part in parts.values():
+        heights = np.where(np.isnan(heights), part.heights, heights)
+
+    for name, part in parts.items():
+        cube = replace(part, heights=heights).cube(tile, velocity)
+        how = {"cell": part.grid.cell, "method": grid.method, "moveout_velocity": velocity}
+        cube.attrs["history"] = extended_history(cube, "grid", how)
+        cube = migrate_to_depth(cube, method, velocity, lines.frequency)
+        writer.add(cube := look.on(cube.assign_attrs(grid.signals[name])).rename(name))
+        if tile is None:
+            writer.in_memory[name] = cube
+    if dual:
+        fused = attributes.fusion(*(writer.cubes[name] for name in PAIR))
+        writer.add(look.on(fused).rename("signal"))
+    out.findings.recipe["cube.migration"] = method
+    assert grid.layout.spacing is not None
+    return MigrationResult(store, traces, wavelength, grid.layout.spacing)

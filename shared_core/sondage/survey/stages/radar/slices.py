@@ -1,6 +1,7 @@
 """The slices stage: each attribute as a stack of slices, as coloured slices, and as an overlay."""
 
 import operator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,29 +11,45 @@ import xarray as xr
 
 from sondage.compute.parallel import in_background, limit_threads_by_memory, map_in_threads
 from sondage.errors import RecipeError, warn
-from sondage.figures.colours import coloured, depth_coloured
-from sondage.figures.plan import overlay_figure, sheet_figure
+from sondage.figures.colours import colour_by_depth, colour_values
+from sondage.figures.plan import contact_sheet_figure, overlay_figure
 from sondage.figures.saving import save_figure
 from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
-from sondage.imaging.slices import strongest
+from sondage.imaging.slices import maximum_projection
 from sondage.model import horizontal_spacing, slice_names, vertical
 from sondage.steps.styles import Look
-from sondage.survey.recipe.schema import Recipe, Slices
-from sondage.survey.results.cache import Findings
+from sondage.survey.recipe.schema import Slices
 from sondage.survey.results.layout import PRIVATE
+from sondage.survey.results.products import Figure, Map, Result
 from sondage.survey.results.rasters import write_styled
-from sondage.survey.results.slice_stacks import sliced
-from sondage.survey.stages.memory import TILE_COPIES, Budget
+from sondage.survey.results.slice_stacks import slice_stack
+from sondage.survey.stages.declaration import Output, stage
+from sondage.survey.stages.memory import TILE_COPIES
+from sondage.survey.stages.radar.cube import CubeResult
 
 _THICKNESSES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5])
 
 
-def completed(given: Slices, cube: xr.Dataset, wavelength: float, spacing: float) -> dict[str, Any]:
+@dataclass(frozen=True)
+class SlicesResult(Result):
+    """The [slices] keys, all filled in, and the stack of the envelope with its colour limits."""
+
+    settings: Slices
+    envelope: Path
+    limits: tuple[float, float]
+
+
+def default_slicing(
+    given: Slices, cube: xr.Dataset, wavelength: float, spacing: float
+) -> dict[str, Any]:
     """The [slices] keys, with those that come from the data filled in."""
     deepest = float(cube["depth"][-1])
     if given.max_depth is not None and given.max_depth > 1.05 * deepest:
-        warn(f"The record reaches only {deepest:.2f} m, so the slices stop there.")
+        warn(
+            f"The record reaches only {deepest:.2f} m, so the slices stop there.",
+            key="slices.max_depth",
+        )
     # The last samples are ragged: moveout and migration leave some traces without them.
     sound = float(cube["depth"][-min(4, cube.sizes["depth"] - 1)])
     max_depth = min(given.max_depth or np.inf, round(sound, 3))
@@ -55,7 +72,7 @@ def _write_picture(
 ) -> None:
     look = Look.of(slices)
     tags = {"colormap": look.colormap, "low": f"{limits[0]:.6g}", "high": f"{limits[1]:.6g}"}
-    write_picture(coloured(slices.values[..., index], look, limits), slices, path, **tags)
+    write_picture(colour_values(slices.values[..., index], look, limits), slices, path, **tags)
 
 
 def _area(slices: xr.DataArray) -> float:
@@ -68,10 +85,10 @@ def _area(slices: xr.DataArray) -> float:
 
 def _draw(slices: xr.DataArray, limits: tuple[float, float], folder: Path) -> None:
     """The sheet of slices, and the overlay."""
-    save_figure(sheet_figure(slices, limits), folder / "envelope.png")
-    strength, where = strongest(slices)
+    save_figure(contact_sheet_figure(slices, limits), folder / "envelope.png")
+    strength, where = maximum_projection(slices)
     ends = slices["top"].values[0], slices["bottom"].values[-1]
-    colours = depth_coloured(strength.values, where.values, ends)
+    colours = colour_by_depth(strength.values, where.values, ends)
     write_picture(
         colours, slices, folder / "overlay.tif", top=f"{ends[0]:g}", bottom=f"{ends[1]:g}"
     )
@@ -86,24 +103,35 @@ def _write_rasters(slices: xr.DataArray, limits: tuple[float, float], own: Path)
     map_in_threads(operator.call, jobs, "Writing slices")
 
 
-def make_slices(
-    recipe: Recipe, path: Path, frequency: float, spacing: float, budget: Budget, folder: Path
-) -> Findings:
-    """Write the slices of every attribute in the cube at `path`. Each has one colour scale."""
-    cube = open_store(path, CHUNK_SIDE)
-    settings = completed(recipe.slices, cube, float(cube["velocity"]) * 1000 / frequency, spacing)
-    cells, column = cube.sizes["y"] * cube.sizes["x"], CHUNK_SIDE**2 * cube.sizes["depth"]
-    summary: dict[str, Any] = {"slice_limits": {}}
-    each = 4 * TILE_COPIES * max(2 * cells, column)
-    with limit_threads_by_memory(budget.room(cells=cells), each=each), in_background() as start:
-        for name in recipe.attributes:
-            slices = sliced(cube[name], recipe.slices.model_copy(update=settings), folder / PRIVATE)
-            limits = recipe.slices.limits.get(name) or Look.of(slices).limits_for(slices.values)
-            (folder / "slices" / name).mkdir(parents=True)
-            summary["slice_limits"][name] = limits
+@stage(needs=("cube",), reads=("slices",), weight=4)
+def slices(cube: CubeResult, given: Slices, out: Output) -> SlicesResult:
+    """Write the slices of every attribute. Each has one colour scale."""
+    cubes, folder = open_store(cube.store, CHUNK_SIDE), out.folder / "slices"
+    found = default_slicing(given, cubes, cube.wavelength, cube.line_spacing)
+    settings, maps = given.model_copy(update=found), []
+    cells, column = cubes.sizes["y"] * cubes.sizes["x"], CHUNK_SIDE**2 * cubes.sizes["depth"]
+    limits, each = {}, 4 * TILE_COPIES * max(2 * cells, column)
+    with limit_threads_by_memory(out.budget.room(cells=cells), each=each), in_background() as start:
+        for name in cube.attributes:
+            stack = slice_stack(cubes[name], settings, out.folder / PRIVATE)
+            limits[name] = given.limits.get(name) or Look.of(stack).limits_for(stack.values)
+            (folder / name).mkdir(parents=True)
+            maps.append(Map(name, folder / f"{name}.tif", "stack", "Depth slices"))
             if name == "envelope":
-                summary["area"] = _area(slices)
-                start(partial(_draw, slices, limits, folder / "slices"))
-            _write_rasters(slices, limits, folder / "slices" / name)
-    found = {f"slices.{key}": value for key, value in settings.items()}
-    return Findings(recipe=found, summary=summary, counts={"slices": slices.shape[2]})
+                maps[-1] = replace(maps[-1], role="main")
+                out.findings.summary["area"] = _area(stack)
+                start(partial(_draw, stack, limits[name], folder))
+            _write_rasters(stack, limits[name], folder / name)
+    out.findings.recipe |= {f"slices.{key}": value for key, value in found.items()}
+    out.findings.summary["slice_limits"] = limits
+    out.findings.counts["slices"] = stack.shape[2]
+    return SlicesResult(
+        settings,
+        folder / "envelope.tif",
+        limits["envelope"],
+        maps=(*maps, Map("overlay", folder / "overlay.tif", "picture", role="secondary")),
+        figures=(
+            Figure("slices", folder / "envelope.png", "Slices. Strong reflections are dark."),
+            Figure("slices", folder / "overlay.png", "The strongest response under each point."),
+        ),
+    )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sondage.crs import WGS84, code_of, parsed, reproject
+from sondage.crs import WGS84, code_of, parse_crs, reproject
 from sondage.survey.recipe.schema import Recipe, TapedBlock
 
 Summary = dict[str, Any]
@@ -14,16 +14,20 @@ _VELOCITY_SOURCES = {
 }
 
 
-def measure(value: float, doubt: float | None, unit: str) -> str:
+def with_uncertainty(value: float, doubt: float | None, unit: str) -> str:
     """A value with its uncertainty, if it has one."""
     return f"{value:g}{f' ± {doubt:g}' if doubt else ''} {unit}"
+
+
+def _if_assumed(key: str, summary: Summary) -> str:
+    return " (ASSUMED)" * any(each["key"] == key for each in summary.get("assumptions", []))
 
 
 def crs_name(summary: Summary) -> str:
     """The name and the code of the results' coordinate system."""
     if not summary["crs"]:
         return "A site grid, with no named coordinate system"
-    system = parsed(summary["crs"])
+    system = parse_crs(summary["crs"])
     code = code_of(system)
     return f"{system.name} ({code})" if code else system.name
 
@@ -41,12 +45,12 @@ def _place(summary: Summary) -> dict[str, str]:
 
 def _radar(recipe: Recipe, summary: Summary) -> dict[str, str]:
     counts, recorded = summary["counts"], summary["recording"]
-    apart = recipe.radar.separation
+    apart, guessed = recipe.radar.separation, _if_assumed("radar.separation", summary)
     rows = {
         "Radar files": ", ".join(recorded["formats"]),
         "Dates in the files": " to ".join(recorded["dates"]),
         "Antenna": ", ".join(f"{value:g} MHz" for value in recorded["antennas"]),
-        "Antenna separation": f"{apart:g} m" if apart else "",
+        "Antenna separation": f"{apart or 0:g} m{guessed}" if apart or guessed else "",
         "Dominant frequency": f"{summary['frequency']:g} MHz",
         "Traces": f"{counts['traces']:,} in {counts['lines']:,} line{'s' * (counts['lines'] > 1)}",
         "Sampling": f"{recorded['samples']} samples of {recorded['sample_interval']:.4g} ns",
@@ -57,7 +61,7 @@ def _radar(recipe: Recipe, summary: Summary) -> dict[str, str]:
     if area := summary.get("area"):
         rows["Area under radar"] = f"{area / 1e4:.2f} ha" if area > 5000 else f"{area:,.0f} m²"
     if summary["velocity"]:
-        speed = measure(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
+        speed = with_uncertainty(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
         rows["Velocity"] = f"{speed}, {_VELOCITY_SOURCES[summary['velocity_source']]}"
     return rows
 
@@ -90,7 +94,7 @@ def position_checks(recipe: Recipe, summary: Summary) -> dict[str, str]:
     """For the control points and each block: how it was placed, and how well."""
     rows = {}
     if misses := summary.get("control_point_residuals"):
-        rows["Control points"] = f"They miss by {', '.join(f'{miss:.3f}' for miss in misses)} m."
+        rows["Control points"] = f"Residuals: {', '.join(f'{miss:.3f}' for miss in misses)} m."
         if len(misses) == 2:
             rows["Control points"] += " Two points check only their distance, not the map."
     magnetic = recipe.magnetics.blocks if recipe.magnetics else {}
@@ -98,9 +102,14 @@ def position_checks(recipe: Recipe, summary: Summary) -> dict[str, str]:
     for key, block in (recipe.radar.blocks | magnetic | logs).items():
         words = [_fixes(key, summary)]
         if isinstance(block, TapedBlock):
+            along, spacing, zigzag = (
+                _if_assumed(f"{key}.{name}", summary) for name in ("along", "spacing", "zigzag")
+            )
             pattern = "in zigzag" if block.zigzag is True else "one way"
-            apart = f", {abs(block.spacing):g} m apart" if block.spacing else ""
-            words.append(f"Taped lines along {block.along}{apart}, walked {pattern}.")
+            apart = f", {abs(block.spacing):g} m apart{spacing}" if block.spacing else ""
+            words.append(
+                f"Taped lines along {block.along}{along}{apart}, walked {pattern}{zigzag}."
+            )
             if moved := summary.get("far_edge_moved", {}).get(key):
                 words.append(f"Lines walked back were moved by {abs(moved):.2f} m, for stagger.")
             if shifts := [abs(fix.shift) for fix in block.lines.values() if fix.shift]:

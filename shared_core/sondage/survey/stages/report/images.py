@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageColor
 
-from sondage.figures.colours import coloured
-from sondage.figures.map_frame import GAP, axis_names, bar_length
+from sondage.figures.colours import colour_values
+from sondage.figures.map_frame import GAP_COLOUR, axis_names, scale_bar_length
 from sondage.formats.rasters.geotiff import read_geotiff
 from sondage.frame import Frame
 from sondage.model import horizontal_spacing, slice_names
 from sondage.steps.styles import Look
-from sondage.survey.results.rasters import contrasts
+from sondage.survey.results.rasters import slice_contrasts
 
 _SMALL = 300_000  # bytes: a larger figure is packed as JPEG
 _FRAME, _MOST_FRAMES = 700, 120  # pixels on the longer side, and how many there may be
@@ -24,23 +24,23 @@ _FEW_PIXELS = 200**2
 _SIDE = 600  # of the viewer's map, in the units of its drawing
 
 
-def _address(kind: str, content: bytes) -> str:
+def _data_uri(kind: str, content: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"
 
 
-def _packed(picture: Image.Image) -> str:
+def _encode_picture(picture: Image.Image) -> str:
     """As JPEG, unless the picture will be enlarged so much that its flaws would show."""
     content, kind = io.BytesIO(), "jpeg" if picture.width * picture.height > _FEW_PIXELS else "png"
     picture.convert("RGB").save(content, kind, quality=80, subsampling=0, compress_level=3)
-    return _address(kind, content.getvalue())
+    return _data_uri(kind, content.getvalue())
 
 
-def embedded(path: Path) -> str:
+def as_data_uri(path: Path) -> str:
     """A PNG file as an address that holds the picture itself."""
     if path.stat().st_size <= _SMALL:
-        return _address("png", path.read_bytes())
+        return _data_uri("png", path.read_bytes())
     with Image.open(path) as picture:
-        return _packed(picture)
+        return _encode_picture(picture)
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,12 @@ class Viewer:
         """From a stack of slices, which is read no finer than it will be shown."""
         stack = read_geotiff(path, longest=_FRAME)
         stack = stack[..., :: (stack.shape[2] - 1) // _MOST_FRAMES + 1]
-        look, gap = Look.of(stack), (*ImageColor.getrgb(GAP), 255)
+        look, gap = Look.of(stack), (*ImageColor.getrgb(GAP_COLOUR), 255)
         frames = []
         for index, name in enumerate(slice_names(stack)):
-            colours = coloured(stack.values[::-1, :, index], look, limits)
+            colours = colour_values(stack.values[::-1, :, index], look, limits)
             colours[colours[..., 3] == 0] = gap
-            frames.append((name, _packed(Image.fromarray(colours))))
+            frames.append((name, _encode_picture(Image.fromarray(colours))))
 
         north, east = np.array(horizontal_spacing(stack)) * stack.shape[:2]
         west, south = (
@@ -83,10 +83,10 @@ class Viewer:
             inside = values[(values >= low) & (values <= high)].round(9) + 0.0
             return [(round((v - start) / (end - start) * length, 1), f"{v:.10g}") for v in inside]
 
-        shades = coloured(np.linspace(1, 0, 17), look, (0, 1))
+        shades = colour_values(np.linspace(1, 0, 17), look, (0, 1))
         return cls(
             frames,
-            int(np.argmax(contrasts(stack))),
+            int(np.argmax(slice_contrasts(stack))),
             size,
             [
                 ticks(west, west + east, size[0], 110),
@@ -94,6 +94,6 @@ class Viewer:
                 ticks(limits[1], limits[0], size[1], 60),
             ],
             (*axis_names(Frame.of(stack).crs), look.label),
-            (round(bar_length(east) * scale, 1), f"{bar_length(east):g} m"),
+            (round(scale_bar_length(east) * scale, 1), f"{scale_bar_length(east):g} m"),
             [f"#{bytes(shade[:3]).hex()}" for shade in shades],
         )

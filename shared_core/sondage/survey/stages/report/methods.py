@@ -6,7 +6,7 @@ from typing import Any
 from sondage.steps import find_step
 from sondage.survey.recipe.magnetics import Magnetics
 from sondage.survey.recipe.schema import Recipe, settings_of
-from sondage.survey.stages.report.details import Summary, crs_name, measure
+from sondage.survey.stages.report.details import Summary, crs_name, with_uncertainty
 
 REFERENCES = {
     "Böniger 2010": "Böniger, U. 2010. Attributes and their potential to analyze and interpret 3D "
@@ -108,7 +108,7 @@ def _radar(recipe: Recipe, summary: Summary) -> Iterator[str]:
     if recipe.radar.balance and summary["counts"]["lines"] > 1:
         yield "The lines' amplitudes were balanced."
     if summary["velocity"]:
-        speed = measure(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
+        speed = with_uncertainty(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
         yield f"One velocity of {speed} {_VELOCITIES[summary['velocity_source']]}."
     if "cube" not in summary["counts"]:
         yield "The lines cover no area, and are shown as profiles."

@@ -79,7 +79,7 @@ def test_bare_magnetic_lines_leave_direction_and_sensors_to_be_assumed(tmp_path)
 
 def test_a_magnetic_walk_over_nothing_in_bare_degrees_has_its_latency_and_crs_assumed(tmp_path):
     walk = zigzag(6, 10, spacing=0.5, speed=1.0)
-    clock = walk.ticks(10)
+    clock = walk.sample_times(10)
     x, y, _ = walk.at(clock)
     lower, upper = np.random.default_rng(0).normal(48_000, 0.2, (2, len(clock)))
     table = {"time": clock, "x": 13 + x / 68_000, "y": 52 + y / 111_000}

@@ -70,7 +70,7 @@ def test_balancing_leaves_one_orientation_stronger_than_the_other(tmp_path):
 
 def test_two_channels_of_one_tracked_cart_are_two_orientations(tmp_path):
     walk, radar = zigzag(PATCH.width, PATCH.length), PATCH.radar
-    clock = walk.ticks(15)
+    clock = walk.sample_times(15)
     x, y, heading = walk.at(clock)
     write_log(tmp_path / "station.csv", station_fixes(walk, Mound(steepest=0), pole_height=0))
     tracks = []

@@ -1,0 +1,99 @@
+"""What the summary of finished results says: their maps, their guesses, and what is out of date."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from sondage.errors import Assumption, Caution, InputError, held_warnings, issue
+from sondage.formats.common.text import read_text
+from sondage.formats.common.writing import is_link
+from sondage.survey.recipe.recipe_file import NAME, repeat_marks
+from sondage.survey.results.layout import CUBE, obstacle, stays_inside, summary_in
+from sondage.survey.results.products import Map
+
+T = TypeVar("T")
+
+_FORMAT_1 = {
+    "terrain/*.tif": Map("", Path(), "map", "Terrain"),
+    "magnetics/*.tif": Map("", Path(), "map", "Magnetics"),
+    "profiles/*.zarr": Map("", Path(), "section"),
+    CUBE: Map("", Path(), "cube"),
+    "slices/*.tif": Map("", Path(), "stack", "Depth slices"),
+    "composite.tif": Map("", Path(), "picture"),
+}
+
+
+def _sound(entries: Any, kind: type[T]) -> Iterator[T]:
+    """Those entries of a list that are what they should be."""
+    adapter = pydantic.TypeAdapter(kind)
+    for entry in entries if isinstance(entries, list) else []:
+        try:
+            yield adapter.validate_python(entry)
+        except pydantic.ValidationError:
+            continue
+
+
+def _maps_of_format_1(folder: Path) -> Iterator[Map]:
+    """Its summary lists none, so they are known by their places."""
+    for pattern, like in _FORMAT_1.items():
+        for path in sorted(folder.glob(pattern)):
+            found = replace(like, name=path.stem, path=path.relative_to(folder))
+            if path.stem == "overlay":
+                yield replace(found, kind="picture", group="", role="secondary")
+            elif path.stem in ("envelope", "gradient") or path.stem.endswith("_depth"):
+                yield replace(found, role="main")
+            elif path.stem == "hillshade":
+                yield replace(found, role="base")
+            else:
+                yield replace(found, role="secondary") if path.stem.endswith("_raw") else found
+
+
+def maps_in(folder: Path) -> list[Map]:
+    """The maps that these results hold, in the order in which they were made."""
+    summary = summary_in(folder)
+    listed = _sound(summary["maps"], Map) if "maps" in summary else _maps_of_format_1(folder)
+    return [
+        replace(each, path=folder / each.path)
+        for each in listed
+        if stays_inside(name := each.path.as_posix())
+        and not (obstacle(folder, name) or is_link(folder / name))
+        and (folder / name).exists()
+    ]
+
+
+def assumptions_in(folder: Path) -> list[Assumption]:
+    """What the run of these results had to guess."""
+    summary = summary_in(folder)
+    if "assumptions" in summary or not summary:
+        return list(_sound(summary.get("assumptions"), Assumption))
+    with held_warnings() as marked:  # format 1 has them only in its filled-in recipe
+        try:
+            repeat_marks(read_text(folder / NAME))
+        except InputError:
+            return []
+    return [notice for notice in marked if isinstance(notice, Assumption)]
+
+
+def out_of_date(stages: Sequence[str]) -> Caution:
+    """The warning for stages that were made from other settings or files than the rest."""
+    return Caution(
+        f"These stages were not redone, and are out of date: {', '.join(stages)}.",
+        subject=", ".join(stages),
+        remedy="Run the whole survey to redo them.",
+    )
+
+
+def stale_stages(folder: Path) -> list[str]:
+    """The stages in these results that are out of date."""
+    return list(_sound(summary_in(folder).get("out_of_date"), str))
+
+
+def repeat_doubts(folder: Path) -> None:
+    """Say again what was assumed or is out of date, since whatever is made from it is too."""
+    for assumption in assumptions_in(folder):
+        issue(assumption)
+    if stale := stale_stages(folder):
+        issue(out_of_date(stale))

@@ -1,0 +1,83 @@
+"""Checks on the placed blocks of a survey: that they belong together, and the figures."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from sondage.errors import InputError, warn
+from sondage.figures.features import lines_figure, positions_figure
+from sondage.figures.saving import save_figure
+from sondage.model import FloatArray
+from sondage.survey.results.position_store import Placement, Positions
+from sondage.survey.results.products import Figure, Findings
+from sondage.survey.stages.positions.coordinates import Coordinates
+
+_FARTHEST = 5000.0  # m between two parts of one survey
+
+
+def check_together(placements: list[Placement]) -> None:
+    """Blocks in different systems, across or in height, would make a plausible wrong map."""
+    middles = {
+        p.key: np.nanmedian(np.concatenate(list(p.paths.values()))[:, :2], axis=0)
+        for p in placements
+        if p.paths
+    }
+    for (first, here), (second, there) in itertools.combinations(middles.items(), 2):
+        if (apart := np.hypot(*(here - there))) > _FARTHEST:
+            raise InputError(
+                f"{first} and {second} lie {apart / 1000:,.0f} km apart. If one is on the site "
+                "grid, add control points under [georeference]; else check the crs of each."
+            )
+    for a, b in itertools.combinations([p for p in placements if len(p.ground)], 2):
+        distance, nearest = KDTree(a.ground[:, :2]).query(b.ground[:, :2])
+        close = distance <= distance.min() + 0.3
+        step = float(np.median(b.ground[close, 2] - a.ground[nearest[close], 2]))
+        side = "above" if step > 0 else "below"
+        problem = f"Where they come closest, {b.key} is {abs(step):.2f} m {side} {a.key}."
+        remedy = "Check pole_height, or bring them to one datum with height_offset."
+        if abs(step) > 1.0 + 0.7 * distance.min():
+            raise InputError(f"{problem} {remedy}")
+        if abs(step) > 0.15 + 0.4 * distance.min():
+            warn(problem, subject=b.key, remedy=remedy, key=f"{b.key}.height_offset")
+
+
+def _steps(placement: Placement) -> FloatArray:
+    """The distances between successive positions, in some of a block's lines."""
+    paths = list(placement.paths.values())
+    steps = [np.hypot(*np.diff(path[:, :2], axis=0).T) for path in paths[:: len(paths) // 200 + 1]]
+    joined = np.concatenate([np.empty(0), *steps])
+    return joined[np.isfinite(joined)]
+
+
+def draw_checks(
+    placements: list[Placement],
+    positions: Positions,
+    coordinates: Coordinates,
+    folder: Path,
+    findings: Findings,
+) -> list[Figure]:
+    """Draw the plan of the lines and their spacing, and note the survey's extent."""
+    tracks, summary = positions.drawn(), findings.summary
+    if tracks.empty:
+        return []
+    summary["extent"] = tracks.total_bounds.round(2).tolist()
+    blocks = {key: rows["geometry"].to_numpy() for key, rows in tracks.groupby("block", sort=False)}
+    control = np.empty((0, 2)) if coordinates.control is None else coordinates.control
+    plan = Figure(
+        "lines", folder / "lines.png", "The lines. An arrow shows where each block starts."
+    )
+    save_figure(lines_figure(blocks, control, positions.crs), plan.path)
+    lengths = {key: shapely.length(shapes) for key, shapes in blocks.items() if ".grid." in key}
+    steps = {p.key: found for p in placements if len(found := _steps(p))}
+    walked = {key: found for key, found in steps.items() if key not in lengths}
+    figure = positions_figure(lengths, walked, summary.get("control_point_residuals", []))
+    caption = "How even the lines or their positions are."
+    evenness = Figure("positions", folder / "positions.png", caption)
+    save_figure(figure, evenness.path)
+    if radar := [steps[p.key] for p in placements if p.lines and p.key in steps]:
+        summary["trace_spacing"] = float(f"{np.median(np.concatenate(radar)):.2g}")
+        summary["line_spacing"] = positions.radar.spacing
+    return [plan, evenness]

@@ -1,0 +1,40 @@
+"""Adds cubes to a store, in pieces that fit the memory."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sondage.compute.parallel import is_clustered, limit_threads_by_memory
+from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles, open_untiled, write_store
+from sondage.survey.stages.memory import ATTRIBUTE_COPIES, TILE_COPIES
+
+_ROWS = 64  # of a tile, that one thread works on
+
+
+@dataclass(frozen=True)
+class CubeWriter:
+    """`room` is in bytes. Cubes that are `in_memory` are used in place of their stored copies."""
+
+    path: Path
+    room: float
+    in_memory: dict[str, xr.DataArray] = field(default_factory=dict)
+
+    def add(self, cube: xr.DataArray) -> None:
+        """Write a cube under its name. A lazy one is computed on the way."""
+        block = 4 * cube.shape[2] * _ROWS * min(cube.shape[1], self._side(cube.shape[2]))
+        with limit_threads_by_memory(self.room / 2, each=ATTRIBUTE_COPIES * block):
+            write_store(cube, self.path, add=self.path.exists(), in_turn=bool(cube.chunks))
+
+    @property
+    def cubes(self) -> dict[Any, xr.DataArray]:
+        """All that the store holds."""
+        stored = open_untiled(self.path)
+        return dict(in_tiles(stored, self._side(stored.sizes["depth"])).items()) | self.in_memory
+
+    def _side(self, samples: int) -> int:
+        """Of the tiles for attributes: large to read less twice, or small to be shared out."""
+        side = np.sqrt(self.room / 2 / (TILE_COPIES * 4 * samples))
+        return int(np.clip(side // CHUNK_SIDE, 1, 2 if is_clustered() else 6)) * CHUNK_SIDE

@@ -1,0 +1,233 @@
+"""The stored lines as a cube in time, kept on disk in tiles, of which any window can be read.
+
+A tile holds either its gridded values, or the weights that make them from the traces. Moveout
+depends on the velocity and the antennas' separation. Where all lines share a separation it can
+follow the gridding, so the values serve for any velocity. Otherwise it must come first.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from sondage import processing
+from sondage.compute.lazy import lazy_array
+from sondage.compute.parallel import map_in_threads, map_on_cluster
+from sondage.formats.common.writing import remove
+from sondage.formats.rasters.zarr_store import CHUNK_SIDE
+from sondage.frame import Frame
+from sondage.gridding import Grid, Weights
+from sondage.gridding.tiles import Window, default_distance, map_tiles
+from sondage.model import BoolArray, FloatArray, IndexArray
+from sondage.survey.recipe.schema import Cube
+from sondage.survey.results.line_store import LineStore, TraceReader
+
+Tile = tuple[int, int, int, int]  # its first row, the one after its last, and so for its columns
+
+_WEIGHTS, _VALUES, _CELLS = ".npz", ".f32", "cells.npz"
+_PARTS = ("data", "indices", "indptr")
+_MOST_TRACES = 16_000  # that one thread grids at a time
+
+
+def _save_weights(path: Path, weights: Weights, rows: IndexArray) -> None:
+    arrays: dict[str, Any] = {"shape": weights.shape, "rows": rows}
+    for name, matrix in (("averages", weights.averages), ("spread", weights.interpolation)):
+        arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _PARTS}
+    np.savez(path, **arrays)
+
+
+def _load_weights(path: Path) -> tuple[Weights, IndexArray]:
+    with np.load(path) as file:
+        rows, (height, width) = file["rows"], file["shape"].tolist()
+        first, second = (
+            tuple(file[f"{n}_{part}"] for part in _PARTS) for n in ("averages", "spread")
+        )
+    averages = sparse.csr_array(first, shape=(len(first[2]) - 1, len(rows)))
+    spread = sparse.csr_array(second, shape=(height * width, averages.shape[0]))
+    return Weights((height, width), averages, spread), rows
+
+
+def _tile_file(folder: Path, tile: Tile, ending: str) -> Path:
+    return folder / f"{tile[0]}_{tile[2]}{ending}"
+
+
+@dataclass(frozen=True)
+class _WindowReader:
+    """Reads windows from the tiles. It is small enough to send to another machine."""
+
+    traces: TraceReader
+    time: FloatArray
+    separations: FloatArray
+    folder: Path
+    tiles: list[Tile]
+    shape: tuple[int, ...]
+    velocity: float | None
+
+    def _correct_moveout(self, values: FloatArray, separation: float) -> FloatArray:
+        if self.velocity is None:
+            return values
+        rows = xr.DataArray(
+            values.reshape(-1, len(self.time)), {"time": self.time}, ("trace", "time")
+        )
+        rows = processing.correct_moveout(rows, velocity=self.velocity, separation=separation)
+        return rows.values.reshape(values.shape)
+
+    def _apply(self, weights: Weights, rows: IndexArray) -> FloatArray:
+        values = self.traces[rows]
+        apart = self.separations[np.searchsorted(self.traces.starts, rows, "right") - 1]
+        if len(np.unique(apart)) == 1:  # cheaper on cells than on traces, and the same
+            return self._correct_moveout(weights.apply(values), apart[0])
+        for separation in np.unique(apart):
+            own = apart == separation
+            values[own] = self._correct_moveout(values[own], separation)
+        return weights.apply(values)
+
+    def _read_part(self, tile: Tile, rows: range, columns: slice, into: FloatArray) -> None:
+        """`rows` and `columns` count from the tile's corner."""
+        if (path := _tile_file(self.folder, tile, _VALUES)).exists():
+            row = (tile[3] - tile[2]) * len(self.time)
+            stored = np.fromfile(path, "<f4", len(rows) * row, offset=4 * rows.start * row)
+            part = stored.reshape(len(rows), -1, len(self.time))[:, columns]
+            into[:] = self._correct_moveout(part, self.separations[0])
+            return
+        whole, readings = _load_weights(_tile_file(self.folder, tile, _WEIGHTS))
+        for strip in np.array_split(rows, min(len(readings) // _MOST_TRACES + 1, len(rows))):
+            first, last = strip[0], strip[-1] + 1
+            weights, used = whole.tile(slice(first, last), columns)
+            into[first - rows.start : last - rows.start] = self._apply(weights, readings[used])
+
+    def __getitem__(self, window: tuple[slice, ...]) -> FloatArray:
+        rows, columns = (
+            range(size)[part] for size, part in zip(self.shape, window[:2], strict=False)
+        )
+        south, north, west, east = rows.start, rows[-1] + 1, columns.start, columns[-1] + 1
+        values = np.full((north - south, east - west, len(self.time)), np.nan, np.float32)
+
+        def fill(tile: Tile) -> None:
+            low, high = max(tile[0], south), min(tile[1], north)
+            left, right = max(tile[2], west), min(tile[3], east)
+            self._read_part(
+                tile,
+                range(low - tile[0], high - tile[0]),
+                slice(left - tile[2], right - tile[2]),
+                values[low - south : high - south, left - west : right - west],
+            )
+
+        touched = [
+            t for t in self.tiles if t[0] < north and t[1] > south and t[2] < east and t[3] > west
+        ]
+        map_in_threads(fill, touched, "Reading the grid")
+        return np.asarray(
+            values[(slice(None, None, rows.step), slice(None, None, columns.step), *window[2:])]
+        )
+
+
+def _write_values(tile: Tile, reader: _WindowReader) -> None:
+    # A worker that died may have left half a file, which would be read in place of the weights.
+    remove(path := _tile_file(reader.folder, tile, _VALUES))
+    values = replace(reader, tiles=[tile])[tile[0] : tile[1], tile[2] : tile[3]]
+    path.write_bytes(np.ascontiguousarray(values, "<f4").data)
+
+
+@dataclass(frozen=True)
+class GriddedLines:
+    """All that is needed to read any part of the cube. `grid` lies in `frame`."""
+
+    store: LineStore
+    frame: Frame
+    grid: Grid
+    folder: Path
+    tiles: list[Tile]
+    heights: FloatArray
+
+    @classmethod
+    def weigh(
+        cls,
+        store: LineStore,
+        points: FloatArray,
+        frame: Frame,
+        settings: Cube,
+        folder: Path,
+        only: BoolArray | None = None,
+    ) -> Self:
+        """Write the weights into a new folder. `points` are the traces' places, with heights.
+
+        The grid covers all traces, even if `only` some of them are used.
+        """
+        assert settings.cell is not None
+        x, y = frame.from_map(np.where(store.along["live"], points[:, 0], np.nan), points[:, 1])
+        x, y = x.round(7), y.round(7)  # the way to the map and back leaves taped lines crooked
+        grid = Grid.covering(x, y, settings.cell)
+        x = x if only is None else np.where(only, x, np.nan)
+        heights = np.full(grid.shape, np.nan)
+        folder.mkdir(parents=True)
+
+        def keep(window: Window, weights: Weights, rows: IndexArray) -> Tile:
+            heights[window] = weights.apply(points[rows, 2])
+            row, column = (part.start for part in window)
+            tile = row, row + weights.shape[0], column, column + weights.shape[1]
+            _save_weights(_tile_file(folder, tile, _WEIGHTS), weights, rows)
+            return tile
+
+        farthest = settings.max_distance or default_distance(x, y, grid)
+        tiles = map_tiles(
+            keep, x, y, grid, max_distance=farthest, method=settings.gridding, side=CHUNK_SIDE
+        )
+        np.savez(folder / _CELLS, x=grid.x, y=grid.y, cell=grid.cell, tiles=tiles, heights=heights)
+        return cls(store, frame, grid, folder.absolute(), tiles, heights)
+
+    @classmethod
+    def open(cls, store: LineStore, frame: Frame, folder: Path) -> Self:
+        """What `weigh` wrote into a folder."""
+        with np.load(folder / _CELLS) as cells:
+            grid = Grid(cells["x"], cells["y"], float(cells["cell"]))
+            tiles = [tuple(tile) for tile in cells["tiles"].tolist()]
+            return cls(store, frame, grid, folder.absolute(), tiles, cells["heights"])
+
+    def keep_values(self) -> None:
+        """Store the gridded values in place of the weights, if they serve for any velocity."""
+        if len(np.unique(self._separations)) == 1:
+            map_on_cluster(
+                partial(_write_values, reader=self._reader(None)), self.tiles, "Gridding"
+            )
+            for tile in self.tiles:
+                remove(_tile_file(self.folder, tile, _WEIGHTS))
+
+    @property
+    def _separations(self) -> FloatArray:
+        return np.array([attrs.get("separation", 0.0) for attrs in self.store.attrs])
+
+    @property
+    def separation(self) -> float:
+        """That of the antennas, for most traces."""
+        counts = np.diff(self.store.starts)
+        return float(np.quantile(self._separations, 0.5, weights=counts, method="inverted_cdf"))
+
+    def _reader(self, velocity: float | None) -> _WindowReader:
+        traces, time = self.store.traces, self.store.time
+        shape = (*self.grid.shape, len(time))
+        return _WindowReader(
+            traces, time, self._separations, self.folder, self.tiles, shape, velocity
+        )
+
+    def cube(self, tile: int | None, velocity: float | None = None) -> xr.DataArray:
+        """The cube: lazy in tiles of so many cells, or else in memory.
+
+        With a velocity it is corrected for moveout.
+        """
+        store, reader = self.store, self._reader(velocity)
+        values = reader[:, :] if tile is None else lazy_array(reader, (tile, tile, -1))
+        coords = {
+            name: xr.Variable(name, axis, {"units": "ns" if name == "time" else "m"})
+            for name, axis in (("y", self.grid.y), ("x", self.grid.x), ("time", store.time))
+        }
+        if np.isfinite(self.heights).any():
+            coords["z"] = xr.Variable(("y", "x"), self.heights, {"units": "m"})
+        history = {"history": store.attrs[0]["history"]}
+        return self.frame.attach(
+            xr.DataArray(values, coords, ("y", "x", "time"), "signal", history)
+        )
