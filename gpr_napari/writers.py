@@ -15,8 +15,8 @@ from sondage.formats.rasters.geotiff import write_picture
 from sondage.formats.rasters.zarr_store import in_tiles
 from sondage.formats.vectors.meshes import write_meshes
 from sondage.frame import SITE
-from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.read_write import save
+from sondage.survey.results.saving.overwriting import check_replaceable
 
 
 def write_finds(path: str, layers: list[LayerData]) -> list[str]:

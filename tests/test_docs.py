@@ -46,3 +46,17 @@ def test_links_lead_somewhere_and_recipes_are_toml(page):
             assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
     for recipe in re.findall(r"```toml\n(.*?)```", text_of(page), re.DOTALL):
         assert set(tomllib.loads(recipe)) <= set(Recipe.model_fields)
+
+
+def test_each_folder_has_its_line_in_the_architecture_and_none_is_a_heap():
+    core = ROOT / "shared_core" / "sondage"
+    listed = set(re.findall(r"^\| `([\w/]+)` \|", text_of(ROOT / "docs" / "architecture.md"), re.M))
+    folders = {
+        path.parent.relative_to(core if top == core else ROOT).as_posix(): path.parent
+        for top in (core, ROOT / "gpr_napari", ROOT / "gpr_qgis")
+        for path in top.glob("*/**/__init__.py")
+    }
+    assert listed == set(folders)
+    assert [
+        name for name, folder in folders.items() if len(list(folder.glob("[!_]*.py"))) > 20
+    ] == []

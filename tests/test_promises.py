@@ -1,5 +1,6 @@
 """Public names stay, and what was stored in format 1 opens whole."""
 
+import importlib
 import json
 import shutil
 import tomllib
@@ -11,10 +12,14 @@ import pytest
 
 import sondage
 from public_surface import public_names
+from sondage.errors import held_warnings
 from sondage.formats.vectors.interpretation import read_finds
 from sondage.formats.vectors.picks import read_picks
 from sondage.gridding.resampling import values_at
 from sondage.survey.recipe.recipe_file import parse_recipe
+from sondage.survey.results.folder import open_results
+from sondage.survey.results.summary import assumptions_in
+from tracked_surveys import contents
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
@@ -99,3 +104,66 @@ def test_a_file_of_a_newer_format_gets_a_message(tmp_path):
     ):
         with pytest.raises(sondage.InputError, match="a newer Sondage"):
             opening()
+
+
+@pytest.fixture
+def stored_run(tmp_path, no_figures):
+    """A simulated survey with its results, and their archive. The figures were left empty."""
+    shutil.unpack_archive(HERE / "format_1_results.zip", tmp_path)
+    with held_warnings():
+        yield tmp_path
+
+
+def guesses(entries):
+    return {entry["key"]: entry["value"] for entry in entries}
+
+
+GUESSES = {
+    "radar.velocity": 0.1,
+    "radar.grid.0.along": "y",
+    "magnetics.grid.0.sensor_separation": 1.0,
+}
+
+
+def test_results_open_with_their_maps_lines_and_guesses_and_can_be_archived(stored_run):
+    results = open_results(stored_run / "survey")
+    assert {"gradient", "analytic_signal"} <= set(results.sources.maps)
+    assert results.cube["envelope"].notnull().any()
+    assert len(results.positions.traces) == len(results.store.line(0)) * 5
+    assert GUESSES.items() <= guesses(map(vars, assumptions_in(results.folder))).items()
+    sondage.archive(results.folder, stored_run / "again")
+    recipe = (stored_run / "again" / "survey.toml").read_text(encoding="utf-8")
+    assert "# ASSUMED: velocity = 0.1." in recipe
+
+
+def test_results_run_again_and_only_their_features_are_set_aside_once(stored_run):
+    survey, results = stored_run / "survey", stored_run / "survey" / "results"
+    settings = {"radar.grid.spacing": 0.25, "slices.thickness": 0.4, "cube.cell": 0.125}
+    before, slices = contents(results), sondage.read(results / "slices" / "envelope.tif")
+    assert "slices" in sondage.run(survey, settings=settings, only="lines")["out_of_date"]
+    for more in ({}, {"anomalies.limit": 3}):
+        sondage.run(survey, settings=settings | more)
+    (shelter,) = results.glob("set-aside-*")
+    assert contents(shelter) == {"features.gpkg": before["features.gpkg"]}
+    again = sondage.read(results / "slices" / "envelope.tif")
+    np.testing.assert_allclose(again, slices, atol=1e-3 * float(slices.max()))
+
+
+def test_the_archive_runs_again_and_its_guesses_stay_guesses(stored_run):
+    summary = sondage.run(stored_run / "archive", stored_run / "again")
+    assert GUESSES.items() <= guesses(summary["assumptions"]).items()
+    assert summary["velocity_source"] == "assumed"
+    for name in ("slices/envelope.tif", "magnetics/gradient.tif"):
+        ours, theirs = (sondage.read(stored_run / at / name) for at in ("again", "archive/open"))
+        np.testing.assert_allclose(ours, theirs, atol=1e-3 * float(abs(theirs).max()))
+
+
+def test_the_modules_that_a_step_is_written_with_keep_their_names():
+    taught = {
+        "steps": ["step", "catalogue", "find_step"],
+        "parameters": ["Nanoseconds", "Traces", "periods", "measured"],
+        "model": ["window_samples"],
+        "waveforms": ["running_mean"],
+    }
+    for module, names in taught.items():
+        assert set(names) <= set(vars(importlib.import_module(f"sondage.{module}")))

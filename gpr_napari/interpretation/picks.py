@@ -17,7 +17,7 @@ from sondage.hosts.pick_overlay import select_line_rows
 from sondage.model import FloatArray, vertical
 from sondage.picking.reflections.cleaning import prepare_for_display
 from sondage.processing.geometry import recorded_velocity
-from sondage.survey.results.overwriting import check_replaceable
+from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.tasks.pick.lines import PickOptions
 from sondage.tasks.pick.sources import Source
 

@@ -52,9 +52,11 @@ def test_a_picture_that_cannot_be_finished_leaves_the_earlier_file(
         raise OSError(errno.ENOSPC, "No space left on device")
 
     add("composite")
-    (path := tmp_path / "picture.tif").write_bytes(b"earlier")
+    path = tmp_path / "picture.tif"
+    assert save_layer(viewer, "composite", path)
+    earlier = path.read_bytes()
     monkeypatch.setattr("gpr_napari.writers.write_picture", fill_disk)
     with pytest.warns(UserWarning, match="did not return any written paths"):
         save_layer(viewer, "composite", path)
     assert "No space left on device" in said.pop()[1]
-    assert path.read_bytes() == b"earlier"
+    assert path.read_bytes() == earlier

@@ -245,3 +245,9 @@ def run(source, table=None, output=None, **options):
     output = output or source / "results"
     with held_warnings():
         return Outcome(output, sondage.run(source, output, **options))
+
+
+def contents(folder):
+    """The bytes of each file that a person sees in a folder, by its path there."""
+    files = [path for path in folder.rglob("*") if path.is_file() and ".sondage" not in path.parts]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

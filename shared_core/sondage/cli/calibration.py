@@ -72,7 +72,7 @@ def latency(
     """Measure how late the positions arrive, from passes in opposite directions."""
     with reporting(progress):
         from sondage.figures.latency import latency_figure
-        from sondage.survey.results.figure_files import check_figure_name, write_figure
+        from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
         from sondage.tasks.calibrate import latency_facts, measure_latency
 
         check_figure_name(plot)
@@ -117,7 +117,7 @@ def crosstalk(
     """Measure how far from the radar a total station's radio must be kept."""
     with reporting():
         from sondage.figures.crosstalk import crosstalk_figure
-        from sondage.survey.results.figure_files import check_figure_name, write_figure
+        from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
         from sondage.tasks.calibrate import crosstalk_facts, measure_crosstalk
 
         check_figure_name(plot)

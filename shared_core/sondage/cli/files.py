@@ -154,7 +154,7 @@ def plot(
 ) -> None:
     """Draw a radargram, a map, one slice or a sheet of slices."""
     with reporting():
-        from sondage.survey.results.figure_files import check_figure_name, write_figure
+        from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
         from sondage.tasks.plot import figure_of
 
         if limits and limits[0] >= limits[1]:

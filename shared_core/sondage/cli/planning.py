@@ -121,7 +121,7 @@ def plan(
             save(spectral.wedge(frequency=frequency, velocity=made.velocity), wedge)
         if plot is not None:
             from sondage.figures.planning import planning_figure
-            from sondage.survey.results.figure_files import write_figure
+            from sondage.survey.results.saving.figure_files import write_figure
 
             write_figure(planning_figure(made), plot)
     if as_json:

@@ -3,7 +3,7 @@
 import textwrap
 
 from sondage.steps import Step, catalogue
-from sondage.survey.results.spectral_files import output_endings
+from sondage.survey.results.saving.spectral_files import output_endings
 
 _USAGE = "Usage: sondage apply {} {} -o OUTPUT [--PARAMETER VALUE]..."
 _OPTIONS = """OUTPUT ends in .zarr, or in .tif for a map or slices.

@@ -87,7 +87,7 @@ def velocity(
 ) -> None:
     """Measure the velocity from a gather, from hyperbolas or by focusing."""
     with reporting(progress):
-        from sondage.survey.results.figure_files import check_figure_name, write_figure
+        from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
         from sondage.tasks.measure_velocity import facts_of, measure_velocity
 
         check_figure_name(plot)

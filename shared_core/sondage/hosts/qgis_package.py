@@ -16,9 +16,9 @@ from sondage.errors import InputError
 from sondage.formats.common.writing import written
 from sondage.steps import REQUIRED, Parameter, Step, catalogue
 from sondage.steps.parameters import Measured
-from sondage.survey.results.overwriting import check_replaceable
-from sondage.survey.results.own_files import PLUGIN
-from sondage.survey.results.spectral_files import output_endings
+from sondage.survey.results.saving.overwriting import check_replaceable
+from sondage.survey.results.saving.own_files import PLUGIN
+from sondage.survey.results.saving.spectral_files import output_endings
 
 _CORE = Path(sondage.__file__).parent
 _CONTACT_FORMS = {"author": r"[^/\n]+", "email": r"[^@\s]+@[^@\s]+"}

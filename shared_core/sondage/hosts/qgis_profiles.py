@@ -9,7 +9,7 @@ from pathlib import Path
 from sondage.errors import InputError
 from sondage.formats.common.writing import write_bytes, write_text, written
 from sondage.hosts.qgis_package import plugin_files
-from sondage.survey.results.own_files import PLUGIN
+from sondage.survey.results.saving.own_files import PLUGIN
 
 _MAJOR_VERSIONS = ("QGIS3", "QGIS4")
 _ORGANISATION = "qgis.org" if sys.platform == "darwin" else "QGIS"

@@ -27,39 +27,26 @@ from sondage.survey.results.products import Findings, Result
 from sondage.survey.results.publishing import Publication, check_room
 from sondage.survey.results.summary import maps_in, out_of_date
 from sondage.survey.stages.account import account_of, assumptions_among, summary_of_notices
-from sondage.survey.stages.composite import composite
-from sondage.survey.stages.declaration import Output, Stage, Survey
-from sondage.survey.stages.features import features
-from sondage.survey.stages.magnetics.stage import magnetics
+from sondage.survey.stages.declaration import Output, Stage, Survey, load_stages
 from sondage.survey.stages.memory import Budget
-from sondage.survey.stages.positions.stage import positions
-from sondage.survey.stages.radar.cube import cube
-from sondage.survey.stages.radar.grid import grid
-from sondage.survey.stages.radar.lines import lines
-from sondage.survey.stages.radar.migration import migration
-from sondage.survey.stages.radar.profiles import profiles
-from sondage.survey.stages.radar.slices import slices
-from sondage.survey.stages.radar.spectral import spectral
-from sondage.survey.stages.radar.velocity import velocity
-from sondage.survey.stages.report.page import report
-from sondage.survey.stages.terrain import terrain
 
-STAGES: list[Stage] = [
-    lines,
-    positions,
-    terrain,
-    magnetics,
-    grid,
-    velocity,
-    migration,
-    profiles,
-    cube,
-    slices,
-    spectral,
-    features,
-    composite,
-    report,
-]
+# In the order of the run. Each is a module under `stages`, which declares one stage.
+STAGES = load_stages(
+    "radar.lines",
+    "positions.stage",
+    "terrain",
+    "magnetics.stage",
+    "radar.grid",
+    "radar.velocity",
+    "radar.migration",
+    "radar.profiles",
+    "radar.cube",
+    "radar.slices",
+    "radar.spectral",
+    "features",
+    "composite",
+    "report.page",
+)
 
 
 def _refuse_if_lacking(only: str | None, survey: Survey) -> None:

@@ -26,9 +26,9 @@ from sondage.formats.vectors import export as vectors
 from sondage.gridding.resampling import north_up
 from sondage.model import conformed, kind_of
 from sondage.survey.results.layout import CUBE, is_results
-from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
 from sondage.survey.results.read_write import is_exported, read, read_all, save
+from sondage.survey.results.saving.overwriting import check_replaceable, keep_unmarked
 
 Variables = dict[str, xr.DataArray]
 
@@ -126,7 +126,8 @@ def _convert_vectors(source: Path, target: Path, layer: str | None) -> list[Path
         parts = sorted(target.with_name(part.name) for part in aside.parent.iterdir())
         files = [part for part in parts if part.suffix.lower() == suffix]
         obsolete += [side for file in files for side in vectors.side_files(file)]
-        check_replaceable(*files, *parts, *obsolete if suffix == ".shp" else (), inputs=[source])
+        check = check_replaceable if suffix == ".csv" else keep_unmarked
+        check(*files, *parts, *obsolete if suffix == ".shp" else (), inputs=[source])
     return files
 
 
@@ -197,9 +198,9 @@ def convert(
         raise InputError(f"{source} does not exist. Check its name and its folder.")
     if source.is_dir() and not is_store(source) and is_results(source):
         source = source / CUBE
-    check_replaceable(target, inputs=[source])
     if source.suffix.lower() in vectors.SOURCES:
         return _convert_vectors(source, target, layer)
+    check_replaceable(target, inputs=[source])
     if layer is not None:
         raise InputError(f"{source.name} holds no vectors, so it has no layer '{layer}'.")
     suffix = target.suffix.lower()

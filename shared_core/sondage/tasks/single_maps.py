@@ -27,8 +27,8 @@ from sondage.survey.recipe.composite import Channel, Composite
 from sondage.survey.recipe.recipe_file import parse_recipe
 from sondage.survey.recipe.schema import Pipes, Recipe, Slices, Terrain
 from sondage.survey.results.folder import FinishedRun
-from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.rasters import write_styled
+from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.survey.results.slice_stacks import slice_stack
 from sondage.survey.run import run
 from sondage.survey.stages.composite import write_composite

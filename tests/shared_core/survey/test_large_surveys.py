@@ -52,7 +52,7 @@ def differences(one, other, names=("signal", "envelope", "similarity")):
 
 def test_tiles_leave_no_seams_and_stacks_on_disk_give_the_same_files(hill, tmp_path, monkeypatch):
     monkeypatch.setattr(slice_stacks, "_LARGE", 0)
-    monkeypatch.setattr(geotiff, "_IN_MEMORY", 100_000)
+    monkeypatch.setattr(geotiff, "_MAX_BYTES_IN_MEMORY", 100_000)
     tiled, whole = run(hill, output=tmp_path, memory="2MB"), Outcome(hill / "results", {})
     assert max(differences(whole.folder, tmp_path)) < 0.01
     assert tiled.miss(SITE) < 0.1
@@ -104,7 +104,7 @@ def test_a_scheduler_that_is_not_there_gets_a_message(hill, tmp_path):
 def test_a_run_that_is_killed_resumes_from_its_finished_stages(hill, tmp_path):
     words = [sys.executable, "-m", "sondage", "run", hill, "-o", tmp_path]
     with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
-        while not (tmp_path / ".sondage" / "pending" / "cube").exists():
+        while not (tmp_path / ".sondage" / "pending" / "migration").exists():
             assert process.poll() is None
             time.sleep(0.01)
         assert "Another run" in command("run", hill, "-o", tmp_path, code=2).stderr

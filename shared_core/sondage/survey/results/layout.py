@@ -1,5 +1,7 @@
 """What lies where in a results folder, and the ways between a survey and its results."""
 
+import datetime
+import itertools
 import json
 import os
 from pathlib import Path
@@ -34,6 +36,19 @@ def obstacle(folder: Path, name: str) -> str | None:
         if is_link(path) or (path.exists() and not path.is_dir()):
             return above.as_posix()
     return None
+
+
+def sqlite_logs(folder: Path, name: str) -> list[str]:
+    """The files with a GeoPackage's latest changes. Left beside another, they would corrupt it."""
+    endings = ("-wal", "-shm", "-journal") if name.endswith(".gpkg") else ()
+    return [name + ending for ending in endings if os.path.lexists(folder / (name + ending))]
+
+
+def set_aside_name(folder: Path) -> str:
+    """A name that is not taken in this folder, for one that keeps what was in the way."""
+    day = f"set-aside-{datetime.date.today().isoformat()}"
+    names = (day if count == 1 else f"{day}-{count}" for count in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(folder / name))
 
 
 def summary_in(folder: Path) -> dict[str, Any]:

@@ -4,8 +4,6 @@ Only what Sondage wrote, and nobody has changed, is replaced. Anything else that
 set aside, or, in a folder that holds no results yet, stops the run.
 """
 
-import datetime
-import itertools
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -32,12 +30,13 @@ from sondage.survey.results.layout import (
     SUMMARY,
     is_results,
     obstacle,
+    set_aside_name,
+    sqlite_logs,
     summary_in,
 )
 from sondage.survey.results.manifest import PENDING, Record, is_own_style, is_private
 
 _ARRIVING = "arriving"  # the record of files that were being moved in when a run was killed
-_SQLITE_LOGS = ("-wal", "-shm", "-journal")  # left beside another file, they would corrupt it
 # Results whose record is lost are known only by their place and their ending.
 _USUAL_PLACES = {CUBE, FEATURES, REPORT, "features.png", "checks", "magnetics", "profiles"}
 _USUAL_PLACES |= {"slices", "spectral", "terrain", "composite", "composite_legend.png"}
@@ -107,13 +106,6 @@ def _replaceable(cache: StageCache, names: Collection[str]) -> set[str]:
     return free
 
 
-def _shelter(folder: Path) -> str:
-    """A name that is not taken, for the folder of what is set aside."""
-    day = f"set-aside-{datetime.date.today().isoformat()}"
-    names = (day if count == 1 else f"{day}-{count}" for count in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(folder / name))
-
-
 @dataclass(frozen=True)
 class Publication:
     """What is to happen to the files of a results folder. Planning it changes nothing.
@@ -152,7 +144,7 @@ class Publication:
         dropped = {name for record in gone for name in record.files}.intersection(free)
         dropped -= {*coming, *filter(is_private, dropped)}
         replaced = [name for name in present if name in free]
-        return cls(cache, kept, replaced, others, _shelter(folder), sorted(dropped))
+        return cls(cache, kept, replaced, others, set_aside_name(folder), sorted(dropped))
 
     @property
     def cautions(self) -> list[Caution]:
@@ -189,7 +181,7 @@ class Publication:
             (folder / part, target / part)
             for names, target in ((self.replaced, earlier), (self.set_aside, folder / self.shelter))
             for name in names
-            for part in (name, *_logs_beside(folder, name))
+            for part in (name, *sqlite_logs(folder, name))
         ]
         moves += [
             (made.folder / name, folder / name)
@@ -214,11 +206,6 @@ class Publication:
         manifest.write_manifest(folder, self.kept | {n: m.record for n, m in cache.made.items()})
         discard(folder / PENDING)
         _remove_emptied(folder, [folder / name for name in (*self.replaced, *self.set_aside)])
-
-
-def _logs_beside(folder: Path, name: str) -> list[str]:
-    endings = _SQLITE_LOGS if name.endswith(".gpkg") else ()
-    return [name + ending for ending in endings if os.path.lexists(folder / (name + ending))]
 
 
 def _remove_emptied(folder: Path, files: list[Path]) -> None:

@@ -25,11 +25,16 @@ from sondage.model import Kind, in_words, kind_of
 from sondage.positioning.arrays import channel_tracks
 from sondage.steps import Step
 from sondage.survey.results.manifest import check_store
-from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.pyramid import add_levels
 from sondage.survey.results.rasters import write_styled
+from sondage.survey.results.saving.overwriting import check_replaceable
+from sondage.survey.results.saving.spectral_files import (
+    ENDINGS,
+    output_kind,
+    usual_ending,
+    write_result,
+)
 from sondage.survey.results.sources import inputs_of
-from sondage.survey.results.spectral_files import ENDINGS, output_kind, usual_ending, write_result
 
 
 def project_and_clean_fixes(fixes: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:

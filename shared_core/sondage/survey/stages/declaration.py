@@ -1,6 +1,7 @@
 """How a stage declares itself: what it needs from earlier stages, and reads from the survey."""
 
 import functools
+import importlib
 import inspect
 import typing
 from collections.abc import Callable, Sequence
@@ -158,3 +159,17 @@ def stage(
         )
 
     return declare
+
+
+def load_stages(*modules: str) -> list[Stage]:
+    """The stage that each of these modules declares. Each may need only those before it."""
+    stages: dict[str, Stage] = {}
+    for name in modules:
+        members = vars(importlib.import_module(f"{__package__}.{name}")).values()
+        (found,) = (member for member in members if isinstance(member, Stage))
+        if found.name in stages:
+            raise TypeError(f"Two stages are called {found.name}.")
+        if unknown := [need for need in found.earlier if need not in stages]:
+            raise TypeError(f"The stage {found.name} needs {unknown[0]}, which is not before it.")
+        stages[found.name] = found
+    return list(stages.values())

@@ -14,11 +14,11 @@ from sondage.formats.rasters.qml import is_edited, keep_edited_style
 from sondage.formats.rasters.zarr_store import is_store
 from sondage.model import kind_of
 from sondage.steps.styles import Look
-from sondage.survey.results.overwriting import check_replaceable
-from sondage.survey.results.own_files import is_own_output
-from sondage.survey.results.own_tables import SURFACE_COLUMNS
 from sondage.survey.results.rasters import write_styled
 from sondage.survey.results.read_write import read
+from sondage.survey.results.saving.overwriting import check_replaceable
+from sondage.survey.results.saving.own_files import is_own_output
+from sondage.survey.results.saving.own_tables import SURFACE_COLUMNS
 from sondage.survey.results.summary import repeat_doubts
 from sondage.tasks.pick.lines import PickOptions
 

@@ -29,8 +29,8 @@ from sondage.picking.reflections.thresholds import Thresholds
 from sondage.picking.reflections.zero import shift_to_main_phase
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.recipe_file import parse_value
-from sondage.survey.results.figure_files import check_figure_name, write_figure
-from sondage.survey.results.overwriting import check_replaceable
+from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
+from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
 

@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sondage
-from sondage.errors import InputError, RecipeError
+from sondage.errors import InputError, RecipeError, held_warnings
+from sondage.simulate import examples
+from sondage.steps import catalogue
 from sondage.survey.recipe.files import match_files
 from sondage.survey.recipe.recipe_file import filled_in, parse_recipe, parse_value, text_for_results
 
@@ -27,6 +29,8 @@ GRID = '[[radar.grid]]\nfiles = "*.DT1"\n'
         (GRID + "[radar]\nvelocity = 10", "radar.velocity cannot be 10"),
         (GRID + '[cube]\nattributes = ["enrgy"]', "Did you mean 'energy'"),
         (GRID + '[radar]\nsteps = [{ step = "bandpass", lo = 80 }]', "Did you mean 'low'"),
+        (GRID + '[cube]\nattributes = ["stolt"]', "stolt is set by `migration`"),
+        (GRID + '[radar]\nsteps = ["to_depth"]', "to_depth is set by `migration`"),
         (GRID + "[composite]\ndepth = [1, 0.5]", "lower number first"),
         ("[[radar.grid]]\nspacing = 1", "radar.grid.0 needs `files`"),
         ("[magnetics]\nsensor_separation = 1", "names no files"),
@@ -37,6 +41,26 @@ GRID = '[[radar.grid]]\nfiles = "*.DT1"\n'
 def test_a_mistake_is_explained_in_the_recipes_own_words(text, message):
     with pytest.raises(RecipeError, match=f"(?s)^site.toml.*{re.escape(message)}"):
         parse_recipe(text, "site.toml", {})
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, step in catalogue().items() if "cube" in step.gives and not step.look]
+)
+def test_a_step_that_a_recipe_takes_as_an_attribute_works_on_a_cube_in_depth(name):
+    cube = sondage.imaging.to_depth(examples.cube()[:6, :6], velocity=0.1)
+    step, cube = catalogue()[name], cube.assign_coords(z=cube[..., 0].variable)
+    given = {"mute": {"before": 2}}.get(
+        name, {"velocity": 0.1} if "velocity" in step.parameters else {}
+    )
+    try:
+        parse_recipe(GRID, "", {"cube.attributes": [{"step": name} | given]})
+    except RecipeError:
+        if name != "depth_slices":  # which works, but is set under [slices]
+            with pytest.raises(InputError):
+                step(cube, **given)
+    else:
+        with held_warnings():
+            assert step(cube, **given).shape[:2] == (6, 6)
 
 
 def test_a_setting_reaches_every_block_unless_a_number_picks_one():

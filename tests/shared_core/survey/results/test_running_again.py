@@ -1,69 +1,157 @@
-"""What a second run keeps, redoes and leaves alone."""
+"""What a second run keeps and redoes."""
 
-import hashlib
+import shutil
+import subprocess
+import sys
 import threading
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from magnetic_surveys import Ground, magnetics, write_table
+import sondage
+from commands import command
+from magnetic_surveys import Ground, write_table
 from sondage import progress
-from sondage.errors import Cancelled, OutputError
+from sondage.errors import Cancelled, InputError, OutputError
 from sondage.formats.vectors import ogr
-from sondage.survey import run as job
-from sondage.survey.results import cache as results
+from sondage.gridding import Weights
+from sondage.survey.results.cache import hold_results
 from taped_surveys import SMALL
-from tracked_surveys import run
+from tracked_surveys import contents, run
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
-RECIPE = SMALL.recipe({"zigzag": True}, slices={"thickness": 0.4})
+IMAGING = ["migration", "cube", "slices", "features"]
 
 
-def contents(folder):
-    files = [path for path in folder.rglob("*") if path.is_file() and ".sondage" not in path.parts]
-    return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
-
-
-@pytest.fixture
-def first(tmp_path, no_figures):
-    SMALL.write(tmp_path)
-    return run(tmp_path, RECIPE)
-
-
-@pytest.fixture
-def made(first, monkeypatch):
-    """The stages that later runs make anew."""
-    names, make = [], results.Results._made
-
-    def spy(self, aside, how):
-        names.extend({aside.name} - {"record", "report"})
-        return make(self, aside, how)
-
-    monkeypatch.setattr(results.Results, "_made", spy)
-    return names
-
-
-def test_a_second_run_redoes_only_what_has_changed(first, made, tmp_path):
-    assert run(tmp_path).said == first.said
+def test_a_second_run_of_a_copied_survey_redoes_nothing(site, first, made):
+    assert run(site).said == first.said
     assert made == []
-    run(tmp_path, settings={"slices.thickness": 0.5})
-    assert made == ["slices"]
-    assert not (first.folder / "slices" / "envelope" / "0.00-0.40 m.tif").exists()
 
-    write_table(tmp_path / "mag.csv", Ground().taped(size=3))
-    run(tmp_path, RECIPE | magnetics())
-    assert "cube" not in made
-    line = tmp_path / "LINE2.DT1"
+
+@pytest.mark.parametrize(
+    ("settings", "redone"),
+    [
+        ({"slices.thickness": 0.5}, ["slices"]),
+        ({"cube.attributes": ["energy"]}, ["cube", "slices", "features"]),
+        ({"radar.velocity": 0.08}, ["velocity", *IMAGING]),
+        ({"radar.grid.spacing": 0.3}, ["positions", "grid", "velocity", *IMAGING]),
+        ({"radar.time_zero": 5.0}, ["lines", "positions", "grid", "velocity", *IMAGING]),
+        ({"magnetics.wiener": False}, ["magnetics"]),
+        ({"about.client": "Nobody"}, []),
+    ],
+)
+def test_a_setting_redoes_only_the_stages_that_rest_on_it(site, made, settings, redone):
+    run(site, settings=settings)
+    assert made == redone
+
+
+def test_a_changed_field_file_redoes_only_its_own_method(site, made):
+    write_table(site / "mag.csv", Ground().taped(size=4))
+    run(site)
+    assert made == ["positions", "magnetics", "features"]
+    line = site / "LINE2.DT1"
     line.write_bytes(line.read_bytes()[:-2] + b"\1\1")
-    run(tmp_path)
-    assert {"lines", "cube"} <= set(made)
+    run(site)
+    assert {"lines", "cube"} <= set(made[3:])
+    assert "magnetics" not in made[3:]
+
+
+@pytest.mark.parametrize("separations", [(0.2, 0.2), (0.2, 0.5)])
+def test_a_new_velocity_grids_again_only_where_moveout_must_come_first(
+    site, tmp_path, monkeypatch, separations
+):
+    blocks = [
+        {"files": files, "origin": [x, 0], "spacing": 0.25, "zigzag": True, "separation": apart}
+        for files, x, apart in zip(
+            ("LINE[1-4].DT1", "LINE[5-9].DT1"), (0, 1), separations, strict=True
+        )
+    ]
+    run(site, settings={"radar.grid": blocks}, only="cube")
+    settings = {"radar.grid": blocks, "radar.velocity": 0.08, "cube.attributes": ["energy"]}
+    run(site, output=tmp_path / "fresh", settings=settings, only="cube")
+    calls, apply = [], Weights.apply
+    monkeypatch.setattr(Weights, "apply", lambda *given: calls.append(1) or apply(*given))
+    run(site, settings=settings, only="cube")
+    assert bool(calls) == (separations[0] != separations[1])
+    for name in ("signal", "energy"):
+        ours, fresh = (
+            sondage.read(at / "cube.zarr", variable=name)
+            for at in (site / "results", tmp_path / "fresh")
+        )
+        np.testing.assert_array_equal(ours, fresh)
+
+
+def test_a_change_to_the_code_redoes_the_stages_and_another_process_does_not(site, tmp_path):
+    package = shutil.copytree(Path(sondage.__file__).parent, tmp_path / "code" / "sondage")
+    words = [sys.executable, "-m", "sondage", "run", site, "--only", "magnetics"]
+    gradient = site / "results" / "magnetics" / "gradient.tif"
+    before, written = sondage.read(gradient), gradient.stat().st_mtime_ns
+    subprocess.run([*words, "--set", "radar.balance=false"], cwd=package.parent, check=True)
+    assert gradient.stat().st_mtime_ns == written
+    with (package / "magnetics" / "wiener.py").open("a", encoding="utf-8") as source:
+        source.write("\nplain = wiener\nwiener = lambda data: 2 * plain(data)\n")
+    subprocess.run(words, cwd=package.parent, check=True)
+    np.testing.assert_allclose(sondage.read(gradient), 2 * before, rtol=1e-5)
+
+
+def test_later_stages_say_that_they_are_out_of_date_until_they_are_redone(site, tmp_path):
+    stale, slower = ["slices", "features", "report"], {"radar.velocity": 0.06}
+    for only in ("cube", "cube", "lines"):
+        outcome = run(site, settings=slower, only=only)
+        assert outcome.summary["out_of_date"] == stale
+        assert "out of date: slices, features, report" in outcome.said
+        assert "slices/envelope.tif" in [each["path"] for each in outcome.summary["maps"]]
+    assert "out of date" in command("archive", site, "-o", tmp_path / "a", code=2).stderr
+    assert "out of date" in command("pick", site, "-o", tmp_path / "picks.csv").stderr
+    whole = run(site, settings=slower)
+    assert (whole.summary["out_of_date"], whole.said) == ([], "")
+
+
+def test_later_stages_that_are_still_right_are_not_called_out_of_date(site, first):
+    assert run(site, settings={"radar.velocity": 0.06}, only="cube").summary["out_of_date"]
+    for _ in range(2):
+        summary = run(site, only="cube").summary
+        assert summary | {"timings": 0} == first.summary | {"timings": 0}
+
+
+@pytest.mark.parametrize(
+    ("source", "only", "reason"),
+    [
+        ("mag.csv", "cube", "it has no radar lines"),
+        ("mag.csv", "slices", "it has no radar lines"),
+        ("LINE1.DT1", "magnetics", "no magnetometer readings"),
+        ("LINE1.DT1", "slices", "do not lie side by side"),
+        (".", "profiles", "they give a cube"),
+        (".", "terrain", "good heights"),
+        (".", "spectral", r"no steps under \[spectral\]"),
+        (".", "composite", r"no \[composite\]"),
+    ],
+)
+def test_a_stage_that_the_survey_lacks_is_refused_with_the_reason(site, source, only, reason):
+    before = contents(site)
+    with pytest.raises(InputError, match=f"no stage '{only}': .*{reason}"):
+        run(site / source, output=site / "results", only=only)
+    assert contents(site) == before
+
+
+def test_what_the_recipe_shows_to_be_lacking_is_refused_before_any_work(site, made):
+    with pytest.raises(InputError, match="no stage"):
+        run(site, output=site / "new", only="spectral")
+    assert (made, (site / "new").exists()) == ([], False)
+
+
+def test_only_cube_gives_the_profiles_of_a_single_line(site):
+    outcome = run(site / "LINE1.DT1", output=site / "line", only="cube")
+    assert list(outcome.summary["timings"]) == ["lines", "positions", "velocity", "profiles"]
+    assert sondage.read(outcome.folder / "profiles" / "LINE1_depth.zarr").dims == ("trace", "depth")
 
 
 @pytest.mark.parametrize("share", [0.05, 0.5, 0.75])
-def test_an_interrupted_run_leaves_the_earlier_results_whole(first, share, tmp_path):
-    before, stop = contents(first.folder), threading.Event()
+def test_an_interrupted_run_leaves_the_earlier_results_whole(site, share):
+    before, stop = contents(site), threading.Event()
 
     def watch(update):
         if update.level == 0 and update.fraction >= share:
@@ -71,58 +159,33 @@ def test_an_interrupted_run_leaves_the_earlier_results_whole(first, share, tmp_p
 
     settings = {"radar.velocity": 0.08, "radar.balance": False}
     with pytest.raises(Cancelled), progress.watch(watch, cancel=stop):
-        run(tmp_path, settings=settings)
-    assert contents(first.folder) == before
-    assert run(tmp_path, settings=settings).summary["velocity"] == 0.08
-
-
-def test_a_file_that_another_program_holds_open_loses_nothing(first, made, tmp_path, monkeypatch):
-    before, replace = contents(first.folder), type(tmp_path).replace
-
-    def locked(path, target):
-        if path == first.folder / "slices" / "envelope.tif":
-            raise PermissionError(13, "in use", str(path))
-        return replace(path, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(type(tmp_path), "replace", locked)
-        with pytest.raises(OutputError, match=r"envelope\.tif is open in another program"):
-            run(tmp_path, settings={"radar.velocity": 0.08})
-    assert contents(first.folder) == before
-    made.clear()
-    run(tmp_path, settings={"radar.velocity": 0.08})
-    assert made == []
-
-
-def test_two_spellings_of_one_file_are_moved_once(tmp_path):
-    (tmp_path / "line.png").touch()
-    (tmp_path / "other.png").touch()
-    if not (tmp_path / "LINE.png").exists():  # as on a disk where case does not count
-        (tmp_path / "LINE.png").hardlink_to(tmp_path / "line.png")
-    assert len(results._existing(tmp_path, {"line.png", "LINE.png", "other.png", "gone.png"})) == 2
+        run(site, settings=settings)
+    assert contents(site) == before
+    assert run(site, settings=settings).summary["velocity"] == 0.08
 
 
 def test_a_path_that_is_too_long_is_named_as_the_cause(tmp_path):
-    with pytest.raises(OutputError, match="too long for"), results.results_in(tmp_path):
+    with pytest.raises(OutputError, match="too long for"), hold_results(tmp_path):
         (tmp_path / ("long" * 80)).mkdir()
 
 
 def test_an_exclamation_mark_in_a_folder_does_not_send_the_features_elsewhere(tmp_path):
     SMALL.write(folder := tmp_path / "Dig!")
-    outcome = run(folder, RECIPE)
+    outcome = run(folder, SMALL.recipe({"zigzag": True}, slices={"thickness": 0.4}))
     assert "tracks" in ogr.list_layers(outcome.folder / "features.gpkg")
     assert (outcome.folder / "features.gpkg").read_bytes().startswith(b"SQLite")
 
 
-def test_typed_limits_an_edited_style_and_a_strangers_file_outlive_a_run(first, tmp_path):
-    style, note = first.folder / "slices" / "envelope.qml", first.folder / "slices" / "mine.txt"
-    run(tmp_path, settings={"slices.limits.envelope": [-10, 7]})
+def test_typed_limits_an_edited_style_and_a_strangers_file_outlive_a_run(site, first):
+    style, note = first.folder / "slices" / "envelope.qml", first.folder / "slices" / "mine.tif"
+    run(site, settings={"slices.limits.envelope": [-10, 7], "slices.thickness": 0.5})
+    assert not (first.folder / "slices" / "envelope" / "0.00-0.40 m.tif").exists()
     renderer = ElementTree.parse(style).find("pipe/rasterrenderer")
     assert [float(renderer.get(f"classification{end}")) for end in ("Min", "Max")] == [-10, 7]
     for path in (style, note):
         path.write_text("mine", encoding="utf-8")
     for velocity in (0.08, 0.09):
-        run(tmp_path, settings={"radar.velocity": velocity})
+        assert run(site, settings={"radar.velocity": velocity}).said == ""
     assert [path.read_text(encoding="utf-8") for path in (style, note)] == ["mine"] * 2
 
 
@@ -132,8 +195,8 @@ def test_the_filled_in_recipe_gives_the_same_slices(first, tmp_path):
     np.testing.assert_allclose(ours, theirs, atol=1e-3 * np.nanmax(ours))
 
 
-def test_results_overwrite_neither_a_recipe_nor_another_run(first, tmp_path):
+def test_results_overwrite_neither_a_recipe_nor_another_run(site, first):
     with pytest.raises(OutputError, match="would overwrite the recipe"):
-        job.run(tmp_path, tmp_path)
-    with results.results_in(first.folder), pytest.raises(OutputError, match="Another run"):
-        job.run(tmp_path)
+        sondage.run(site, site)
+    with hold_results(first.folder), pytest.raises(OutputError, match="Another run"):
+        sondage.run(site)

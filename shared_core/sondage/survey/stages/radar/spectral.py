@@ -9,7 +9,7 @@ from sondage.survey.recipe.add_steps import name_of
 from sondage.survey.recipe.schema import Spectral, settings_of
 from sondage.survey.results.products import Result
 from sondage.survey.results.read_write import read, save
-from sondage.survey.results.spectral_files import usual_ending
+from sondage.survey.results.saving.spectral_files import usual_ending
 from sondage.survey.stages.declaration import Output, Survey, stage
 
 

@@ -1,7 +1,6 @@
 """A guess is told under its key, with the very value that the filled-in recipe holds."""
 
 import functools
-import re
 import tomllib
 
 import numpy as np
@@ -17,19 +16,16 @@ from tracked_surveys import IN_UTM, Site, recipe, run, write_lines, write_log
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
+NO_ZERO = {"radar.time_zero": 0.0}  # noise has no direct wave
+
 
 def assumed(outcome):
     """The value of each key that was assumed, checked against the filled-in recipe."""
     filled = tomllib.loads((outcome.folder / "survey.toml").read_text(encoding="utf-8"))
-    values = {}
-    for text in outcome.summary["warnings"]:
-        if told := re.fullmatch(r"ASSUMED: (\w+ = \S+)\. .*`(\w+\.\w+\.\d+\.\w+)`\.", text):
-            (value,) = tomllib.loads(told[1]).values()
-            path = [int(part) if part.isdigit() else part for part in told[2].split(".")]
-            assert repr(functools.reduce(lambda table, key: table[key], path, filled)) == repr(
-                value
-            )
-            values[told[2]] = value
+    values = {each["key"]: each["value"] for each in outcome.summary["assumptions"]}
+    for key, value in values.items():
+        path = [int(part) if part.isdigit() else part for part in key.split(".")]
+        assert repr(functools.reduce(lambda table, name: table[name], path, filled)) == repr(value)
     return values
 
 
@@ -44,8 +40,8 @@ def with_noise_alone(line, seed):
 def test_lines_of_noise_leave_spacing_direction_and_stagger_to_be_assumed(tmp_path):
     lines = Plot(width=2.0).lines()
     write_lines(tmp_path, [with_noise_alone(line, seed) for seed, line in enumerate(lines)])
-    assert taped(tmp_path) == {"radar.grid.0.zigzag": False, "radar.grid.0.spacing": 0.5}
-    assert taped(tmp_path, zigzag=True, spacing=0.25) == {"radar.grid.0.stagger": 0.0}
+    assert taped(tmp_path) == NO_ZERO | {"radar.grid.0.zigzag": False, "radar.grid.0.spacing": 0.5}
+    assert taped(tmp_path, zigzag=True, spacing=0.25) == NO_ZERO | {"radar.grid.0.stagger": 0.0}
 
 
 def test_a_far_edge_that_stagger_has_moved_is_an_assumed_length(tmp_path):
@@ -61,7 +57,7 @@ def test_a_radar_latency_that_cannot_be_measured_is_assumed_and_told_once(tmp_pa
     write_lines(tmp_path, [with_noise_alone(site.recording(walk), 0)])
     write_log(tmp_path / "station.csv", site.fixes(walk, latency=0.3))
     outcome = run(tmp_path, recipe(), only="positions")
-    assert assumed(outcome) == {"radar.track.0.latency": 0.0}
+    assert assumed(outcome) == NO_ZERO | {"radar.track.0.latency": 0.0}
     assert outcome.said.count("could not be measured") == 1
 
 

@@ -11,7 +11,7 @@ import tomlkit
 import sondage
 from sondage.errors import InputError, held_warnings
 from sondage.survey.draft.recipe import draft_recipe
-from sondage.survey.results.line_store import LineStore
+from sondage.survey.results.line_store import LINES, LineStore
 from sondage.survey.results.position_store import Positions
 from taped_surveys import SMALL, Plot
 from tracked_surveys import run, write_lines
@@ -173,7 +173,7 @@ def test_on_flagogna_neighbouring_lines_agree_once_their_stagger_is_gone(field_d
     outcome = run(
         field_data / "grid-dt1-flagogna", None, tmp_path, settings=settings, only="terrain"
     )
-    store, positions = LineStore.open(tmp_path), Positions.read(tmp_path)
+    store, positions = LineStore.open(tmp_path / LINES), Positions.read(tmp_path)
     axis = np.argmax(np.ptp(positions.traces[store.rows(0), :2], axis=0))
     recorded, lines = store.time + outcome.summary["time_zero"], []
     for index in range(104):

@@ -10,7 +10,7 @@ import array_surveys as arrays
 import exchange_files
 import sondage
 from sondage.errors import RecipeError
-from sondage.survey.results.line_store import LineStore
+from sondage.survey.results.line_store import LINES, LineStore
 from sondage.survey.results.position_store import Positions
 from taped_surveys import SMALL
 from tracked_surveys import UTM, VELOCITY, run
@@ -39,7 +39,7 @@ def test_a_folder_of_swaths_shows_its_targets_without_stripes(tmp_path, swaths):
     outcome = run(tmp_path, settings=QUICK | {"crs": UTM})
     assert outcome.miss(SITE) < 0.08
     assert outcome.terrain_error(SITE) < 0.02
-    store = LineStore.open(outcome.folder)
+    store = LineStore.open(outcome.folder / LINES)
     traces = store.traces[np.arange(store.starts[-1])].reshape(len(swaths), 8, -1, len(store.time))
     late = traces[..., (store.time > 25) & (store.time < 38)]
     levels = np.nanmedian(np.abs(late), axis=(0, 2, 3))

@@ -28,9 +28,9 @@ from sondage.formats.vectors.interpretation import Find, add_finds
 from sondage.formats.vectors.meshes import write_meshes
 from sondage.frame import Frame
 from sondage.simulate import examples
-from sondage.survey.results.figure_files import write_figure
-from sondage.survey.results.overwriting import check_replaceable
 from sondage.survey.results.read_write import save
+from sondage.survey.results.saving.figure_files import write_figure
+from sondage.survey.results.saving.overwriting import check_replaceable
 
 UTM = "EPSG:32633"
 TURNED = Frame(362100.123, 5815200.456, 30.0, UTM)
@@ -207,6 +207,34 @@ def test_vectors_replace_their_earlier_export_also_after_more_was_drawn(folder, 
     assert sum(len(pyogrio.read_dataframe(file, layer=name)) for file, name in layers) == 3
 
 
+def kept_aside(folder, name):
+    """The warning of an export, which must have kept a copy of each file that it changed."""
+    before, earlier = snapshot(folder), set(folder.glob("set-aside-*"))
+    with held_warnings() as held:
+        sondage.convert("in.gpkg", name)
+    said = " ".join(map(str, held))
+    (shelter,) = set(folder.glob("set-aside-*")) - earlier
+    after = snapshot(folder)
+    for path, content in before.items():
+        assert content in (after.get(path), after.get(shelter / path.name))
+    assert shelter.name in said
+    return said
+
+
+@pytest.mark.parametrize("name", ["parcels.gpkg", "parcels.geojson", "parcels.shp", "plan.dxf"])
+def test_vectors_with_no_mark_as_format_1_exported_them_are_kept_aside(folder, name):
+    layer(folder / "in.gpkg")
+    THEIRS[name][0](folder / name)
+    assert name in kept_aside(folder, name)
+
+
+def test_vectors_replace_neither_an_interpretation_nor_their_source(folder):
+    layer(folder / "in.gpkg")
+    add_finds(folder / "trench.gpkg", UTM, [Find(WALL)])
+    assert "someone has drawn" in refusal(folder, "convert", "in.gpkg", "trench.gpkg")
+    assert "is an input" in refusal(folder, "convert", "in.gpkg", "in.gpkg")
+
+
 def test_an_export_that_someone_has_edited_is_theirs(folder):
     layer(folder / "in.gpkg")
     for name in ("out.gpkg", "out.shp"):
@@ -215,14 +243,14 @@ def test_an_export_that_someone_has_edited_is_theirs(folder):
         database.execute("DELETE FROM areas")
     (folder / "out.dbf").write_bytes((folder / "out.dbf").read_bytes().replace(b"wall", b"apse"))
     for name in ("out.gpkg", "out.shp"):
-        assert "changed since" in refusal(folder, "convert", "in.gpkg", name)
+        assert "out." in kept_aside(folder, name)
 
 
 @pytest.mark.parametrize("name", ["out_lines.shp", "out_lines.dbf", "out_areas.qix"])
-def test_no_part_of_a_shapefile_replaces_someones_file(folder, name):
+def test_no_part_of_a_shapefile_destroys_someones_file(folder, name):
     layer(layer(folder / "in.gpkg"), "lines")
     text(folder / name, "theirs")
-    assert name in refusal(folder, "convert", "in.gpkg", "out.shp")
+    assert name in kept_aside(folder, "out.shp")
 
 
 def test_a_shapefile_on_the_site_grid_does_not_inherit_a_system(folder):

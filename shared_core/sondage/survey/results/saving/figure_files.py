@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from sondage.errors import InputError
 from sondage.figures.saving import SUFFIXES, save_figure
 from sondage.formats.common.writing import written
-from sondage.survey.results.overwriting import check_replaceable
+from sondage.survey.results.saving.overwriting import check_replaceable
 
 
 def check_figure_name(path: Path | None) -> None:

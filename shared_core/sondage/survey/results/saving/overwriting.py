@@ -1,10 +1,11 @@
 """The rule for every output that a person names: it replaces only Sondage's own earlier output."""
 
+import shutil
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from sondage.errors import InputError, OutputError, held_warnings
+from sondage.errors import InputError, OutputError, held_warnings, warn
 from sondage.formats.common.files import PathLike, on_disk
 from sondage.formats.magnetics.registry import is_header, is_magnetic
 from sondage.formats.positions.logs import is_log, read_control_points, read_heights, read_log
@@ -12,7 +13,8 @@ from sondage.formats.radar.lines import has_radar_name
 from sondage.formats.radar.registry import FORMATS, by_content
 from sondage.formats.rasters import geotiff, netcdf
 from sondage.formats.rasters.zarr_store import is_store
-from sondage.survey.results.own_files import SHAPEFILE_PARTS, is_own_output
+from sondage.survey.results.layout import set_aside_name, sqlite_logs
+from sondage.survey.results.saving.own_files import SHAPEFILE_PARTS, is_own_output
 
 _LARGEST_TABLE = 5_000_000  # bytes that are read only to word a refusal
 _COMPANIONS = {".mrk", ".time", *(suffix for format in FORMATS for suffix in format.positions)}
@@ -89,3 +91,31 @@ def check_replaceable(*targets: Path, inputs: Iterable[PathLike] = ()) -> None:
             reason = "is an input of this job"
         if reason:
             raise OutputError(f"{target} {reason}, so it was not replaced. Choose another name.")
+
+
+def keep_unmarked(*targets: Path, inputs: Iterable[PathLike] = ()) -> None:
+    """As `check_replaceable`, but a file of unknown maker is copied aside, with a warning.
+
+    This is for vectors. Those exported in format 1 bear no mark of Sondage, and a script that
+    writes one again must keep working.
+    """
+    sources = [Path(source) for source in inputs]
+    unknown = [
+        path
+        for path in dict.fromkeys(targets)
+        if path.is_file() and _reason_to_keep(path) and not _field_data_in(path)
+        if not any(_is_or_holds(path, source) for source in sources)
+    ]
+    check_replaceable(*(path for path in targets if path not in unknown), inputs=sources)
+    if unknown:
+        folder = unknown[0].with_name(set_aside_name(unknown[0].parent))
+        folder.mkdir()
+        for path in unknown:
+            for name in (path.name, *sqlite_logs(path.parent, path.name)):
+                shutil.copy2(path.with_name(name), folder)
+        warn(
+            f"Nothing shows that {unknown[0].name} is as Sondage wrote it, so the earlier one is "
+            f"kept in {folder}.",
+            subject=unknown[0].name,
+            remedy="Delete that folder if you do not need it.",
+        )

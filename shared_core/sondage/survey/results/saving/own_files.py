@@ -10,7 +10,7 @@ from sondage.formats.common.files import read_bytes
 from sondage.formats.radar.segy import read as segy
 from sondage.formats.rasters import geotiff, netcdf, zarr_store
 from sondage.formats.vectors import signatures
-from sondage.survey.results.own_tables import is_own_table
+from sondage.survey.results.saving.own_tables import is_own_table
 
 PLUGIN = "gpr_qgis"  # the folder of the QGIS plugin, in its zip too
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx")

@@ -1,0 +1,1 @@
+"""Single outputs under a name that a person gives, and what they may replace."""
