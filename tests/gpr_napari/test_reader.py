@@ -109,6 +109,28 @@ def test_a_replaced_cube_is_not_shown_at_its_old_depths(opened, add, survey, cub
     assert "has changed since it was opened" in said.pop()[1]
 
 
+def test_an_assumed_zigzag_and_stale_stages_are_told_in_naparis_words(
+    viewer, tmp_path, no_figures, said
+):
+    random = np.random.default_rng(0)
+    for number in range(6):  # noise shows no zigzag
+        instrument_files.dzt(tmp_path / f"FILE{number}.DZT", random.normal(0, 999, (40, 64)))
+    with sondage.errors.held_warnings():
+        sondage.run(tmp_path, settings={"radar.velocity": 0.1})
+        sondage.run(tmp_path, settings={"radar.velocity": 0.08}, only="cube")
+    viewer.open(tmp_path / "results" / "cube.zarr", plugin="sondage")
+    (zigzag,) = (message for _, message in said if "ASSUMED: zigzag = false" in message)
+    assert "set radar.grid.0.zigzag in the recipe and run the survey again" in zigzag
+    assert any("out of date: slices" in message for _, message in said)
+
+
+def test_a_cube_that_has_lost_chunks_is_not_shown_blank(viewer, survey, said):
+    next((survey / "results" / "cube.zarr" / "envelope").glob("[0-9]*")).unlink()
+    viewer.open(survey / "results" / "cube.zarr", plugin="sondage")
+    assert "cube.zarr is damaged" in said.pop()[1]
+    assert not viewer.layers
+
+
 def test_a_real_grid_opens_as_the_core_reads_it(viewer, field_data, tmp_path, no_figures, said):
     settings = {"radar.grid.spacing": 0.2, "radar.velocity": 0.1}
     with sondage.errors.held_warnings():

@@ -33,6 +33,7 @@ def site(tmp_path_factory):
     folder, walk = root / "plot", HILL.walk()
     PLOT.write(folder)
     PLOT.write(root / "bare")
+    shutil.unpack_archive(Path(__file__).parents[1] / "format_1_results.zip", root / "format 1")
     ground = magnetic_surveys.Ground(np.array([[1.5, 2.5, -0.6, 0.2]]))
     magnetic_surveys.write_table(folder / "mag.csv", ground.taped(size=5.0))
     for place in (folder, root / "hill"):

@@ -28,7 +28,7 @@ from qgis.core import QgsDoubleRange
 from qgis.PyQt.QtGui import QDesktopServices
 
 from gpr_qgis.engine import jobs
-from gpr_qgis.engine.processes import Watcher
+from gpr_qgis.engine.processes import Watcher, clean_environment
 from gpr_qgis.layers import colours, elevation
 from gpr_qgis.layers.release import Keeper
 
@@ -93,6 +93,7 @@ def check_typed_limits_survive_a_run_for_which_every_file_is_let_go(facts):
     Keeper.current.let_go.disconnect(look)
     settle()
     assert held == [({"lock"}, summary)]
+    assert not list(folder.glob("set-aside-*"))  # being open in QGIS changes no result
     assert set(project.mapLayers()) == before
     assert all(each.isValid() for each in project.mapLayers().values())
     assert colours.limits_of(layer("Envelope")) == (-10, 7)
@@ -108,6 +109,25 @@ def check_typed_limits_survive_a_run_for_which_every_file_is_let_go(facts):
     np.testing.assert_allclose(
         colours.limits_of(layer("Envelope")), colours.styled_limits(folder / "slices/envelope.tif")
     )
+
+
+def check_results_of_format_1_open_and_say_when_they_are_out_of_date(facts):
+    folder, dock = fresh(facts) / "format 1" / "survey", desktop().dock
+    dock.show_results(folder)
+    settle()
+    names = {each.name() for each in project.mapLayers().values()}
+    assert {"Envelope", "All depths", "Gradient", "Survey lines"} <= names
+    assert dock.slices.stack is not None
+    assert any("ASSUMED: zigzag" in text for text in dock.results.warnings)
+
+    words = [facts.python, "-m", "sondage", "run", folder, "--spacing", "0.25", "--only", "cube"]
+    subprocess.run(words, env=clean_environment(), check=True, capture_output=True)
+    dock.show_results(folder)
+    settle()
+    assert {each.name() for each in project.mapLayers().values()} == names
+    assert "OUT OF DATE: slices, features, report" in dock.note.text()
+    (guess,) = (text for text in dock.results.warnings if "ASSUMED: velocity" in text)
+    assert guess.endswith("press Hyperbola.")
 
 
 def check_a_run_from_outside_qgis_is_noticed(facts):

@@ -226,11 +226,18 @@ def write_manifest(folder: Path, records: Mapping[str, Record]) -> None:
     write_text(folder / MANIFEST, json.dumps(stored, default=vars))
 
 
+def _is_rewritten(folder: Path, metadata: str, seals: Mapping[str, Seal]) -> bool:
+    """Whether someone has saved another store in this one's place."""
+    there = metadata in seals and (folder / metadata).is_file()
+    return there and content_checksum(folder / metadata) != seals[metadata].checksum
+
+
 def check_complete(folder: Path, product: str) -> None:
     """Refuse a product that has lost files. A Zarr store would read as blank where it has."""
     for record in read_manifest(folder).values():
         own = {n: seal for n, seal in (record.seals or {}).items() if is_part(n, product)}
-        if lost := [name for name in own if not (folder / name).is_file()]:
+        lost = [name for name in own if not (folder / name).is_file()]
+        if lost and not _is_rewritten(folder, f"{product}/.zmetadata", own):
             raise FormatError(
                 f"{folder / product} is damaged: {len(lost)} of its {len(own)} files are missing. "
                 "Copy the results again, or run the survey again."

@@ -161,7 +161,9 @@ class Publication:
                 )
             )
         if self.dropped:
-            places = [name.partition("/")[0] for name in self.dropped]
+            made = (name for made in self.cache.made.values() for name in made.record.files)
+            staying = {name.partition("/")[0] for name in made}
+            places = [n if (top := n.partition("/")[0]) in staying else top for n in self.dropped]
             found.append(
                 Caution(
                     "Earlier results that this survey does not make were removed: "

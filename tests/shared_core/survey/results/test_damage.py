@@ -83,6 +83,12 @@ def test_a_cube_that_has_lost_chunks_is_not_read_as_blank(site, first, tmp_path)
     assert run(site, settings={"slices.thickness": 0.2}).summary["area"] == first.summary["area"]
 
 
+def test_another_cube_that_was_saved_in_its_place_is_not_taken_for_damage(first, tmp_path):
+    sondage.convert(first.folder, tmp_path / "envelope.zarr", variable="envelope")
+    sondage.convert(tmp_path / "envelope.zarr", first.folder / "cube.zarr")
+    assert sondage.read(first.folder / "cube.zarr").name == "envelope"
+
+
 @pytest.mark.parametrize("record", [None, "", "[]", '{"slices": 3}', '{"slices": {"files": 1}}'])
 def test_with_the_record_lost_no_old_slice_stays_among_the_new(site, first, tmp_path, record):
     if record is None:
