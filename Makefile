@@ -18,7 +18,7 @@ SYSTEM_PACKAGES += qgis python3-qgis python3-pip qgis-providers
 # A real browser for the report. Ubuntu has none in apt, and any Chrome or Edge on the path serves.
 SYSTEM_PACKAGES += $(shell grep -qs '^ID=debian' /etc/os-release && echo chromium)
 
-.PHONY: demo test lint test-oldest benchmarks reference constraints system
+.PHONY: demo test test-quick lint test-oldest benchmarks reference constraints system
 
 demo: $(VENV)/.plain
 	$(BIN)/sondage demo demo
@@ -26,6 +26,9 @@ demo: $(VENV)/.plain
 test:
 	$(MAKE) --no-print-directory -j2 lint system
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-quick: $(VENV)/.testing
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow" --ignore-glob "tests/gpr_*"
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -63,6 +66,10 @@ $(VENV)/.uv:
 
 $(VENV)/.plain: $(VENV)/.uv pyproject.toml constraints.txt $(VERSIONED)
 	$(INSTALL) -c constraints.txt -e .
+	@touch $@
+
+$(VENV)/.testing: $(VENV)/.uv pyproject.toml constraints.txt $(VERSIONED)
+	$(INSTALL) -c constraints.txt -e ".[test]"
 	@touch $@
 
 $(VENV)/.development: $(VENV)/.uv pyproject.toml constraints.txt $(VERSIONED)

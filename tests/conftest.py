@@ -1,8 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from pictures import without_pictures
 
 settings.register_profile(
     "seeded",
@@ -26,9 +29,22 @@ def field_data():
 
 
 @pytest.fixture
-def no_figures(monkeypatch):
-    """Figures are built but not drawn, which takes most of a small run's time."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+def no_figures():
+    with without_pictures():
+        yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "field_data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """All that is loaded by now stays, so the garbage collector need not go through it again."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

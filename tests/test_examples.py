@@ -49,6 +49,7 @@ def test_every_command_has_the_options_that_the_manual_gives_it():
         found.make_context("sondage", words)
 
 
+@pytest.mark.slow
 def test_the_examples_run_one_after_the_other(tmp_path):
     (tmp_path / "FOLDER").mkdir()
     for number, line in enumerate(SMALL.lines(), 1):

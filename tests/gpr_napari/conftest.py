@@ -11,6 +11,7 @@ import pytest
 
 import sondage
 from ell_survey import write_survey
+from pictures import without_pictures
 
 
 def _virtual_screen():
@@ -90,8 +91,7 @@ def viewer(_window, said, monkeypatch):
 def _survey(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ell") / "survey"
     write_survey(folder)
-    with pytest.MonkeyPatch.context() as patch:  # figures take most of a small run's time
-        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    with without_pictures():
         sondage.run(folder)
     return folder
 

@@ -21,6 +21,8 @@ from tracked_surveys import (
     write_with_own_fixes,
 )
 
+pytestmark = pytest.mark.slow
+
 STRIP = Site(IN_UTM, width=0.3, length=8, steepest=0, stones=10)
 
 

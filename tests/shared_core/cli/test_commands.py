@@ -34,6 +34,7 @@ def test_info_describes_lines_and_folders(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_init_then_run_then_plot_and_apply(tmp_path):
     folder = tmp_path / "Höhe 1 [a]"
     line = SMALL.write(folder)[4]
@@ -86,6 +87,7 @@ def test_a_fault_in_the_input_exits_2_with_one_message(words, message, tmp_path,
     assert (result.stdout, len(result.stderr.splitlines())) == ("", 1)
 
 
+@pytest.mark.slow
 def test_in_the_demo_each_feature_has_the_colour_of_its_physics_at_its_true_place(tmp_path):
     assert "Warning" not in command("demo", tmp_path).stderr
     results = tmp_path / "results"

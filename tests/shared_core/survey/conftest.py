@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from magnetic_surveys import Ground, magnetics, write_table
+from pictures import without_pictures
 from sondage.survey.results.cache import StageCache
 from taped_surveys import SMALL
 from tracked_surveys import Outcome, run
@@ -14,8 +15,7 @@ def _small_survey(tmp_path_factory):
     SMALL.write(folder := tmp_path_factory.mktemp("small") / "site")
     write_table(folder / "mag.csv", Ground(np.array([[1.5, 1.5, -0.7, 0.25]])).taped(size=3))
     recipe = SMALL.recipe({"zigzag": True}, slices={"thickness": 0.4}) | magnetics()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    with without_pictures():
         return folder, run(folder, recipe).summary
 
 

@@ -18,12 +18,17 @@ import tomlkit
 
 import sondage
 from commands import command
+from pictures import without_pictures
 from sondage import progress
 from sondage.formats.rasters import geotiff
 from sondage.survey.results import slice_stacks
 from tracked_surveys import Outcome, Site, passes_of, recipe, run, write_lines, write_log
 
-pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("large")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("no_figures"),
+    pytest.mark.xdist_group("large"),
+]
 
 SITE = Site(azimuth=25.0, width=5.0, length=8.0)
 CUBE = {"cell": 0.0625, "migration": "topographic", "attributes": ["similarity"]}
@@ -36,8 +41,7 @@ def hill(tmp_path_factory):
     folder, walk = tmp_path_factory.mktemp("hill é"), SITE.walk()
     write_lines(folder, passes_of(SITE.recording(walk), walk))
     write_log(folder / "station.csv", SITE.fixes(walk))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    with without_pictures():
         run(folder, RECIPE)
     return folder
 

@@ -84,6 +84,7 @@ def test_a_new_velocity_grids_again_only_where_moveout_must_come_first(
         np.testing.assert_array_equal(ours, fresh)
 
 
+@pytest.mark.slow
 def test_a_change_to_the_code_redoes_the_stages_and_another_process_does_not(site, tmp_path):
     package = shutil.copytree(Path(sondage.__file__).parent, tmp_path / "code" / "sondage")
     words = [sys.executable, "-m", "sondage", "run", site, "--only", "magnetics"]

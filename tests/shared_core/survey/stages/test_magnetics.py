@@ -24,7 +24,7 @@ from sondage.frame import Frame
 from sondage.simulate.walks import Mound, station_fixes, zigzag
 from tracked_surveys import IN_UTM, UTM, run, write_log
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 GROUND = Ground()
 BUSY = Ground(np.vstack([SOURCES, clutter()]))

@@ -17,7 +17,7 @@ from magnetic_surveys import Ground, magnetics, write_table
 from taped_surveys import Plot
 from tracked_surveys import Site, run, write_lines, write_log
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
 PLOT = Plot(width=3.0, length=5.0, points=((0.75, 3.6, 0.7),))
 NAME = '<script>document.title = "x"</script> & "Côte" {{ 1 + 1 }} $a^$'

@@ -16,7 +16,7 @@ from sondage.survey.results.position_store import Positions
 from taped_surveys import SMALL, Plot
 from tracked_surveys import run, write_lines
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 
 @pytest.mark.parametrize("separation", [0.2, 1.0])

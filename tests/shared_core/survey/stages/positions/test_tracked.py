@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 
+from pictures import without_pictures
 from tracked_surveys import (
     IN_UTM,
     UTM,
@@ -20,7 +21,11 @@ from tracked_surveys import (
     write_with_own_fixes,
 )
 
-pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("tracked")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("no_figures"),
+    pytest.mark.xdist_group("tracked"),
+]
 
 HILL = Site(IN_UTM, azimuth=30, seed=1)
 
@@ -44,7 +49,8 @@ def mound(tmp_path_factory):
     folder, (walk, line) = tmp_path_factory.mktemp("mound"), walked()
     write_lines(folder, [line])
     write_log(folder / "station.csv", HILL.fixes(walk, latency=0.416))
-    return run(folder, recipe(crs=UTM))
+    with without_pictures():
+        return run(folder, recipe(crs=UTM))
 
 
 def test_a_mound_walked_under_a_late_station_comes_out_true(mound):

@@ -20,7 +20,7 @@ from tracked_surveys import (
     write_with_own_fixes,
 )
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 HILL = Site(IN_UTM, seed=2)
 WALK = HILL.walk()

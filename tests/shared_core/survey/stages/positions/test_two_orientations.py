@@ -14,7 +14,7 @@ from sondage.simulate.walks import Mound, station_fixes, zigzag
 from sondage.tasks.demo.pipes import ON_THE_MAP, PIPES, write_yard
 from tracked_surveys import as_line, run, write_lines, write_log
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 STREET = Yard(
     pipes=(

@@ -15,7 +15,11 @@ from sondage.survey.results.position_store import Positions
 from taped_surveys import SMALL
 from tracked_surveys import UTM, VELOCITY, run
 
-pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("arrays")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("no_figures"),
+    pytest.mark.xdist_group("arrays"),
+]
 
 SITE, LEVEL = arrays.site(), arrays.site(steepest=0.001)
 QUICK = {"radar.velocity": VELOCITY, "slices.thickness": 0.05, "anomalies.limit": 0}

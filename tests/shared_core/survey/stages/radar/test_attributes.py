@@ -13,6 +13,7 @@ from shapely import affinity
 
 import sondage
 from arrays import line
+from pictures import without_pictures
 from sondage import attributes
 from sondage.formats.radar.sensors_software import write_dt1
 from sondage.simulate.radar import Radar, direct_waves, echoes
@@ -78,7 +79,8 @@ def surveyed(folder, tomb, spacing, names=()):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    return surveyed(tmp_path_factory.mktemp("chapel"), tomb_at(65), 0.125, OF_ONE_SURVEY)
+    with without_pictures():
+        return surveyed(tmp_path_factory.mktemp("chapel"), tomb_at(65), 0.125, OF_ONE_SURVEY)
 
 
 def assert_outlined(results, azimuth):
@@ -92,16 +94,19 @@ def assert_outlined(results, azimuth):
     assert DEPTH - 0.1 < found["top"] < DEPTH < found["bottom"] < DEPTH + 0.1
 
 
+@pytest.mark.slow
 def test_a_tomb_is_outlined_within_15_cm_on_the_map_under_a_turned_grid(results):
     assert_outlined(results, 65)
 
 
 @pytest.mark.parametrize("azimuth", [0, 115])
+@pytest.mark.slow
 def test_lines_25_cm_apart_still_outline_the_tomb_within_15_cm(tmp_path, azimuth):
     assert_outlined(surveyed(tmp_path, tomb_at(azimuth), 0.25), azimuth)
 
 
 @pytest.mark.parametrize("name", OF_ONE_SURVEY)
+@pytest.mark.slow
 def test_every_attribute_gives_slices_that_fill_a_good_part_of_their_colours(results, name):
     look = find_step(name).look
     with xr.open_zarr(results / "cube.zarr") as cube:
@@ -127,6 +132,7 @@ def at_the_lid(results, name, shape):
         return np.ravel(list(raster.sample(points, band)))
 
 
+@pytest.mark.slow
 def test_the_lid_is_strong_and_continuous_and_the_soil_round_it_is_neither(results):
     inside, outside = tomb_at(65).buffer(-0.25), tomb_at(65).buffer(0.6)
     assert (

@@ -9,7 +9,7 @@ from sondage.errors import held_warnings
 from sondage.formats.radar.sensors_software import write_dt1
 from velocity_sites import few_targets, mound, nothing, recorded_line, ruin, write_site
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 SITES = {
     "a few targets": (few_targets, {}),
