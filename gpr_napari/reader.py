@@ -22,7 +22,7 @@ from sondage.survey.recipe.recipe_file import NAME
 from sondage.survey.results.layout import CUBE, is_results, results_of, survey_of
 from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import is_exported, read
-from sondage.survey.results.summary import maps_in, repeat_doubts
+from sondage.survey.results.summary import assumptions_in, maps_in, repeat_doubts, stale_stages
 
 Paths = str | Sequence[str]
 
@@ -133,12 +133,28 @@ def _interpretation_layers(path: Path) -> list[LayerData]:
     return interpretation_layers(path, FindPlacement.from_finds(path))
 
 
+def _doubts(results: Path) -> tuple[str, ...]:
+    """For the caption, which stays: napari's notifications hide each other, and fade."""
+    guessed = dict.fromkeys(each.key.rpartition(".")[2] for each in assumptions_in(results))
+    named = {"ASSUMED": list(guessed), "OUT OF DATE": stale_stages(results)}
+    return tuple(f"{title}: {', '.join(names)}" for title, names in named.items() if names)
+
+
 def layers_of(path: Path) -> list[LayerData]:
     """The layers of a survey, its results, a store, a GeoTIFF, an interpretation or a line."""
     if path.suffix.lower() == ".toml" and path.is_file():
         path = path.parent
-    for folder in filter(is_results, (path / "results", path, *path.absolute().parents[:2])):
-        repeat_doubts(folder)  # of the depths, or of which way the grid lies
+    layers = _open_layers(path)
+    around = (path, path / "results", *path.absolute().parents[:3])
+    if results := next(filter(is_results, around), None):
+        repeat_doubts(results)
+        doubts = _doubts(results)
+        for _, state, _ in layers:
+            require_metadata(state).doubts = doubts
+    return layers
+
+
+def _open_layers(path: Path) -> list[LayerData]:
     if path.is_dir() and is_store(path):
         return _store_layers(path)
     if path.is_dir():

@@ -49,6 +49,7 @@ class LayerMetadata:
     that made them from what was opened, and `as_recorded` tells that this was an instrument's file.
     A layer of `atoms` shows their sum as its data. `meshes` are in easting, northing and height.
     `saved_finds` is, for each interpretation file, what this layer last read or wrote.
+    `doubts` say in short what its run assumed, and what of that run is out of date.
     """
 
     space: WorldSpace
@@ -60,6 +61,7 @@ class LayerMetadata:
     box: Box = field(default_factory=dict)
     as_recorded: bool = False
     caption: str = ""
+    doubts: tuple[str, ...] = ()
     steps: tuple[dict[str, Any], ...] = ()
     meshes: list[Triangles] = field(default_factory=list)
     saved_finds: dict[Path, list[Any]] = field(default_factory=dict)

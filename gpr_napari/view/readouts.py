@@ -59,6 +59,8 @@ class Readouts:
             words.append("Site grid: N is its y axis")
         shown = [metadata_of(layer) for layer in viewer.layers if layer.visible]
         words += [metadata.caption for metadata in shown if metadata and metadata.caption]
+        opened = filter(None, map(metadata_of, viewer.layers))
+        words += dict.fromkeys(doubt for metadata in opened for doubt in metadata.doubts)
         viewer.canvas.overlays.text.update({"text": "\n".join(words), "visible": bool(words)})
         if self.compass is not None and not space.line_axis and viewer.dims.ndim <= 3:
             self.compass.set_direction(*camera.north_on_screen(viewer, space.frame.rotation))

@@ -122,6 +122,9 @@ def test_an_assumed_zigzag_and_stale_stages_are_told_in_naparis_words(
     (zigzag,) = (message for _, message in said if "ASSUMED: zigzag = false" in message)
     assert "set radar.grid.0.zigzag in the recipe and run the survey again" in zigzag
     assert any("out of date: slices" in message for _, message in said)
+    guesses, stale = viewer.canvas.overlays.text.text.splitlines()[-2:]
+    assert re.match("ASSUMED: .*zigzag", guesses)
+    assert stale == "OUT OF DATE: slices, features, report"
 
 
 def test_a_cube_that_has_lost_chunks_is_not_shown_blank(viewer, survey, said):

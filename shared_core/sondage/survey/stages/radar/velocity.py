@@ -70,6 +70,7 @@ def velocity(
         assume(
             "radar.velocity",
             value,
-            f"{found.reason} So the depths are a guess: in wet ground they may be twice too great.",
+            f"{found.reason} At {value} m/ns the depths are a guess: in wet ground they may be "
+            "twice too great.",
         )
     return VelocityResult(value, figures=(evidence,))
