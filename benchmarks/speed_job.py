@@ -34,6 +34,13 @@ def _again(folder: Path) -> Iterator[Ratio]:
         share = seconds(lambda settings=settings: run(folder, settings=settings), 1) / first
         yield Ratio(f"Run again for {name}, in a loaded program", share, "× the first", at_most=0.2)
         run(folder)
+    for name, settings in (
+        ("another attribute", {"cube.attributes": ["energy"]}),
+        ("another velocity", {"radar.velocity": 0.085}),
+    ):
+        share = seconds(lambda settings=settings: run(folder, settings=settings), 1) / first
+        yield Ratio(f"Run again for {name}, in a loaded program", share, "× the first")
+        run(folder)
 
 
 def ratios() -> Iterator[Ratio]:

@@ -18,7 +18,7 @@ from sondage.formats.vectors.picks import read_picks
 from sondage.gridding.resampling import values_at
 from sondage.survey.recipe.recipe_file import parse_recipe
 from sondage.survey.results.folder import open_results
-from sondage.survey.results.summary import assumptions_in
+from sondage.survey.results.summary import assumptions_in, stale_stages
 from tracked_surveys import contents
 
 HERE = Path(__file__).parent
@@ -147,6 +147,19 @@ def test_results_run_again_and_only_their_features_are_set_aside_once(stored_run
     assert contents(shelter) == {"features.gpkg": before["features.gpkg"]}
     again = sondage.read(results / "slices" / "envelope.tif")
     np.testing.assert_allclose(again, slices, atol=1e-3 * float(slices.max()))
+
+
+def test_a_separation_that_no_line_had_and_a_stage_that_was_passed_over_are_told(stored_run):
+    results = stored_run / "survey" / "results"
+    lines, summary = results / ".sondage" / "lines.bundle" / "attrs.json", results / "summary.json"
+    assert "radar.separation" not in guesses(map(vars, assumptions_in(results)))
+    assert stale_stages(results) == []
+    lines.write_bytes(lines.read_bytes().replace(b'"separation"', b'"other"'))
+    stored = json.loads(summary.read_bytes())
+    del stored["timings"]["report"]
+    summary.write_text(json.dumps(stored), encoding="utf-8")
+    assert guesses(map(vars, assumptions_in(results)))["radar.separation"] == 0.0
+    assert stale_stages(results) == ["report"]
 
 
 def test_the_archive_runs_again_and_its_guesses_stay_guesses(stored_run):

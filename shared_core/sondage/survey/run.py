@@ -49,19 +49,16 @@ STAGES = load_stages(
 )
 
 
-def _refuse_if_lacking(only: str | None, survey: Survey) -> None:
-    wanted = [stage.name for stage in STAGES if only in (stage.name, stage.stands_for)]
-    if only is not None and set(wanted) <= set(survey.lacking):
-        raise InputError(f"This survey has no stage '{only}': {survey.lacking[only]}")
-
-
 def _check_only(only: str | None, survey: Survey) -> None:
-    """Refuse a stage that the recipe alone shows to be lacking, before any work."""
-    trial = replace(survey, lacking={})
+    """Refuse a stage as soon as the survey is known to lack it."""
+    if only is None:
+        return
+    ahead = replace(survey, lacking={})
     for stage in STAGES:
-        if reason := stage.why_lacking(trial):
-            trial.lacking[stage.name] = reason
-    _refuse_if_lacking(only, trial)
+        if reason := stage.why_lacking(ahead):
+            ahead.lacking[stage.name] = reason
+    if all(s.name in ahead.lacking for s in STAGES if only in (s.name, s.stands_for)):
+        raise InputError(f"This survey has no stage '{only}': {ahead.lacking[only]}")
 
 
 def _make(
@@ -84,11 +81,11 @@ def _carry_out(
     for index, stage in enumerate(STAGES):
         if reason := stage.why_lacking(survey):
             survey.lacking[stage.name] = reason
-            _refuse_if_lacking(only, survey)
         elif index <= last:
             arguments = stage.arguments(survey)
             make = partial(_make, stage, arguments, budget, client)
             cache.obtain(stage.name, cache.key(arguments), stage.result, make)
+            _check_only(only, survey)
         elif stage.name in cache.earlier and set(stage.earlier) <= {*survey.made, *survey.lacking}:
             with suppress(InputError):  # a file that it names is gone, so it is out of date
                 cache.reuse(stage.name, cache.key(stage.arguments(survey)), stage.result)

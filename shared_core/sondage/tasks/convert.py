@@ -127,7 +127,7 @@ def _convert_vectors(source: Path, target: Path, layer: str | None) -> list[Path
         files = [part for part in parts if part.suffix.lower() == suffix]
         obsolete += [side for file in files for side in vectors.side_files(file)]
         check = check_replaceable if suffix == ".csv" else keep_unmarked
-        check(*files, *parts, *obsolete if suffix == ".shp" else (), inputs=[source])
+        check(*files, *parts, *obsolete, inputs=[source])
     return files
 
 

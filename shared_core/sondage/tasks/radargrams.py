@@ -13,7 +13,7 @@ from sondage.imaging.sections import section
 from sondage.imaging.velocity.by_hand import depths
 from sondage.model import FloatArray, IndexArray
 from sondage.processing.geometry import recorded_separation
-from sondage.survey.recipe.files import LineFile, line_files
+from sondage.survey.recipe.files import LineFile
 from sondage.survey.results.folder import FinishedRun
 from sondage.survey.stages.radar.chain import Chain
 from sondage.survey.stages.radar.lines import LineReader
@@ -25,9 +25,7 @@ _MOST_TRACES = 6000  # of a long recording, so many around the place are shown
 def run_processing(results: FinishedRun) -> tuple[list[LineFile], LineReader, Chain]:
     """The run's files and steps, fitted again as the run fitted them."""
     with held_warnings(), progress.unseen():
-        files = line_files(results.recipe.radar, results.folder)
-        if [file.path.name for file in files] != [attrs["source"] for attrs in results.store.attrs]:
-            raise InputError("The radar files have changed since the run. Run the survey again.")
+        files = results.line_files()
         read = LineReader.of(files)
         return files, read, Chain.fitted(read.sample, results.recipe.radar)
 

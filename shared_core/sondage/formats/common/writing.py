@@ -19,6 +19,8 @@ Move = tuple[Path, Path]
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s between tries
 _REFUSALS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ENOTEMPTY)
 _EARLIER = ".earlier"  # in the scratch folder: what is being replaced
+_SIDECARS = {".gpkg": ("-wal", "-shm", "-journal")}
+_SIDECARS |= dict.fromkeys((".tif", ".tiff"), (".ovr", ".aux.xml", ".msk"))
 _JUNCTION = 0xA0000003  # the tag of Windows's other kind of link
 
 
@@ -89,6 +91,15 @@ def remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         if is_real_folder(folder) and not any(folder.iterdir()):
             remove(folder)
+
+
+def sidecars(path: Path) -> list[Path]:
+    """What SQLite and GDAL keep beside this file. It goes where the file goes.
+
+    Beside a new file of that name, a log would corrupt it, and overviews would show the old map.
+    """
+    beside = (path.with_name(path.name + end) for end in _SIDECARS.get(path.suffix.lower(), ()))
+    return list(filter(os.path.lexists, beside))
 
 
 def scratch_in(folder: Path, prefix: str = ".sondage-") -> Path:
@@ -164,7 +175,8 @@ def _swap_in(parts: list[Path], folder: Path, obsolete: Iterable[Path], earlier:
     for part, target in coming:
         if is_real_folder(target) and not part.is_dir():
             raise IsADirectoryError(errno.EISDIR, "a folder has that name")
-    named = dict.fromkeys([*(target for _, target in coming), *obsolete])
+    targets = [*(target for _, target in coming), *obsolete]
+    named = dict.fromkeys([*targets, *(side for path in targets for side in sidecars(path))])
     leaving = [path for path in named if os.path.lexists(path)]
     if len(named) == len(parts) == 1 and parts[0].is_file():
         rename(*coming[0])  # in one step, so that there is no moment without the file

@@ -6,7 +6,7 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +129,17 @@ def opened(path: Path) -> Iterator[Any]:
     except RasterioError as error:
         cause = f"is no raster that can be read ({error})" if path.exists() else "does not exist"
         raise FormatError(f"{path.name} {cause}.") from None
+
+
+def files_of_raster(path: Path) -> list[Path]:
+    """All that GDAL reads for a raster: a world file, a .prj, and the tiles of a mosaic."""
+    found, waiting = dict[Path, None](), [path]
+    while waiting:
+        found[part := waiting.pop(0)] = None
+        with suppress(FormatError), opened(part) as raster:
+            named = (Path(os.path.normpath(name)) for name in raster.files[1:])
+            waiting += [each for each in named if each.is_file() and each not in found]
+    return list(found)
 
 
 def _check_size(path: Path, raster: Any, window: Window) -> None:

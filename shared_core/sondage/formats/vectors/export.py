@@ -14,7 +14,6 @@ from sondage.errors import FormatError, InputError, OutputError, suggest, warn
 from sondage.formats.common.files import read_bytes
 from sondage.formats.common.spreadsheets import write_csv
 from sondage.formats.vectors import ogr, signatures
-from sondage.formats.vectors.geopackage import journal_files
 
 SOURCES = (".gpkg", ".shp", ".geojson")
 Layers = dict[str, geopandas.GeoDataFrame]
@@ -102,9 +101,7 @@ def write_shapefiles(layers: Layers, path: Path) -> None:
 
 
 def side_files(path: Path) -> list[Path]:
-    """What an earlier file of this name may leave behind, to be taken for the new one's."""
-    if path.suffix.lower() == ".gpkg":
-        return journal_files(path)
+    """What an earlier Shapefile of this name may leave behind, to be taken for the new one's."""
     endings = (".prj", ".qpj", ".qix", ".sbn", ".sbx") if path.suffix.lower() == ".shp" else ()
     return [path.with_suffix(ending) for ending in endings]
 

@@ -13,11 +13,6 @@ from sondage.formats.vectors.signatures import SQLITE
 from sondage.frame import SITE
 
 
-def journal_files(path: Path) -> list[Path]:
-    """What SQLite keeps beside an open GeoPackage. It would corrupt a new one of that name."""
-    return [path.with_name(path.name + ending) for ending in ("-wal", "-shm", "-journal")]
-
-
 def write_layer(table: geopandas.GeoDataFrame, path: Path, name: str, kind: str, crs: str) -> None:
     """Add a layer with this kind of geometry. An empty one keeps its fields.
 
@@ -27,5 +22,5 @@ def write_layer(table: geopandas.GeoDataFrame, path: Path, name: str, kind: str,
     multiple, exists = kind.startswith("Multi"), has_content(path)
     if exists and read_bytes(path, len(SQLITE)) != SQLITE:  # pyogrio would delete it
         raise OutputError(f"{path} is no GeoPackage, so it was kept. Choose another name.")
-    with nullcontext(path) if exists else written(path, obsolete=journal_files(path)) as place:
+    with nullcontext(path) if exists else written(path) as place:
         ogr.write(table, place, "GPKG", layer=name, geometry_type=kind, promote_to_multi=multiple)

@@ -17,7 +17,7 @@ from sondage.errors import FormatError, OutputError, warn
 from sondage.formats.common.files import has_content
 from sondage.formats.common.writing import written
 from sondage.formats.vectors import ogr
-from sondage.formats.vectors.geopackage import journal_files, write_layer
+from sondage.formats.vectors.geopackage import write_layer
 from sondage.formats.vectors.geopackage_rows import Table, transaction
 from sondage.frame import SITE
 
@@ -146,7 +146,7 @@ def _create_missing_layers(path: Path, crs: str) -> None:
             present = _find_layers(path)
             _add_empty_layers(path, [name for name in LAYERS if name not in present], crs)
         else:
-            with written(path, obsolete=journal_files(path)) as aside:
+            with written(path) as aside:
                 _add_empty_layers(aside, list(LAYERS), crs)
     except ogr.ERRORS as error:
         raise OutputError(f"{path} cannot be written ({error}).") from None

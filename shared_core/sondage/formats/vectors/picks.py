@@ -14,7 +14,7 @@ from sondage.formats.common.files import has_content
 from sondage.formats.common.spreadsheets import unescape_formula, write_csv
 from sondage.formats.common.text import read_text
 from sondage.formats.common.writing import written
-from sondage.formats.vectors.geopackage import journal_files, write_layer
+from sondage.formats.vectors.geopackage import write_layer
 from sondage.formats.vectors.signatures import HORIZONS, holds_only_horizons
 from sondage.model import FloatArray
 
@@ -126,7 +126,7 @@ def write_picks(picks: pd.DataFrame, path: Path) -> list[Path]:
         raise OutputError(f"{lines} holds other things than horizons. Choose another name.")
     table = picks.assign(format=FORMAT).round({n: 4 for n in _FLOATS if n != "amplitude"})
     # Earlier horizons go even if there are no new ones, or they would pass for this table's.
-    obsolete = [lines, *journal_files(lines)] if ours else []
+    obsolete = [lines] if ours else []
     with written(path, obsolete=obsolete) as aside:
         write_csv(table.astype({"amplitude": np.float32}), aside)
         if placed:

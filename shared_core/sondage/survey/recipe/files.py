@@ -177,5 +177,6 @@ def with_companions(lines: Iterable[Path]) -> list[Path]:
         for folder, wanted in stems.items()
         for lower, names in sorted(listing(folder).items())
         if {Path(lower).stem, Path(lower).stem.rpartition("_")[0]} & wanted
+        if not lower.endswith(".toml")  # survey.toml is no part of survey_01.DT1
         for name in names
     ]

@@ -16,6 +16,7 @@ from tomlkit.container import Container
 from tomlkit.items import AoT, Item, Table
 
 from sondage.errors import Assumption, Caution, Notice
+from sondage.survey.recipe.magnetics import Magnetics
 
 ASSUMED, NOTE = "ASSUMED", "NOTE"
 
@@ -43,6 +44,13 @@ def _values(table: Container, above: str, blocks: Counter[str]) -> Iterator[tupl
             yield key, item
 
 
+def _full_key(key: str) -> str:
+    """The keys of a single magnetic grid may stand directly under [magnetics]."""
+    table, _, name = key.rpartition(".")
+    short = table == "magnetics" and name not in Magnetics.model_fields
+    return f"magnetics.grid.0.{name}" if short else key
+
+
 def _is_value(text: str, value: Any) -> bool:
     try:
         return bool(tomllib.loads(f"value = {text}")["value"] == value)
@@ -68,7 +76,7 @@ def marks_in(text: str) -> list[Notice]:
     """What a recipe, in valid TOML, marks as assumed or worth noting."""
     values = dict(_values(tomlkit.parse(text), "", Counter())) if f"{ASSUMED}:" in text else {}
     found: list[Notice] = [
-        Assumption(key, item.unwrap(), mark["reason"].strip())
+        Assumption(_full_key(key), item.unwrap(), mark["reason"].strip())
         for key, item in values.items()
         if (mark := _MARK.search(item.trivia.comment))
         and (mark["value"] is None or _is_value(mark["value"], item.unwrap()))

@@ -20,8 +20,8 @@ from sondage.formats.common.writing import discard, is_link, is_real_folder, rem
 from sondage.survey.results import manifest
 from sondage.survey.results.checksums import InputChecksums
 from sondage.survey.results.keys import key_of
-from sondage.survey.results.layout import PRIVATE
-from sondage.survey.results.manifest import LOCK, PENDING, Record
+from sondage.survey.results.layout import PRIVATE, links_in
+from sondage.survey.results.manifest import LOCK, MANIFEST, PENDING, Record
 from sondage.survey.results.products import Findings, Result, with_paths
 
 Maker = Callable[[Path, Findings], Result]
@@ -138,15 +138,6 @@ class StageCache:
         return self.made[name]
 
 
-def _remove_links(path: Path) -> None:
-    """Sondage makes none, and whatever was written through one would land elsewhere."""
-    if is_link(path):
-        remove(path)
-    elif is_real_folder(path):
-        for inner in list(path.iterdir()):
-            _remove_links(inner)
-
-
 def _lock(folder: Path) -> filelock.BaseFileLock:
     private, lock = folder / PRIVATE, folder / LOCK
     if not is_real_folder(private):
@@ -165,7 +156,10 @@ def hold_results(folder: Path) -> Iterator[StageCache]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with _lock(folder):
-            _remove_links(folder / PRIVATE)
+            for link in links_in(folder / PRIVATE):  # what went through one would land elsewhere
+                remove(link)
+            if (folder / MANIFEST).is_dir():
+                remove(folder / MANIFEST)
             if not (folder / PENDING).is_dir():
                 remove(folder / PENDING)
             yield StageCache(folder)

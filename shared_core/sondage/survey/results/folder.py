@@ -8,17 +8,27 @@ from typing import Any
 
 import xarray as xr
 
-from sondage.errors import InputError, held_warnings, name_a_few
+from sondage.errors import InputError, held_warnings, name_a_few, warn
 from sondage.formats.common.text import read_text
-from sondage.formats.common.writing import is_link
 from sondage.formats.rasters.zarr_store import open_store
 from sondage.survey.recipe import recipe_file
+from sondage.survey.recipe.files import LineFile, line_files
 from sondage.survey.recipe.schema import Recipe
 from sondage.survey.results import manifest
-from sondage.survey.results.layout import CUBE, PRIVATE, SUMMARY, is_results, obstacle, results_of
+from sondage.survey.results.layout import (
+    CUBE,
+    FEATURES,
+    PRIVATE,
+    REPORT,
+    SUMMARY,
+    is_results,
+    links_in,
+    obstacle,
+    results_of,
+)
 from sondage.survey.results.line_store import LINES, LineStore
 from sondage.survey.results.manifest import RECORD
-from sondage.survey.results.position_store import POSITIONS, Positions
+from sondage.survey.results.position_store import POINTS, POSITIONS, Positions
 from sondage.survey.results.sources import Sources
 from sondage.survey.results.summary import maps_in, out_of_date, stale_stages
 
@@ -67,7 +77,11 @@ class FinishedRun:
     @functools.cached_property
     def positions(self) -> Positions:
         """Where every trace lies."""
+        if "positions" in stale_stages(self.folder):  # they would not belong to these lines
+            raise InputError(f"{self.folder}: {out_of_date(['positions'])}")
         self._need(POSITIONS, "no positions")
+        for name in POINTS:
+            manifest.check_complete(self.folder, name)
         return Positions.read(self.folder)
 
     @functools.cached_property
@@ -98,7 +112,7 @@ class FinishedRun:
         if stale := stale_stages(self.folder):
             raise InputError(f"{self.folder}: {out_of_date(stale)}")
         records = manifest.read_manifest(self.folder)
-        for stage in (*self.summary["timings"], RECORD):
+        for stage in (RECORD, *self.summary.get("timings", [])):
             if stage not in records:
                 raise InputError(
                     f"The results in {self.folder} are incomplete: their hidden folder {PRIVATE} "
@@ -109,14 +123,36 @@ class FinishedRun:
                     f"The results in {self.folder} are incomplete, or have been changed: "
                     f"{name_a_few(unsound)}. Run the survey again."
                 )
-        return [name for stage in self.summary["timings"] for name in records[stage].files]
+        named = (self.folder / name for name in (PRIVATE, CUBE, FEATURES, REPORT))
+        if link := next((link for path in named for link in links_in(path)), None):
+            raise InputError(f"{link} is a link, and no result of Sondage. Run the survey again.")
+        if records[RECORD].seals is None:
+            warn(
+                f"The results in {self.folder} are of format 1. They have no checksums that would "
+                "show damage, and do not mark every guess, such as a magnetometer's sensors.",
+                subject=self.folder.name,
+                remedy="Run the survey again to have both.",
+            )
+        return [name for stage in self.summary.get("timings", []) for name in records[stage].files]
+
+    def line_files(self) -> list[LineFile]:
+        """The radar's files, in the order of the stored lines."""
+        files = line_files(self.recipe.radar, self.folder)
+        stored = [attrs["source"] for attrs in self.store.attrs] if files else []
+        if [file.path.name for file in files] != stored:
+            raise InputError("The radar files have changed since the run. Run the survey again.")
+        return files
 
     def _need(self, part: str, lack: str) -> Path:
         if manifest.is_private(part) and not (self.folder / manifest.MANIFEST).exists():
             lack = (
                 f"lost their hidden folder {PRIVATE}, so they are incomplete. Run the survey again"
             )
-        if obstacle(self.folder, part) or is_link(path := self.folder / part) or not path.exists():
+        if (
+            obstacle(self.folder, part)
+            or any(links_in(path := self.folder / part))
+            or not path.exists()
+        ):
             raise InputError(f"The results in {self.folder} have {lack}.")
         manifest.check_complete(self.folder, part)
         return path

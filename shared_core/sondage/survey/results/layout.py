@@ -4,6 +4,7 @@ import datetime
 import itertools
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -38,17 +39,20 @@ def obstacle(folder: Path, name: str) -> str | None:
     return None
 
 
-def sqlite_logs(folder: Path, name: str) -> list[str]:
-    """The files with a GeoPackage's latest changes. Left beside another, they would corrupt it."""
-    endings = ("-wal", "-shm", "-journal") if name.endswith(".gpkg") else ()
-    return [name + ending for ending in endings if os.path.lexists(folder / (name + ending))]
-
-
 def set_aside_name(folder: Path) -> str:
     """A name that is not taken in this folder, for one that keeps what was in the way."""
     day = f"set-aside-{datetime.date.today().isoformat()}"
     names = (day if count == 1 else f"{day}-{count}" for count in itertools.count(1))
     return next(name for name in names if not os.path.lexists(folder / name))
+
+
+def links_in(path: Path) -> Iterator[Path]:
+    """The path if it is a link, or else the links below it."""
+    if is_link(path):
+        yield path
+    elif path.is_dir():
+        for inner in list(path.iterdir()):
+            yield from links_in(inner)
 
 
 def summary_in(folder: Path) -> dict[str, Any]:

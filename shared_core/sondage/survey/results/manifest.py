@@ -115,7 +115,7 @@ class Record:
         if "no plain file" in present.values():
             return State.CHANGED
         if path.suffix == ".qml" and path.is_file():
-            return State.WHOLE  # a style is the user's to edit
+            return State.WHOLE if path.stat().st_size else State.INCOMPLETE  # the user's to edit
         if self.seals is None:
             sound = path.is_dir() == (path.suffix in _FOLDER_ENDINGS)
             return State.WHOLE if sound else State.CHANGED
@@ -150,7 +150,8 @@ class Record:
 
 def is_own_style(path: Path) -> bool:
     """Whether this is a QGIS style that a person has saved."""
-    return path.suffix == ".qml" and not is_link(path) and path.is_file() and is_edited(path)
+    is_style = path.suffix == ".qml" and not is_link(path) and path.is_file()
+    return is_style and path.stat().st_size > 0 and is_edited(path)
 
 
 def by_product(products: Sequence[str], seals: Mapping[str, Seal]) -> dict[str, dict[str, str]]:
@@ -226,6 +227,12 @@ def write_manifest(folder: Path, records: Mapping[str, Record]) -> None:
     write_text(folder / MANIFEST, json.dumps(stored, default=vars))
 
 
+def _is_lost(folder: Path, name: str, seal: Seal) -> bool:
+    """Outside the hidden folder, another size may be someone's edit."""
+    size = (folder / name).stat().st_size if (folder / name).is_file() else 0
+    return size != seal.size and (size == 0 or is_private(name))
+
+
 def _is_rewritten(folder: Path, metadata: str, seals: Mapping[str, Seal]) -> bool:
     """Whether someone has saved another store in this one's place."""
     there = metadata in seals and (folder / metadata).is_file()
@@ -236,11 +243,11 @@ def check_complete(folder: Path, product: str) -> None:
     """Refuse a product that has lost files. A Zarr store would read as blank where it has."""
     for record in read_manifest(folder).values():
         own = {n: seal for n, seal in (record.seals or {}).items() if is_part(n, product)}
-        lost = [name for name in own if not (folder / name).is_file()]
+        lost = [name for name in own if _is_lost(folder, name, own[name])]
         if lost and not _is_rewritten(folder, f"{product}/.zmetadata", own):
             raise FormatError(
-                f"{folder / product} is damaged: {len(lost)} of its {len(own)} files are missing. "
-                "Copy the results again, or run the survey again."
+                f"{folder / product} is damaged: {len(lost)} of its {len(own)} files are missing "
+                "or cut short. Copy the results again, or run the survey again."
             )
 
 

@@ -15,8 +15,7 @@ from sondage.model import FloatArray, IndexArray
 from sondage.survey.results.layout import PRIVATE
 
 POSITIONS = f"{PRIVATE}/positions.json"
-
-_POINTS = ("traces", "ground")
+POINTS = (f"{PRIVATE}/traces.npy", f"{PRIVATE}/ground.npy")
 
 
 @dataclass
@@ -121,7 +120,7 @@ class Positions:
 
         Each has its own file, so that a stage is redone only for the part that it needs.
         """
-        traces, ground = (results / PRIVATE / f"{name}.npy" for name in _POINTS)
+        traces, ground = (results / name for name in POINTS)
         np.save(traces, self.traces)
         np.save(ground, self.ground)
         record: dict[str, Any] = {"crs": self.crs, "tracks": self.tracks}
@@ -142,7 +141,8 @@ class Positions:
         if (both := results / PRIVATE / "positions.npz").exists():  # as format 1 has them
             with np.load(both) as points:
                 return cls(**record, **points)
-        return cls(**record, **{n: np.load(results / PRIVATE / f"{n}.npy") for n in _POINTS})
+        traces, ground = (np.load(results / name) for name in POINTS)
+        return cls(**record, traces=traces, ground=ground)
 
 
 def read_tracks(path: Path) -> geopandas.GeoDataFrame:

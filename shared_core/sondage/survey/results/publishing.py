@@ -18,6 +18,7 @@ from sondage.formats.common.writing import (
     move_all,
     remove_if_empty,
     scratch_in,
+    sidecars,
 )
 from sondage.survey.recipe.recipe_file import FILLED_IN, NAME
 from sondage.survey.results import manifest
@@ -31,7 +32,6 @@ from sondage.survey.results.layout import (
     is_results,
     obstacle,
     set_aside_name,
-    sqlite_logs,
     summary_in,
 )
 from sondage.survey.results.manifest import PENDING, Record, is_own_style, is_private
@@ -60,7 +60,7 @@ def _refusal(folder: Path, names: list[str]) -> OutputError:
 def check_room(folder: Path, *, whole: bool) -> None:
     """Refuse a folder before the work starts, if what every run writes is in someone's way."""
     recipe = folder / NAME
-    if recipe.is_file() and FILLED_IN not in read_text(recipe):
+    if recipe.is_file() and recipe.stat().st_size and FILLED_IN not in read_text(recipe):
         raise OutputError(
             f"The results would overwrite the recipe {recipe}. Choose another folder."
         )
@@ -180,10 +180,10 @@ class Publication:
         fresh = [made for made in cache.made.values() if made.folder != folder]
         earlier = scratch_in(folder / PENDING, "earlier-")
         moves = [
-            (folder / part, target / part)
+            (path, target / path.relative_to(folder))
             for names, target in ((self.replaced, earlier), (self.set_aside, folder / self.shelter))
             for name in names
-            for part in (name, *sqlite_logs(folder, name))
+            for path in (folder / name, *sidecars(folder / name))
         ]
         moves += [
             (made.folder / name, folder / name)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError, RecipeError, suggest
-from sondage.formats.rasters.geotiff import read_geotiff
+from sondage.formats.rasters.geotiff import files_of_raster, read_geotiff
 from sondage.steps import Step, catalogue
 from sondage.survey.recipe.composite import Composite
 from sondage.survey.recipe.files import match_files
@@ -39,18 +39,13 @@ def _is_path(source: str) -> bool:
 
 
 def raster_files(settings: Composite, base: Path) -> list[Path]:
-    """The outside rasters, with the files beside them that may hold their position."""
+    """The outside rasters, with the files that hold their position or their tiles."""
     paths = [
         match_files(base, channel.source, f"composite.{band}")[0]
         for band, channel in settings.channels.items()
         if _is_path(channel.source)
     ]
-    return [
-        other
-        for path in paths
-        for other in sorted(path.parent.iterdir())
-        if other.is_file() and other.name.startswith(f"{path.stem}.") and other.suffix != ".qml"
-    ]
+    return [part for path in paths for part in files_of_raster(path)]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,21 @@
 """What the summary of finished results says: their maps, their guesses, and what is out of date."""
 
+import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
 
-from sondage.errors import Assumption, Caution, InputError, held_warnings, issue
+from sondage.errors import Assumption, Caution, InputError, issue
 from sondage.formats.common.text import read_text
 from sondage.formats.common.writing import is_link
-from sondage.survey.recipe.recipe_file import NAME, repeat_marks
+from sondage.survey.recipe.recipe_file import NAME, marks_of
 from sondage.survey.results.layout import CUBE, obstacle, stays_inside, summary_in
+from sondage.survey.results.line_store import LINES
+from sondage.survey.results.manifest import RECORD, read_manifest
 from sondage.survey.results.products import Map
 
 T = TypeVar("T")
@@ -69,12 +73,19 @@ def assumptions_in(folder: Path) -> list[Assumption]:
     summary = summary_in(folder)
     if "assumptions" in summary or not summary:
         return list(_sound(summary.get("assumptions"), Assumption))
-    with held_warnings() as marked:  # format 1 has them only in its filled-in recipe
-        try:
-            repeat_marks(read_text(folder / NAME))
-        except InputError:
-            return []
-    return [notice for notice in marked if isinstance(notice, Assumption)]
+    return list(_guesses_of_format_1(folder))
+
+
+def _guesses_of_format_1(folder: Path) -> Iterator[Assumption]:
+    """Its filled-in recipe notes most, and its stored lines show if a separation was known."""
+    with suppress(InputError):
+        yield from (m for m in marks_of(read_text(folder / NAME)) if isinstance(m, Assumption))
+    with suppress(InputError, TypeError, ValueError):
+        lines = json.loads(read_text(folder / LINES / "attrs.json"))
+        if any("separation" not in attrs for attrs in lines):
+            yield Assumption(
+                "radar.separation", 0.0, "Nothing said how far apart the antennas were."
+            )
 
 
 def out_of_date(stages: Sequence[str]) -> Caution:
@@ -88,7 +99,11 @@ def out_of_date(stages: Sequence[str]) -> Caution:
 
 def stale_stages(folder: Path) -> list[str]:
     """The stages in these results that are out of date."""
-    return list(_sound(summary_in(folder).get("out_of_date"), str))
+    summary = summary_in(folder)
+    if "out_of_date" in summary or not isinstance(summary.get("timings"), dict):
+        return list(_sound(summary.get("out_of_date"), str))
+    # Format 1 does not say: there, any stage that its last run did not go through may be.
+    return [name for name in read_manifest(folder) if name not in (RECORD, *summary["timings"])]
 
 
 def repeat_doubts(folder: Path) -> None:

@@ -12,7 +12,7 @@ from sondage.formats.radar.lines import read_line
 from sondage.formats.radar.segy.write import write_segy
 from sondage.formats.vectors import interpretation
 from sondage.formats.vectors.export import read_layers
-from sondage.survey.recipe.files import channel_names, line_files
+from sondage.survey.recipe.files import channel_names
 from sondage.survey.results.folder import FinishedRun
 from sondage.survey.results.layout import CUBE, FEATURES, survey_of
 from sondage.survey.results.reading_store import placed_path, read_placed
@@ -23,7 +23,7 @@ _MAPS = ("terrain/dtm.tif", "magnetics/gradient*.tif", "magnetics/field*.tif")
 
 def _radar_lines(results: FinishedRun, folder: Path) -> None:
     """The samples as they were recorded, at the positions that the run found."""
-    files = line_files(results.recipe.radar, results.folder)
+    files = results.line_files()
     for block in results.recipe.radar.blocks:
         members = [index for index, file in enumerate(files) if file.block == block]
         names = channel_names([files[index] for index in members])

@@ -13,7 +13,7 @@ from sondage.formats.common.spreadsheets import write_csv
 from sondage.formats.common.writing import written
 from sondage.survey.results.folder import FinishedRun, open_results
 from sondage.survey.results.layout import REPORT
-from sondage.survey.results.summary import assumptions_in, stale_stages
+from sondage.survey.results.summary import assumptions_in
 from sondage.survey.stages.report.details import position_checks, survey_details
 from sondage.survey.stages.report.methods import methods
 from sondage.tasks.archive.copies import write_copies
@@ -103,9 +103,10 @@ def archive(results: str | os.PathLike[str], output: str | os.PathLike[str]) -> 
     output, found = Path(output), open_results(Path(results))
     if output.exists() and (output.is_file() or any(output.iterdir())):
         raise OutputError(f"{output} is not empty. An archive needs a folder of its own.")
-    if "report" not in (*found.summary["timings"], *stale_stages(found.folder)):
+    files = found.verified_files()
+    if REPORT not in files:
         raise InputError(f"The run that wrote {found.folder} stopped early. Run it whole first.")
-    files, rows = found.verified_files(), _metadata(found)
+    rows = _metadata(found)
     with written(output.absolute()) as folder, progress.task("Archive", 3) as task:
         folder.mkdir()
         copy_raw(found, folder)

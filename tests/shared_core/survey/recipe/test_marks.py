@@ -112,3 +112,14 @@ def test_guesses_come_through_the_filled_in_recipe_and_the_archive(tmp_path):
         flagged = re.findall(r'<li class="caution">ASSUMED: (\w+)', page)
         assert sorted(flagged) == sorted(key.rpartition(".")[2] for key in guesses)
         assert "walked one way (ASSUMED)" in page
+
+
+def test_marks_directly_under_magnetics_stay_and_their_separation_can_be_set(site, tmp_path):
+    text = '[magnetics]\nfiles = "mag.csv"\nazimuth = 30  # ASSUMED: By eye.\n'
+    (site / "own.toml").write_text(f"{text}sensor_separation = 1.0  # ASSUMED: Lost.\n", "utf-8")
+    first = run(site / "own.toml", output=tmp_path / "first")
+    halved = {"magnetics.sensor_separation": 0.5}
+    again = run(first.folder / "survey.toml", output=tmp_path / "again", settings=halved)
+    assert [each["key"] for each in again.summary["assumptions"]] == ["magnetics.grid.0.azimuth"]
+    before, after = (each.raster("magnetics/gradient_raw.tif")[0] for each in (first, again))
+    np.testing.assert_allclose(after, 2 * before, rtol=1e-5)

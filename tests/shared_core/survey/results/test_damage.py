@@ -180,16 +180,38 @@ def test_a_second_name_for_the_lock_is_not_emptied(site, first, outside):
 def test_a_link_is_neither_archived_nor_listed_among_the_maps(site, first, outside, tmp_path):
     (first.folder / "magnetics" / "edges.tif").unlink()
     (first.folder / "magnetics" / "edges.tif").symlink_to(outside / "envelope.tif")
+    with pytest.raises(InputError, match=r"edges\.tif"):
+        sondage.archive(site, tmp_path / "deposit")
     stranger = {"name": "stranger", "path": "../../own/envelope.tif"}
     summary = first.summary | {"maps": [*first.summary["maps"], stranger, 7]}
     (first.folder / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
     names = {each["name"] for each in first.summary["maps"]}
     assert {each.name for each in maps_in(first.folder)} == names - {"edges"}
-    with pytest.raises(InputError, match=r"edges\.tif"):
-        sondage.archive(site, tmp_path / "deposit")
 
 
 @given(st.lists(st.sampled_from(["..", ".", "", "a", "b c", ".. ", "C:", "\\", "é"]), max_size=4))
 def test_a_path_that_is_let_through_lies_below_its_folder(tmp_path_factory, parts):
     folder, name = tmp_path_factory.getbasetemp().resolve(), "/".join(parts)
     assert not stays_inside(name) or folder in (folder / name).resolve().parents
+
+
+def test_a_link_that_the_record_does_not_list_is_not_archived(site, first, outside, tmp_path):
+    records = manifest.read_manifest(first.folder)
+    manifest.write_manifest(first.folder, records | {"features": manifest.Record("", [])})
+    (first.folder / "features.gpkg").unlink()
+    (first.folder / "features.gpkg").symlink_to(outside / "thesis.txt")
+    with pytest.raises(InputError, match=r"features\.gpkg is a link"):
+        sondage.archive(site, tmp_path / "deposit")
+
+
+@pytest.mark.parametrize("name", [".sondage/lines.bundle/along.npz", ".sondage/traces.npy"])
+def test_lines_or_positions_that_were_cut_short_get_a_message(site, first, tmp_path, name):
+    DAMAGE["cut"](first.folder / name)
+    assert "is damaged" in command("pick", site, "-o", tmp_path / "picks.csv", code=2).stderr
+
+
+@pytest.mark.parametrize("name", ["survey.toml", "summary.json", "slices/envelope.qml"])
+def test_a_file_that_was_emptied_is_written_again(site, first, name):
+    (first.folder / name).write_bytes(b"")
+    run(site)
+    assert (first.folder / name).stat().st_size

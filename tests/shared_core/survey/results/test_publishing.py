@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import sondage
 from sondage.errors import OutputError
 from sondage.formats.common import writing
 from sondage.survey.results import publishing
@@ -176,3 +177,13 @@ def test_two_spellings_of_one_file_are_moved_once(tmp_path):
         (tmp_path / "LINE.png").hardlink_to(tmp_path / "line.png")
     names = ["line.png", "LINE.png", "other.png", "gone.png"]
     assert publishing._existing(tmp_path, names) == ["line.png", "other.png"]
+
+
+def test_overviews_of_the_old_map_do_not_stay_beside_the_new_one(site, first, tmp_path):
+    stack, copy = first.folder / "slices" / "envelope.tif", tmp_path / "copy.tif"
+    sondage.convert(stack, copy)
+    for path in (stack, copy):
+        path.with_suffix(".tif.ovr").write_bytes(stack.read_bytes())
+    assert run(site, settings=SLOWER).said == ""
+    sondage.convert(stack, copy)
+    assert not list(tmp_path.rglob("*.ovr"))

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import sondage
 from commands import command
@@ -19,7 +20,7 @@ from sondage.formats.vectors import ogr
 from sondage.gridding import Weights
 from sondage.survey.results.cache import hold_results
 from taped_surveys import SMALL
-from tracked_surveys import contents, run
+from tracked_surveys import UTM, contents, run
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -144,6 +145,12 @@ def test_what_the_recipe_shows_to_be_lacking_is_refused_before_any_work(site, ma
     assert (made, (site / "new").exists()) == ([], False)
 
 
+def test_what_the_positions_show_to_be_lacking_is_refused_before_any_imaging(site, made):
+    with pytest.raises(InputError, match="no stage"):
+        run(site, output=site / "new", only="composite")
+    assert made == ["lines", "positions"]
+
+
 def test_only_cube_gives_the_profiles_of_a_single_line(site):
     outcome = run(site / "LINE1.DT1", output=site / "line", only="cube")
     assert list(outcome.summary["timings"]) == ["lines", "positions", "velocity", "profiles"]
@@ -201,3 +208,49 @@ def test_results_overwrite_neither_a_recipe_nor_another_run(site, first):
         sondage.run(site, site)
     with hold_results(first.folder), pytest.raises(OutputError, match="Another run"):
         sondage.run(site)
+
+
+def test_a_rasters_world_file_and_a_mosaics_tile_count_among_the_inputs(site, tmp_path):
+    east, north = SMALL.frame.origin_x, SMALL.frame.origin_y
+
+    def place_the_heights(west):
+        (site / "dem.tfw").write_text(f"1\n0\n0\n-1\n{west}\n{north + 20}\n", encoding="ascii")
+
+    Image.fromarray(np.tile(np.arange(60, dtype="f4") / 100, (40, 1))).save(site / "dem.tif")
+    place_the_heights(east - 20)
+    (site / "mosaic.vrt").write_text(
+        f"""<VRTDataset rasterXSize="60" rasterYSize="40"><SRS>{UTM}</SRS>
+        <GeoTransform>{east - 20}, 1, 0, {north + 20}, 0, -1</GeoTransform>
+        <VRTRasterBand dataType="Float32" band="1"><SimpleSource>
+        <SourceFilename relativeToVRT="1">tile.tif</SourceFilename>
+        </SimpleSource></VRTRasterBand></VRTDataset>""",
+        encoding="ascii",
+    )
+    Image.fromarray(np.full((40, 60), 0.2, "f4")).save(site / "tile.tif")
+    red = {"source": "mosaic.vrt", "limits": [0, 1]}
+    settings = {"radar.grid.heights": "dem.tif", "composite.red": red}
+
+    def means():
+        outcome = run(site, settings=settings)
+        heights, colours = (outcome.raster(n)[0] for n in ("terrain/dtm.tif", "composite.tif"))
+        return np.nanmean(heights), np.nanmax(colours[0]) / 255
+
+    before = means()
+    Image.fromarray(np.full((40, 60), 0.8, "f4")).save(site / "tile.tif")
+    assert (before[1], means()[1]) == pytest.approx((0.2, 0.8), abs=0.01)
+    place_the_heights(east - 30)
+    assert means()[0] - before[0] == pytest.approx(0.1, abs=0.005)
+    sondage.archive(site, tmp_path / "deposit")
+    assert {"dem.tfw", "tile.tif"} <= set(contents(tmp_path / "deposit" / "raw"))
+
+
+def test_new_lines_are_not_picked_at_the_positions_of_the_old_ones(site, tmp_path):
+    run(site, settings={"radar.grid.lines.LINE1.skip": True}, only="lines")
+    said = command("pick", site, "-o", tmp_path / "picks.csv", code=2).stderr
+    assert "out of date: positions." in said
+
+
+def test_a_line_that_came_after_the_run_stops_the_archive(site, tmp_path):
+    for ending in ("DT1", "HD"):
+        shutil.copy(site / f"LINE1.{ending}", site / f"LINE10.{ending}")
+    assert "have changed since" in command("archive", site, "-o", tmp_path / "a", code=2).stderr

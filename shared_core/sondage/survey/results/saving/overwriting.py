@@ -7,13 +7,14 @@ from pathlib import Path
 
 from sondage.errors import InputError, OutputError, held_warnings, warn
 from sondage.formats.common.files import PathLike, on_disk
+from sondage.formats.common.writing import sidecars
 from sondage.formats.magnetics.registry import is_header, is_magnetic
 from sondage.formats.positions.logs import is_log, read_control_points, read_heights, read_log
 from sondage.formats.radar.lines import has_radar_name
 from sondage.formats.radar.registry import FORMATS, by_content
 from sondage.formats.rasters import geotiff, netcdf
 from sondage.formats.rasters.zarr_store import is_store
-from sondage.survey.results.layout import set_aside_name, sqlite_logs
+from sondage.survey.results.layout import set_aside_name
 from sondage.survey.results.saving.own_files import SHAPEFILE_PARTS, is_own_output
 
 _LARGEST_TABLE = 5_000_000  # bytes that are read only to word a refusal
@@ -111,8 +112,8 @@ def keep_unmarked(*targets: Path, inputs: Iterable[PathLike] = ()) -> None:
         folder = unknown[0].with_name(set_aside_name(unknown[0].parent))
         folder.mkdir()
         for path in unknown:
-            for name in (path.name, *sqlite_logs(path.parent, path.name)):
-                shutil.copy2(path.with_name(name), folder)
+            for part in (path, *sidecars(path)):
+                shutil.copy2(part, folder)
         warn(
             f"Nothing shows that {unknown[0].name} is as Sondage wrote it, so the earlier one is "
             f"kept in {folder}.",

@@ -66,7 +66,8 @@ def form_signals(
             subject=readings.source,
             key=f"{key if block.sensor_separation else 'magnetics'}.sensor_separation",
         )
-    findings.recipe[f"{key}.sensor_separation"] = separation
+    if not given:  # a copy of the survey's in the block would outlast a change to that
+        findings.recipe[f"{key}.sensor_separation"] = separation
     if "difference" in columns:
         return {"gradient": columns["difference"] / separation}
     return combine_sensors(*_lower_and_upper(key, readings, block, findings), separation)

@@ -24,7 +24,7 @@ _RASTERS = (*geotiff.SUFFIXES, ".asc", ".img", ".vrt")
 
 
 def height_files(block: TapedBlock | RadarTrack, files: list[LineFile], base: Path) -> list[Path]:
-    """The raster, or the file of each line: beside the line, or else from the recipe's folder."""
+    """The raster and its parts; or the file of each line, from beside it or the recipe's folder."""
     if block.heights in (None, "none"):
         return []
     pattern, key = str(block.heights), f"{files[0].block}.heights"
@@ -34,7 +34,7 @@ def height_files(block: TapedBlock | RadarTrack, files: list[LineFile], base: Pa
             raise RecipeError(
                 f'{key}: name a raster, or a file for each line: "topo_{{line}}.txt".'
             )
-        return [path]
+        return geotiff.files_of_raster(path) if path.suffix.lower() in _RASTERS else [path]
     found = []
     for file in files:
         name = pattern.replace("{line}", escape(file.path.stem))

@@ -71,7 +71,8 @@ def survey_details(recipe: Recipe, summary: Summary) -> dict[str, str]:
     rows = _place(summary) | (_radar(recipe, summary) if "recording" in summary else {})
     if recipe.magnetics and (blocks := summary.get("magnetics")):
         spacings = {f"{b['line_spacing']:.2g} m" for b in blocks.values() if b["line_spacing"]}
-        apart = {block.sensor_separation for block in recipe.magnetics.blocks.values()}
+        shared = recipe.magnetics.sensor_separation
+        apart = {block.sensor_separation or shared for block in recipe.magnetics.blocks.values()}
         rows["Magnetic readings"] = f"{summary['counts']['readings']:,}"
         rows["Magnetic line spacing"] = ", ".join(sorted(spacings))
         rows["Sensor separation"] = ", ".join(f"{each:g} m" for each in sorted(filter(None, apart)))
