@@ -22,6 +22,13 @@ def _signal(folder: Path) -> np.ndarray:
     return sondage.read(folder / "results" / "cube.zarr").values
 
 
+def _gigabytes(folder: Path) -> float:
+    """A file with two names counts once."""
+    return (
+        sum({path.stat().st_ino: path.stat().st_size for path in folder.rglob("*")}.values()) / 1e9
+    )
+
+
 def _again(folder: Path) -> Iterator[Ratio]:
     """With the program loaded, as in QGIS and napari."""
     shutil.rmtree(folder / "results")
@@ -35,7 +42,7 @@ def _again(folder: Path) -> Iterator[Ratio]:
         yield Ratio(f"Run again for {name}, in a loaded program", share, "× the first", at_most=0.2)
         run(folder)
     for name, settings in (
-        ("another attribute", {"cube.attributes": ["energy"]}),
+        ("another attribute", {"cube.attributes": ["energy", "similarity", "phase"]}),
         ("another velocity", {"radar.velocity": 0.085}),
     ):
         share = seconds(lambda settings=settings: run(folder, settings=settings), 1) / first
@@ -64,7 +71,7 @@ def ratios() -> Iterator[Ratio]:
 
         count = write_hill(large, 10)
         longer, peak = _afresh(large, "--memory", "4GB")
-        stored = sum(path.stat().st_size for path in (large / "results").rglob("*")) / 1e9
+        stored = _gigabytes(large / "results")
         name = f"Ten times the area, {count:,} traces ({longer:.0f} s, {stored:.1f} GB of results)"
         yield Ratio(name, longer / taken, "× the usual job", at_most=15)
         yield Ratio("Its peak of memory, with `--memory 4GB`", peak, "GB", at_most=4)

@@ -21,11 +21,12 @@ from tracked_surveys import contents, run
 
 
 def flip_a_bit(path):
-    """Under the same size and date."""
+    """Under the same size and date, but on Windows, which keeps no other sign of a change."""
     facts, content = path.stat(), bytearray(path.read_bytes())
     content[len(content) // 2] ^= 1
     path.write_bytes(content)
-    os.utime(path, ns=(facts.st_atime_ns, facts.st_mtime_ns))
+    if os.name != "nt":
+        os.utime(path, ns=(facts.st_atime_ns, facts.st_mtime_ns))
 
 
 DAMAGE = {
