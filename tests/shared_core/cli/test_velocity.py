@@ -9,6 +9,8 @@ from sondage.formats.radar.sensors_software import write_dt1
 from sondage.model import LIGHT_SPEED
 from velocity_sites import few_targets, gather, recorded_line, write_site
 
+pytestmark = pytest.mark.slow
+
 
 def velocity(*words):
     return CliRunner().invoke(app, ["velocity", *map(str, words)])

@@ -12,6 +12,8 @@ from sondage.tasks.single_maps import terrain_of_points
 from taped_surveys import SMALL
 from tracked_surveys import Site, recipe, run, write_lines, write_log
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("separation", [0.0, 1.0])
 def test_a_hyperbola_through_two_true_points_has_the_true_velocity(separation):

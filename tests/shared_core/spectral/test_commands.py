@@ -19,7 +19,11 @@ from sondage.survey.results.read_write import save
 from spectral_signals import EIGHT, bed, rickers, wavelet
 from taped_surveys import SMALL
 
-pytestmark = [pytest.mark.xdist_group("spectral"), pytest.mark.usefixtures("no_figures")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("spectral"),
+    pytest.mark.usefixtures("no_figures"),
+]
 
 
 def test_a_plan_has_the_textbook_figures(tmp_path):

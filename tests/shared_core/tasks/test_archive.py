@@ -14,7 +14,11 @@ from magnetic_surveys import Ground, magnetics, write_table
 from taped_surveys import SMALL
 from tracked_surveys import Site, run, write_log
 
-pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("archive")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("no_figures"),
+    pytest.mark.xdist_group("archive"),
+]
 
 
 @pytest.fixture

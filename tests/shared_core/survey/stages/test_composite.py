@@ -13,7 +13,7 @@ from sondage.frame import Frame
 from taped_surveys import SMALL
 from tracked_surveys import IN_UTM, UTM, run
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 INK = np.add(IN_UTM, (6.0, 3.0))
 
