@@ -26,6 +26,7 @@ MANIFEST, PENDING, LOCK = (f"{PRIVATE}/{name}" for name in ("manifest.json", "pe
 RECORD = "record"  # the entry for the summary and the filled-in recipe, which every run writes
 
 _FOLDER_ENDINGS = (".zarr", BUNDLE)
+_NO_FILE = "no plain file"  # in place of a checksum, for a link or a device
 _CLUTTER = (".ds_store", "desktop.ini", "thumbs.db")  # what a file browser leaves in any folder
 
 
@@ -78,7 +79,7 @@ def seal_files(folder: Path, products: Sequence[str], known: Mapping[str, Seal])
         path = folder / name
         facts = path.lstat()
         if not stat.S_ISREG(facts.st_mode):
-            return Seal("no plain file", 0, "")
+            return Seal(_NO_FILE, 0, "")
         now = Seal("", facts.st_size, f"{facts.st_mtime_ns} {facts.st_ctime_ns}")
         # SQLite may hold changes in a file beside the GeoPackage, whose own dates then stay.
         if name in known and known[name][1:] == now[1:] and path.suffix != ".gpkg":
@@ -112,7 +113,7 @@ class Record:
     def _state(self, path: Path, recorded: dict[str, str], present: dict[str, str]) -> State:
         if not present:
             return State.INCOMPLETE
-        if "no plain file" in present.values():
+        if _NO_FILE in present.values():
             return State.CHANGED
         if path.suffix == ".qml" and path.is_file():
             return State.WHOLE if path.stat().st_size else State.INCOMPLETE  # the user's to edit
@@ -138,12 +139,9 @@ class Record:
         return replace(self, seals=self.seals and own | same)
 
     def may_replace(self, folder: Path, found: Mapping[str, Seal]) -> set[str]:
-        """The products in which nothing of anyone else's would be lost."""
-        untouched = {
-            product
-            for product, state in self.states(folder, found).items()
-            if state is not State.CHANGED and not is_own_style(folder / product)
-        }
+        """The products in which nothing of anyone else's would be lost, edited styles aside."""
+        states = self.states(folder, found)
+        untouched = {product for product, state in states.items() if state is not State.CHANGED}
         # With no checksum there is no telling whether someone has added a layer to it.
         return untouched - {FEATURES} if self.seals is None else untouched
 
