@@ -24,7 +24,8 @@ FILLED_IN = "Written by Sondage with every default and estimate. The next run wr
 
 Move = Callable[[str, bool], str]  # a new path for an old one, which may be a pattern
 
-_PATH_KEYS = ("files", "log", "heights", "points")
+_PATH_KEYS = ("files", "file", "log", "heights", "points")
+_ROWS = ("steps", "attributes", "points", "velocity", "known_depths", "hyperbolas", "gathers")
 _BANDS = ("red", "green", "blue", "alpha")
 
 
@@ -180,7 +181,9 @@ def _as_toml_items(node: Any, move: Move, key: str = "") -> Any:
     if key in _PATH_KEYS and not (isinstance(node, list) and isinstance(node[0], dict)):
         node = _move_paths(node, move, key in ("files", "log"))
         return node[0] if isinstance(node, list) and len(node) == 1 else node
-    if key in ("steps", "attributes", "points"):
+    if key == "gathers":
+        node = [entry | {"file": move(entry["file"], True)} for entry in node]
+    if key in _ROWS and isinstance(node, list):
         rows = tomlkit.array()
         rows.extend(_inline(entry) for entry in node)
         return rows.multiline(len(node) > 0)

@@ -10,7 +10,7 @@ from sondage.errors import InputError, suggest
 from sondage.gridding.weights import Method
 from sondage.imaging.slices import Reference
 from sondage.steps import catalogue, find_step
-from sondage.steps.parameters import Degrees, Distance, Fraction, Level, Metres, Time, Velocity
+from sondage.steps.parameters import Degrees, Distance, Fraction, Level, Metres, Time
 from sondage.survey.recipe.about import About
 from sondage.survey.recipe.common import (
     Auto,
@@ -26,6 +26,13 @@ from sondage.survey.recipe.common import (
 )
 from sondage.survey.recipe.composite import Composite
 from sondage.survey.recipe.magnetics import Magnetics
+from sondage.survey.recipe.velocity import (
+    FittedHyperbola,
+    Gather,
+    KnownDepth,
+    VelocityError,
+    VelocitySetting,
+)
 
 FORMAT = 1
 PAIR = ("signal_1", "signal_2")  # the two antenna orientations in a cube
@@ -40,6 +47,14 @@ def _named_steps(value: Any) -> Any:
     if not isinstance(value, list):
         return value
     return [{"step": entry} if isinstance(entry, str) else entry for entry in value]
+
+
+def _named_files(value: Any) -> Any:
+    """Gathers may be given by file alone."""
+    value = as_list(value)
+    if not isinstance(value, list):
+        return value
+    return [{"file": entry} if isinstance(entry, str) else entry for entry in value]
 
 
 Steps = Annotated[list[dict[str, Any]], BeforeValidator(_named_steps)]
@@ -123,6 +138,9 @@ class RadarFiles(Table):
     channel_offsets: Annotated[list[tuple[Arm, Arm]], MinLen(1)] | None = None
     sample_interval: Annotated[float, Ge(1e-4), Le(1e3)] | None = None
     separation: Distance | None = None
+    velocity: VelocitySetting | None = None
+    velocity_uncertainty: VelocityError | None = None
+    time_zero: Time | Auto | None = None
     heights: str | None = None
     dipole_azimuth: Degrees | None = None
 
@@ -149,7 +167,11 @@ class RadarTrack(Synchronised, RadarFiles):
 class Radar(Table):
     """The radar lines and their processing."""
 
-    velocity: Velocity | Auto = "auto"
+    velocity: VelocitySetting = "auto"
+    velocity_uncertainty: VelocityError | None = None
+    known_depths: Annotated[list[KnownDepth], BeforeValidator(as_list)] = []
+    hyperbolas: Annotated[list[FittedHyperbola], BeforeValidator(as_list)] = []
+    gathers: Annotated[list[Gather], BeforeValidator(_named_files)] = []
     separation: Distance | None = None
     time_zero: Time | Auto = "auto"
     channel: Channel | None = None
