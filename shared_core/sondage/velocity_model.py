@@ -6,7 +6,7 @@ the layers follow. Above the surface the first layer goes on, and the last one h
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -70,6 +70,17 @@ class VelocityModel:
     def setting(self) -> float | list[dict[str, float]]:
         """The value of a recipe's `velocity`."""
         return self.layers if self.is_layered else self.velocities[0]
+
+    def rounded(self, digits: int) -> Self:
+        """With velocities to so many decimals, and the depths of thick layers to the centimetre."""
+        bottoms = tuple(round(bottom, 2) for bottom in self.bottoms)
+        return replace(
+            self,
+            velocities=tuple(round(velocity, digits) for velocity in self.velocities),
+            bottoms=bottoms
+            if np.all(np.diff([0, *bottoms]) > 0.05)
+            else tuple(round(b, 4) for b in self.bottoms),
+        )
 
     def __str__(self) -> str:
         upper = zip(self.velocities, self.bottoms, strict=False)

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sondage.figures.focusing import focusing_figure
 from sondage.imaging import FocusingVelocity, GatherVelocity, HyperbolaVelocity, VelocityEstimate
 from sondage.model import FloatArray
 
@@ -72,7 +73,7 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
     axes = figure.subplots()
     for number, fit in enumerate(estimate.hyperbolas):
         axes.plot(fit.places, fit.curve, color=_FIT, label=None if number else "Fit")
-        if len(estimate.hyperbolas) == 1:
+        if fit.picks is not fit.curve:
             axes.plot(fit.places, fit.picks, ".", color=_AIR, ms=4, label="Picks")
         if number < 4:
             axes.annotate(
@@ -97,39 +98,13 @@ def hyperbola_figure(estimate: HyperbolaVelocity) -> Figure:
     return figure
 
 
-def focusing_figure(estimate: FocusingVelocity) -> Figure:
-    """How well each velocity focuses the diffractions, above the velocity of each of them."""
-    figure = _titled_figure(estimate, (7, 6))
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
-    top.set_title(estimate.reason, fontsize="medium")
-    top.plot(estimate.trials, estimate.focus / (estimate.focus.max() or 1), color=_AIR)
-    top.set(ylabel="Focus (best = 1)", ylim=(0, 1.05))
-    groups = (estimate.agreeing, _FIT, "Used"), (~estimate.agreeing, _OTHER, "Not used")
-    for chosen, colour, label in groups:
-        velocities, times = estimate.velocities[chosen], estimate.times[chosen]
-        bottom.plot(velocities, times, "o", ms=4, alpha=0.7, color=colour, label=label)
-    if estimate.reliable:
-        low, high = (estimate.velocity + sign * estimate.uncertainty for sign in (-1, 1))
-        for axes in (top, bottom):
-            axes.axvspan(low, high, color=_FIT, alpha=0.2, lw=0, label="Result")
-    bottom.set(
-        xlabel="Velocity (m/ns)", ylabel="Time of the apex (ns)", xlim=estimate.trials[[0, -1]]
-    )
-    bottom.set_ylim(1.1 * estimate.times.max(initial=1), 0)
-    bottom.legend(title="Diffractions")
-    return figure
-
-
 def _titled_figure(estimate: VelocityEstimate, size: tuple[float, float]) -> Figure:
     figure = Figure(size, layout="constrained")
-    if np.isnan(estimate.velocity):
-        figure.suptitle(f"No velocity by {estimate.method}")
-    else:
-        figure.suptitle(
-            f"Velocity by {estimate.method}: {estimate.velocity:.3f} ± "
-            f"{max(estimate.uncertainty, 0.001):.3f} m/ns "
-            f"(relative permittivity {estimate.permittivity:.1f})"
-        )
+    figure.suptitle(
+        f"Velocity by {estimate.method}: {estimate.velocity:.3f} ± "
+        f"{max(estimate.uncertainty, 0.001):.3f} m/ns "
+        f"(relative permittivity {estimate.permittivity:.1f})"
+    )
     return figure
 
 

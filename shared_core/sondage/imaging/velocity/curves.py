@@ -1,16 +1,12 @@
-"""The travel-time curve of a small buried object, fitted to picks or followed through a section."""
+"""The travel-time curve of a small buried object, and its fit to picks."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from sondage.imaging.velocity.hyperbola_scan import Candidate
-from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, pick_event
-from sondage.model import ComplexArray, FloatArray
-
-_MIN_SEMBLANCE = 0.35
+from sondage.model import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +14,8 @@ class Hyperbola:
     """One fitted diffraction.
 
     The object lies at `distance` along the line and `depth` below it, and its earliest echo comes
-    at `time`. `picks` are the arrivals that were fitted and `curve` the fit, at `places`.
+    at `time`. `curve` is the fit at `places`, and `picks` are the arrivals that were fitted. A fit
+    that was made by stacking has the curve for its picks.
     """
 
     velocity: float
@@ -31,89 +28,32 @@ class Hyperbola:
     curve: FloatArray
 
 
-@dataclass(frozen=True)
-class Antennas:
-    """The metres between the antennas along the section, and across it."""
-
-    along: float = 0.0
-    across: float = 0.0
-
-
 def fit_hyperbola(
-    places: FloatArray,
-    heights: FloatArray,
-    picks: FloatArray,
-    weights: FloatArray,
-    antennas: Antennas,
-    guess: tuple[float, float, float],
+    places: FloatArray, picks: FloatArray, separation: float, guess: tuple[float, float, float]
 ) -> Hyperbola | None:
-    """The least-squares curve, starting from a guess of (distance, time, velocity)."""
-    slope = np.polyfit(places - places.mean(), heights, 1)[0] if np.ptp(heights) else 0.0
-    cosine = 1 / math.hypot(1, slope)
-    ahead, up = antennas.along / 2 * cosine, antennas.along / 2 * cosine * slope
-    aside = (antennas.across / 2) ** 2
+    """The least-squares curve under flat ground, from a guess of (distance, time, velocity)."""
+    distance, time, velocity = guess
+    slant, half = velocity * time / 2, separation / 2
 
     def arrivals(model: FloatArray) -> FloatArray:
-        away, above = places - model[0], heights - model[1]
-        out = np.sqrt((away + ahead) ** 2 + (above + up) ** 2 + aside)
-        return (out + np.sqrt((away - ahead) ** 2 + (above - up) ** 2 + aside)) / model[2]
+        away = places - distance - model[0]
+        return (np.hypot(away + half, model[1]) + np.hypot(away - half, model[1])) / model[2]
 
-    distance, time, velocity = guess
-    slant = velocity * time / 2
-    depth = math.sqrt(max(slant**2 - (antennas.along / 2) ** 2 - aside, slant**2 / 9))
-    ground = np.interp(distance, places, heights)
-    start = [distance + depth * slope * cosine, ground - depth * cosine, velocity]
-    root = np.sqrt(weights / weights.max())
-    model, inverse, report, _, status = scipy.optimize.leastsq(
-        lambda model: (arrivals(model) - picks) * root, start, full_output=True, xtol=1e-5
+    start = [0.0, math.sqrt(max(slant**2 - half**2, slant**2 / 9)), velocity]
+    solution = scipy.optimize.least_squares(
+        lambda model: arrivals(model) - picks, start, x_scale="jac"
     )
-    depth = float(np.interp(model[0], places, heights) - model[1])
-    if status > 4 or inverse is None or model[2] <= 0:
+    model, normal = solution.x, solution.jac.T @ solution.jac
+    if not solution.success or model[2] <= 0 or np.linalg.matrix_rank(normal) < 3:
         return None
-    variance = np.sum(report["fvec"] ** 2) / max(np.count_nonzero(weights) - 3, 1)
-    curve = arrivals(model)
+    variance = np.sum(solution.fun**2) / max(len(picks) - 3, 1)
     return Hyperbola(
         velocity=float(model[2]),
-        uncertainty=math.sqrt(abs(inverse[2, 2]) * variance),
-        distance=float(model[0]),
-        depth=abs(depth),
-        time=float(curve.min()),
+        uncertainty=math.sqrt(abs(np.linalg.inv(normal)[2, 2]) * variance),
+        distance=distance + float(model[0]),
+        depth=abs(float(model[1])),
+        time=float(2 * math.hypot(half, model[1]) / model[2]),
         places=places,
         picks=picks,
-        curve=curve,
+        curve=arrivals(model),
     )
-
-
-def track_hyperbola(
-    traces: ComplexArray,
-    axis: FloatArray,
-    step: float,
-    heights: FloatArray,
-    found: Candidate,
-    antennas: Antennas,
-) -> Hyperbola | None:
-    """Follow a candidate through analytic traces, and fit it. None if it does not hold together."""
-    places = np.arange(len(traces)) * step
-    near = (np.abs(places - found.distance) <= found.aperture) & np.isfinite(heights)
-    near[near] = traces[near].any(axis=-1)
-    if near.sum() < 6:
-        return None
-    traces, places, heights = traces[near], places[near], heights[near]
-    curve = np.hypot(found.time, 2 * (places - found.distance) / found.velocity)
-    guess = found.distance, found.time, found.velocity
-    moveout = curve.max() - found.time
-    for _ in range(4):
-        picks, weights, semblance = pick_event(traces, axis, curve)
-        fit = fit_hyperbola(places, heights, picks, weights, antennas, guess) if semblance else None
-        if fit is None:
-            return None
-        curve, guess = fit.curve, (places[np.argmin(fit.curve)], fit.time, fit.velocity)
-    assert fit is not None
-    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
-    if semblance < _MIN_SEMBLANCE or min(curve[0], curve[-1]) < fit.time + moveout / 3:
-        return None
-    # Neighbouring picks share their errors. The apex's time is good to about a tenth of a period,
-    # and enters the velocity by its square root.
-    shared = max(fit.velocity * period / 2 / step, 1)
-    timing = fit.velocity * period / 10 / (2 * fit.time)
-    return replace(fit, uncertainty=math.sqrt(shared * fit.uncertainty**2 + timing**2))

@@ -1,6 +1,7 @@
-"""The diffractions of a line or a cube that score higher than chance, each with its own fit."""
+"""The diffractions of some lines that score higher than chance, each with its own fit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,49 +9,71 @@ import xarray as xr
 
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.imaging.velocity.curves import Antennas, Hyperbola, track_hyperbola
-from sondage.imaging.velocity.hyperbola_scan import Candidate, HyperbolaScan, strike_slope
-from sondage.imaging.velocity.patches import Patch, read_patch, search_windows, sort_ascending
-from sondage.imaging.velocity.phasors import (
-    SAMPLES_PER_PERIOD,
-    normalise_amplitudes,
-    suppress_layers,
-)
-from sondage.model import ComplexArray, conformed, times
-from sondage.steps.measures import dominant_period
+from sondage.imaging.velocity.antenna_phase import flank_turn, phase_strength
+from sondage.imaging.velocity.chance import Sightings, against_chance, chance_level
+from sondage.imaging.velocity.curves import Hyperbola
+from sondage.imaging.velocity.enhancement import Section, enhance_diffractions
+from sondage.imaging.velocity.hyperbola_scan import Candidate, scan_hyperbolas
+from sondage.imaging.velocity.refinement import refine
+from sondage.imaging.velocity.strike import strike_slopes
+from sondage.model import FloatArray
+from sondage.processing.geometry import recorded_separation
 
-_SECTIONS = 56  # of a cube, each way
-_MAX_FITS = 120  # each way
-_MIN_NOISE_SCORE = 1.7  # the least score that noise is taken to reach
+_MIN_SCORE = 0.7  # of the level of chance
+_MAX_CANDIDATES, _MAX_FITS = 1200, 400
+_MIN_CHANCE = 0.25
 _MAX_STRIKE_SLOPE = 1.3
+_SIZE_SPREAD = 0.3  # periods by which an object's size may move its apex, either way
 
 
 @dataclass(frozen=True, eq=False)
 class Diffraction:
-    """A diffraction in one section, fitted with the antennas along the section and across it.
+    """A fitted hyperbola in a `section`, and how far it can be trusted.
 
-    `score_ratio` is its score over the third highest of the inverted hyperbolas of about its
-    velocity, which score only by chance. `peak_ratio` is its score over their highest.
-    `width_bias` is the share by which the width of a wall or a pipe may have raised its velocity;
-    it is 0 for a small object.
+    `velocity` is the rms velocity above it, corrected for its strike, and `error` its own share of
+    error. `phase_error` and `timing` are shares too, which all diffractions have in common: from
+    the antenna's phase, and for each nanosecond by which time zero is out. `chance` is that of its
+    being real, and `weight` also allows for its clarity and for its being seen in other lines.
     """
 
-    direction: str
+    section: Section
+    fit: Hyperbola
+    velocity: float
+    error: float
+    phase_error: float
+    timing: float
+    chance: float
+    weight: float
+    standing: float
     place: tuple[float, float]
-    score_ratio: float
-    peak_ratio: float
-    width_bias: float
-    along: Hyperbola
-    across: Hyperbola
+
+    def is_near(self, other: "Diffraction") -> bool:
+        """Whether the two may be one object."""
+        period = self.section.period
+        apart = math.dist(self.place, other.place) / (self.fit.velocity * period)
+        return apart < 2 and abs(self.fit.time - other.fit.time) < period
 
 
 @dataclass(frozen=True, eq=False)
-class _Section:
-    patch: Patch
-    row: int
-    traces: ComplexArray
-    candidates: list[Candidate]
-    null_candidates: list[Candidate]
+class Search:
+    """The `diffractions`, clearest first, and the velocities and weights of all candidates."""
+
+    diffractions: list[Diffraction]
+    upright: FloatArray
+    inverted: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    section: Section
+    separation: float
+    candidate: Candidate
+
+    def place(self) -> tuple[float, float, float]:
+        """The apex's x and y, and the line's heading there."""
+        places, at = self.section.places, round(self.candidate.distance / self.section.step)
+        first, here, last = places[np.clip([at - 4, at, at + 4], 0, len(places) - 1), 1:3]
+        return here[0], here[1], math.atan2(*(last - first)[::-1])
 
 
 def check_separation(separation: float) -> float:
@@ -60,98 +83,126 @@ def check_separation(separation: float) -> float:
     return float(separation)
 
 
-def find_diffractions(data: xr.DataArray, separation: float) -> list[Diffraction]:
-    """The clearest diffractions in a few patches. A line counts as running along x."""
-    separation = check_separation(separation)
-    data = conformed(data)
-    if times(data)[-1] <= max(times(data)[0], 0):
-        raise InputError("The data end before time zero. Check the time zero that was removed.")
-    data = sort_ascending(data)
-    filled = search_windows(data, 0)
-    if not filled:
-        return []
-    period = dominant_period(data[filled[0]])
-    patches = map_in_threads(
-        lambda window: read_patch(data, window, period),
-        search_windows(data, period),
-        "Reading patches",
-    )
-    diffractions = _find_in_patches(patches, "x", separation)
-    if data.ndim == 3:
-        diffractions += _find_in_patches([patch.transposed() for patch in patches], "y", separation)
-    return diffractions
-
-
-def shift_hyperbola(fit: Hyperbola, origin: float) -> Hyperbola:
-    """A fit made in a patch, in the distances of the whole survey."""
-    return replace(fit, distance=fit.distance + origin, places=fit.places + origin)
-
-
-def _find_in_patches(patches: list[Patch], direction: str, separation: float) -> list[Diffraction]:
-    if not patches or len(patches[0].axis) < 2 * SAMPLES_PER_PERIOD:
-        return []
-    search = HyperbolaScan(patches[0].cell[1], patches[0].axis)
-
-    def scan(job: tuple[Patch, int]) -> _Section:
-        patch, row = job
-        traces = suppress_layers(patch.traces[row])
-        phasors = normalise_amplitudes(traces, across=True)
-        found = (search.candidates(phasors, inverted=way) for way in (False, True))
-        return _Section(patch, row, traces, *found)
-
-    jobs = [
-        (patch, row)
-        for patch in patches
-        for row in patch.strongest_sections(_SECTIONS // len(patches))
+def _sightings(seen: Sequence[_Seen]) -> Sightings:
+    rows = [
+        (*each.place()[:2], each.candidate.time, each.candidate.velocity, each.candidate.score)
+        for each in seen
     ]
-    sections = map_in_threads(scan, jobs, "Focusing diffractions")
-    null_scores = np.array(
-        [(c.velocity, c.score) for s in sections for c in s.null_candidates]
-    ).reshape(-1, 2)
-    highest = {}
-    for velocity in {c.velocity for section in sections for c in section.candidates}:
-        # Wider curves score higher by chance, so each is held against those of about its velocity.
-        alike = null_scores[
-            (null_scores[:, 0] > velocity / 1.4) & (null_scores[:, 0] < 1.2 * velocity), 1
-        ]
-        highest[velocity] = np.sort(np.append(alike, [_MIN_NOISE_SCORE] * 3))[[-3, -1]]
-    found = [(c.score / highest[c.velocity], c, s) for s in sections for c in s.candidates]
-    found = sorted((entry for entry in found if entry[0][0] > 1), key=lambda entry: -entry[0][0])
-    fits = (
-        _fit_diffraction(s, c, direction, separation, *ratios) for ratios, c, s in found[:_MAX_FITS]
+    return Sightings(*np.reshape(rows, (-1, 5)).T)
+
+
+def _without_multiples(candidates: list[Candidate], period: float) -> list[Candidate]:
+    """Ringing, multiples and an object's underside repeat its hyperbola later, so it seems slow."""
+    candidates = candidates[:200]
+    rows = [(c.distance, c.time, c.velocity, c.score) for c in candidates]
+    distance, time, velocity, score = np.reshape(rows, (-1, 4)).T[..., None]
+    beneath = (np.abs(distance - distance.T) < velocity * period / 4) & (time > time.T)
+    repeats = beneath & (0.7 * score < score.T) & (velocity < 0.97 * velocity.T)
+    return [each for each, later in zip(candidates, repeats.any(axis=1), strict=True) if not later]
+
+
+def fit_with_phase(
+    fits: Sequence[tuple[Section, Hyperbola, Hyperbola]], trust: Sequence[float]
+) -> list[tuple[Hyperbola, float]]:
+    """From each plain and turned fit, the one for these antennas, and its share of error."""
+    turns = [flank_turn(*fit[:2]) * weight for fit, weight in zip(fits, trust, strict=True)]
+    strength, error = phase_strength(turns)
+
+    def between(plain: Hyperbola, turned: Hyperbola) -> tuple[Hyperbola, float]:
+        mixed = {
+            name: getattr(plain, name) * (1 - strength) + getattr(turned, name) * strength
+            for name in ("velocity", "distance", "depth", "time")
+        }
+        return replace(plain, **mixed), error * abs(math.log(plain.velocity / turned.velocity))
+
+    return [between(plain, turned) for _, plain, turned in fits]
+
+
+def fit_both_ways(
+    section: Section, candidate: Candidate, separation: float
+) -> tuple[Section, Hyperbola, Hyperbola] | None:
+    """A candidate fitted along plain rays and with the antenna's phase, if it holds together."""
+    plain, turned = (refine(section, candidate, separation, turned=way) for way in (False, True))
+    return None if plain is None or turned is None else (section, plain, turned)
+
+
+def timing_of(fit: Hyperbola) -> float:
+    """The share by which a fit's velocity rises, for each nanosecond that its times are early."""
+    return 1 / (fit.time + float(fit.curve.max()))
+
+
+def size_error(fit: Hyperbola, period: float) -> float:
+    """The share of error in a fit's velocity, because the object is not a point."""
+    return _SIZE_SPREAD * period * timing_of(fit)
+
+
+def find_diffractions(lines: Sequence[xr.DataArray], period: float) -> Search:
+    """Search evenly spaced lines. Those with `x` and `y` are compared, to find walls and pipes."""
+
+    def scan(line: xr.DataArray) -> tuple[list[_Seen], list[_Seen], list[float]]:
+        separation = recorded_separation(line)
+        section = enhance_diffractions(line, period)
+        if section is None:
+            return [], [], []
+        ways = [scan_hyperbolas(section, separation, inverted=way) for way in (False, True)]
+        upright, inverted = (
+            [_Seen(section, separation, each) for each in _without_multiples(way, period)]
+            for way in ways
+        )
+        return upright, inverted, [each.score for each in ways[1]]
+
+    scanned = map_in_threads(scan, lines, "Focusing diffractions")
+    level = chance_level(np.array([score for *_, scores in scanned for score in scores]))
+    upright, inverted = (
+        sorted(
+            (each for part in parts for each in part if each.candidate.score > _MIN_SCORE * level),
+            key=lambda each: -each.candidate.score,
+        )[:_MAX_CANDIDATES]
+        for parts in ([part[0] for part in scanned], [part[1] for part in scanned])
     )
-    return [diffraction for diffraction in fits if diffraction is not None]
+    found, by_chance = _sightings(upright), _sightings(inverted)
+    chance, standing = against_chance(found, by_chance, level, period)
+    clarity = np.minimum(found.score / level, 2.5)
+    weight = chance**2 * clarity * found.shares(period)
+    slopes = strike_slopes(found, np.array([each.place()[2] for each in upright]), period)
 
-
-def _fit_diffraction(
-    section: _Section,
-    found: Candidate,
-    direction: str,
-    separation: float,
-    score_ratio: float,
-    peak_ratio: float,
-) -> Diffraction | None:
-    patch, row = section.patch, section.row
-    where = section.traces, patch.axis, patch.cell[1], patch.heights[row], found
-    along = track_hyperbola(*where, Antennas(along=separation))
-    crossed = along is not None and separation > 0 and len(patch.traces) > 1
-    across = track_hyperbola(*where, Antennas(across=separation)) if crossed else along
-    slope = strike_slope(patch.traces, row, patch.cell, patch.axis, found)
-    if along is None or across is None or abs(slope or 0) > _MAX_STRIKE_SLOPE:
-        return None
-    fits = [shift_hyperbola(fit, patch.corner[1]) for fit in (along, across)]
-    width_bias = 0.0
-    if slope is not None:
-        # The bias is largest near the surface, where the width is large against the depth.
-        width_bias = 0.02 + 0.2 * SAMPLES_PER_PERIOD * (patch.axis[1] - patch.axis[0]) / along.time
-        fits = [_correct_for_strike(fit, slope) for fit in fits]
-    place = patch.corner[0] + row * patch.cell[0], fits[0].distance
-    place = place[::-1] if direction == "y" else place
-    return Diffraction(direction, place, score_ratio, peak_ratio, width_bias, *fits)
-
-
-def _correct_for_strike(fit: Hyperbola, slope: float) -> Hyperbola:
-    """The fit with the velocity that a crossing at right angles would show."""
-    cosine = 1 / math.hypot(1, slope)
-    error = math.hypot(fit.uncertainty, 0.05 * slope * fit.velocity)
-    return replace(fit, velocity=fit.velocity * cosine, uncertainty=error * cosine)
+    best = np.argsort(-chance * found.score)[:_MAX_FITS]
+    fits = {
+        index: fit
+        for index in best[
+            (chance[best] > _MIN_CHANCE) & ~(np.abs(slopes[best]) > _MAX_STRIKE_SLOPE)
+        ]
+        if (
+            fit := fit_both_ways(
+                upright[index].section, upright[index].candidate, upright[index].separation
+            )
+        )
+    }
+    trust = [chance[index] * np.clip(clarity[index] - 1, 0.05, 1) for index in fits]
+    diffractions = []
+    for index, (fit, phase_error) in zip(
+        fits, fit_with_phase(list(fits.values()), trust), strict=True
+    ):
+        slope, errors = slopes[index], [fit.uncertainty / fit.velocity, size_error(fit, period)]
+        if np.isfinite(slope):
+            # The strike is not exact, and the top of a wall is wider than a stone.
+            errors += [0.05 * slope, 0.02 + errors[1]]
+        diffractions.append(
+            Diffraction(
+                section=upright[index].section,
+                fit=fit,
+                velocity=fit.velocity / math.hypot(1, np.nan_to_num(slope)),
+                error=math.hypot(*errors),
+                phase_error=phase_error,
+                timing=timing_of(fit),
+                chance=float(chance[index]),
+                weight=float(weight[index]),
+                standing=float(standing[index]),
+                place=(found.x[index], found.y[index]),
+            )
+        )
+    curves = (
+        np.array([each.velocity, np.maximum(each.score / level - _MIN_SCORE, 0) ** 2])
+        for each in (found, by_chance)
+    )
+    return Search(diffractions, *curves)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sondage.model import LIGHT_SPEED
 
 MIN_VELOCITY, MAX_VELOCITY = 0.03, 0.2  # m/ns: a little beyond water and ice
+TYPICAL_VELOCITY = 0.1  # m/ns: a moist soil, for scales that are needed before any is measured
 
 
 @dataclass(frozen=True, eq=False)

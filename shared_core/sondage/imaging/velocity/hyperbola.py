@@ -1,40 +1,50 @@
 """Velocity from the hyperbolas in one line."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from sondage.errors import InputError, warn
-from sondage.imaging.velocity.curves import Antennas, Hyperbola, fit_hyperbola, track_hyperbola
+from sondage.imaging.velocity.chance import chance_level
+from sondage.imaging.velocity.curves import Hyperbola, fit_hyperbola
 from sondage.imaging.velocity.diffractions import (
     check_separation,
-    find_diffractions,
-    shift_hyperbola,
+    fit_both_ways,
+    fit_with_phase,
+    size_error,
+    timing_of,
 )
-from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY, VelocityEstimate
-from sondage.imaging.velocity.focusing import (
-    MIN_PEAK_RATIO_IN_LINE,
-    SINGLE_LINE_ERROR,
-    combine_diffractions,
+from sondage.imaging.velocity.enhancement import enhance_diffractions
+from sondage.imaging.velocity.estimate import (
+    MAX_VELOCITY,
+    MIN_VELOCITY,
+    TYPICAL_VELOCITY,
+    VelocityEstimate,
 )
-from sondage.imaging.velocity.hyperbola_scan import HyperbolaScan
-from sondage.imaging.velocity.patches import read_patch, sort_ascending, stacking_factors
-from sondage.imaging.velocity.phasors import normalise_amplitudes
-from sondage.model import LIGHT_SPEED, conformed, kind_of, times
+from sondage.imaging.velocity.focusing import TIME_ZERO_ERROR, velocity_from_focusing
+from sondage.imaging.velocity.hyperbola_scan import Candidate, scan_hyperbolas
+from sondage.model import LIGHT_SPEED, conformed, kind_of, spacing, times
 from sondage.steps.measures import dominant_period
+from sondage.velocity_model import VelocityModel
 
-_AROUND = 300  # traces on each side of a given apex
+_AROUND = 30  # wavelengths on each side of a given apex
+_MIN_SCORE = 0.9  # of the level of chance: less will do where a person has seen a hyperbola
+_SINGLE_ERROR = 0.04  # a share: one line cannot show an object's width and strike
 
 
 @dataclass(frozen=True, eq=False)
 class HyperbolaVelocity(VelocityEstimate):
-    """The velocity from the `hyperbolas`, clearest first, and the `line` that they lie in."""
+    """The velocity from the `hyperbolas`, clearest first, and the `line` that they lie in.
+
+    From a whole line there is also a `model`, which has layers if the hyperbolas ask for them.
+    """
 
     hyperbolas: tuple[Hyperbola, ...]
     line: xr.DataArray | None
+    model: VelocityModel | None = None
 
 
 def velocity_from_hyperbola(
@@ -72,36 +82,28 @@ def velocity_from_hyperbola(
     """
     if kind_of(line) != "line":
         raise InputError(f"Hyperbolas are fitted in a line, but this is a {kind_of(line)}.")
-    line = sort_ascending(conformed(line))
+    line = conformed(line)
+    line = line if spacing(line, "distance") > 0 else line[::-1]
     name = line.attrs.get("source", "The line")
     separation = line.attrs.get("separation", 0.0) if separation is None else separation
     if near is not None:
-        fit = _fit_near_apex(line, *near, Antennas(check_separation(separation)), name)
+        fit = _fit_near_apex(line, *near, check_separation(separation), name)
         return _estimate_from_fit(fit, "hyperbola", line)
-    diffractions = find_diffractions(line, separation)
-    consensus = combine_diffractions(diffractions, "x", in_line=True)
-    if not consensus.estimate.reliable:
-        clearest = max(diffractions, key=lambda diffraction: diffraction.peak_ratio, default=None)
-        if clearest is not None and clearest.peak_ratio > MIN_PEAK_RATIO_IN_LINE:
-            warn(
-                f"{name}: only the clearest hyperbola was used.",
-                subject=line.attrs.get("source", ""),
-                remedy="Check it on the plot.",
-            )
-            return _estimate_from_fit(clearest.along, "hyperbola", line)
+    found = velocity_from_focusing(line, separation=separation)
+    if not found.reliable:
         raise InputError(
-            f"{name} gives no velocity. {consensus.estimate.reason} "
-            "If you can see a hyperbola in `sondage plot`, give its apex: --near DISTANCE TIME."
+            f"{name} gives no velocity. {found.reason} If you can see a hyperbola in `sondage "
+            "plot`, give its apex: --near DISTANCE TIME. Or choose by eye, with --panels."
         )
-    estimate = consensus.estimate
     fits: list[Hyperbola] = []
-    for fit in consensus.agreeing:  # overlapping windows find some twice
-        if all(
-            math.hypot(fit.distance - f.distance, fit.depth - f.depth) > f.depth / 10 for f in fits
-        ):
+    for each, agrees in zip(found.diffractions, found.agreeing, strict=True):
+        fit = replace(each.fit, uncertainty=each.fit.velocity * each.error)
+        apart = (math.hypot(fit.distance - f.distance, fit.depth - f.depth) for f in fits)
+        # Overlapping pieces find some twice.
+        if agrees and each.chance > 0.5 and min(apart, default=math.inf) > fit.depth / 10:
             fits.append(fit)
     return HyperbolaVelocity(
-        estimate.velocity, estimate.uncertainty, "hyperbola", tuple(fits), line
+        found.velocity, found.uncertainty, "hyperbola", tuple(fits), line, found.model
     )
 
 
@@ -139,17 +141,14 @@ def velocity_from_picks(
         raise InputError("A hyperbola needs four or more points, each with a distance and a time.")
     if not (np.isfinite(places + picks).all() and picks.min() > 0):
         raise InputError("Every point needs a distance, and a time after time zero.")
-    antennas = Antennas(check_separation(separation))
-    order = np.argsort(places)
+    separation, order = check_separation(separation), np.argsort(places)
     places, picks = places[order], picks[order]
     quadratic, linear, constant = np.polyfit(places - places.mean(), picks**2, 2)
     fit = None
     if quadratic > 4 / LIGHT_SPEED**2 and constant > linear**2 / (4 * quadratic):
         apex = places.mean() - linear / (2 * quadratic)
         guess = apex, math.sqrt(constant - linear**2 / (4 * quadratic)), 2 / math.sqrt(quadratic)
-        fit = fit_hyperbola(
-            places, np.zeros_like(places), picks, np.ones_like(places), antennas, guess
-        )
+        fit = fit_hyperbola(places, picks, separation, guess)
     if fit is None:
         raise InputError(
             "The points do not lie on a buried object's hyperbola. Pick its apex and both flanks."
@@ -164,12 +163,12 @@ def _estimate_from_fit(fit: Hyperbola, method: str, line: xr.DataArray | None) -
             "through the air, or a wall or pipe crossed obliquely; or the distances are wrong.",
             subject="" if line is None else line.attrs.get("source", ""),
         )
-    uncertainty = math.hypot(fit.uncertainty, SINGLE_LINE_ERROR * fit.velocity)
+    uncertainty = math.hypot(fit.uncertainty, _SINGLE_ERROR * fit.velocity)
     return HyperbolaVelocity(fit.velocity, uncertainty, method, (fit,), line)
 
 
 def _fit_near_apex(
-    line: xr.DataArray, distance: float, time: float, antennas: Antennas, name: str
+    line: xr.DataArray, distance: float, time: float, separation: float, name: str
 ) -> Hyperbola:
     places, axis = line["distance"].values, times(line)
     if not (places[0] <= distance <= places[-1] and max(axis[0], 0) < time < axis[-1]):
@@ -178,23 +177,23 @@ def _fit_near_apex(
             f"{places[0]:g} to {places[-1]:g} m and ends at {axis[-1]:g} ns."
         )
     period = dominant_period(line)
-    middle, around = (
-        int(np.searchsorted(places, distance)),
-        _AROUND * stacking_factors(line, period)[0],
-    )
-    window = (slice(max(middle - around, 0), middle + around),)
-    patch = read_patch(line, window, period, end=time + 6 * period)
-    step, origin = patch.cell[1], patch.corner[1]
-    for found in HyperbolaScan(step, patch.axis).candidates(
-        normalise_amplitudes(patch.traces, across=True)[0]
-    ):
-        beside = abs(origin + found.distance - distance) < max(found.aperture / 2, 2 * step)
-        if beside and abs(found.time - time) < 1.25 * period:
-            fit = track_hyperbola(
-                patch.traces[0], patch.axis, step, patch.heights[0], found, antennas
-            )
-            if fit is not None:
-                return shift_hyperbola(fit, origin)
+    piece = line[np.abs(places - distance) < _AROUND * TYPICAL_VELOCITY * period].compute()
+    if section := enhance_diffractions(piece, period, end=time + 6 * period):
+        inverted = scan_hyperbolas(section, separation, inverted=True)
+        level = chance_level(np.array([each.score for each in inverted]))
+
+        def merit(found: Candidate) -> float:
+            """The score, falling off with the distance from the given apex."""
+            beside = (section.places[0, 0] + found.distance - distance) / (found.velocity * period)
+            return found.score * math.exp(-(beside**2 + ((found.time - time) / period) ** 2) / 4)
+
+        for found in sorted(scan_hyperbolas(section, separation), key=merit, reverse=True):
+            clear = found.score > _MIN_SCORE * level and merit(found) > 0.55 * found.score
+            if clear and (fits := fit_both_ways(section, found, separation)):
+                ((fit, phase_error),) = fit_with_phase([fits], [1.0])
+                timing = TIME_ZERO_ERROR * period * timing_of(fit)
+                share = math.hypot(phase_error, timing, size_error(fit, period))
+                return replace(fit, uncertainty=math.hypot(fit.uncertainty, share * fit.velocity))
     raise InputError(
         f"{name} has no hyperbola with two clear flanks near {distance:g} m and {time:g} ns. "
         "Check that the time counts from time zero, or pick points along it."

@@ -1,0 +1,103 @@
+"""The diffractions that agree on a velocity, or on its change with depth, and their model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sondage.imaging.velocity.diffractions import Diffraction
+from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
+from sondage.imaging.velocity.inversion import Measurement, fit_model
+from sondage.model import BoolArray, FloatArray
+from sondage.velocity_model import VelocityModel
+
+TRIAL_VELOCITIES = np.geomspace(MIN_VELOCITY, MAX_VELOCITY, 400)
+
+_MIN_STANDING = 3.5  # standard errors by which the diffractions must outnumber chance
+_MIN_AGREEMENT = 0.45  # of all the weight
+_MAX_ERROR = 0.2  # a result less certain than this is no better than a guess from the soil
+_PLACE_SPREAD = 0.025  # the share by which the velocity differs from one spot to the next
+_UNSEEN_STRIKE = 0.03  # one line cannot show that a wall or a pipe was crossed obliquely
+_WHEEL_ERROR = 0.015  # of the distances, and so of every velocity
+_SIZE_BIAS = 0.15  # periods by which the objects' size may move all apexes alike
+_TRENDS = np.linspace(-0.3, 0.2, 21)  # of the velocity's logarithm, by that of the time
+_TREND_SPREAD = 0.12
+_OUTLIERS = 0.15  # the likelihood of a stray fit, against that of an ordinary one that agrees
+_LAYER_GAIN, _MAX_LAYERS, _LAYER_COUNT = 10.0, 3, 3  # see `fit_model`
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """The `model`, unless there is none. `reason` says why, either way."""
+
+    model: VelocityModel | None
+    agreeing: BoolArray
+    reason: str
+
+
+def _agreement(
+    diffractions: Sequence[Diffraction], errors: FloatArray, period: float
+) -> tuple[FloatArray, FloatArray]:
+    """How well each fits the straight trend with most support, from 0 to 1, and its residual."""
+    rows = [(d.velocity, d.fit.time + period, d.weight) for d in diffractions]
+    velocity, time, weight = np.array(rows).T
+    velocity, time, widths = np.log(velocity), np.log(time), np.hypot(errors, 0.03)
+    time -= np.average(time, weights=weight)
+    trials = np.log(TRIAL_VELOCITIES[::2, None, None]) + _TRENDS[:, None] * time
+    fits = np.exp(-0.5 * ((velocity - trials) / widths) ** 2) * np.minimum(0.06 / widths, 1)
+    support = np.log1p(fits / _OUTLIERS) @ weight - 0.5 * (_TRENDS / _TREND_SPREAD) ** 2
+    best = np.unravel_index(np.argmax(support), support.shape)
+    residual = velocity - trials[best]
+    return 1 / (1 + np.exp(np.minimum((residual / widths) ** 2 / 2, 50)) * _OUTLIERS / 2), residual
+
+
+def find_consensus(
+    diffractions: Sequence[Diffraction], period: float, time_zero_error: float
+) -> Consensus:
+    """The model on which most of the evidence agrees. `time_zero_error` is in ns."""
+    none = np.zeros(len(diffractions), bool)
+    unseen = "No diffractions stand out from the noise and the layers."
+    if max((each.standing for each in diffractions), default=0) < _MIN_STANDING:
+        return Consensus(None, none, unseen)
+    one_line = len({each.section.name for each in diffractions}) == 1
+    errors = np.hypot(
+        [each.error for each in diffractions], math.hypot(_PLACE_SPREAD, _UNSEEN_STRIKE * one_line)
+    )
+    agreement, residual = _agreement(diffractions, errors, period)
+    weight = np.array([each.weight for each in diffractions])
+    agreeing = agreement > 0.5
+    if (
+        max((d.standing for d, yes in zip(diffractions, agreeing, strict=True) if yes), default=0)
+        < _MIN_STANDING
+    ):
+        agreeing = none
+    timing = math.hypot(time_zero_error, _SIZE_BIAS * period)
+    measurements = [
+        Measurement(
+            each.fit.time,
+            each.velocity,
+            error / math.sqrt(share * each.weight / 2),
+            shared={"time": timing * each.timing, "phase": each.phase_error, "wheel": _WHEEL_ERROR},
+        )
+        for each, error, share in zip(diffractions, errors, agreement, strict=True)
+        if share > 0.1
+    ]
+    if agreeing.any() and weight @ agreement > _MIN_AGREEMENT * weight.sum():
+        model = fit_model(
+            measurements, max_layers=_MAX_LAYERS, min_gain=_LAYER_GAIN, min_count=_LAYER_COUNT
+        )
+        # Where many do not agree, those that do may have been picked from a broad scatter.
+        scatter = np.quantile(np.abs(residual), 0.68, weights=weight, method="inverted_cdf")
+        count = (weight @ agreement) ** 2 / np.sum((weight * agreement) ** 2)
+        error = math.hypot(model.relative_error or 0, min(scatter, 0.25) / 2 / count**0.25)
+        if error < _MAX_ERROR:
+            found = VelocityModel(model.velocities, model.bottoms, error, time_zero_error)
+            total = int(agreeing.sum())
+            reason = f"{total} hyperbolas agree." if total > 1 else "It rests on one hyperbola."
+            return Consensus(found, agreeing, reason)
+    velocities = [each.velocity for each in diffractions]
+    low, high = np.quantile(velocities, [0.15, 0.85], weights=weight, method="inverted_cdf")
+    return Consensus(
+        None, none, f"The diffractions are too blunt or too unlike: {low:.3f} to {high:.3f} m/ns."
+    )
