@@ -138,7 +138,7 @@ def _cloud(target, area, wavelength, random):
     ahead = np.array([np.sin(turn), np.cos(turn)])
     if target.kind == "wall":
         shape = shapely.LineString([centre - 3 * ahead, centre + 3 * ahead])
-        shape, step = shape.buffer(target.width / 2, cap_style="flat") & area, wavelength / 3.5
+        shape, step = shape.buffer(target.width / 2, cap_style="flat") & area, wavelength / 4
         strength = 2.5 * step**2 / wavelength
         courses = (ground.sheet(shape, target.depth + d, strength, step) for d in (0, 0.15, 0.3))
         return ground.roughened(np.concatenate(list(courses)), random)
@@ -156,21 +156,21 @@ def _buried(truth, places, random):
     area = shapely.box(-2, -2, truth.width + 2, LENGTH + 2)
     wavelength = min(model.velocities) * 1000 / radar.frequency
 
-    def echoes_of(cloud, early=0.0):
+    def echoes_of(cloud, dimensions=0, early=0.0):
         points = cloud.copy()
         points[:, 2] = truth.height(*cloud.T[:2]) - cloud[:, 2]
         sooner = replace(radar, time_zero=radar.time_zero - early)
         how = {"velocity": model, "attenuation": truth.attenuation, "ground": truth.mound}
-        return echoes(sooner, places, points, **how)
+        return echoes(sooner, places, points, dimensions=dimensions, **how)
 
     spread = shapely.Point(random.uniform(0, [truth.width, LENGTH])).buffer(random.uniform(1.5, 4))
     depths = 0.15 * deepest, random.uniform(0.4, 0.7) * deepest
     fallen = ground.stones(spread, depths, random, density=truth.rubble / 15, strength=12)
-    clouds = [
+    stones = [
         ground.stones(area, (0.1, deepest), random, density=random.uniform(0.5, 4), strength=0.25),
         ground.stones(spread, depths, random, density=truth.rubble, strength=0.5),
-        ground.blocks(fallen, random, step=wavelength / 3.5),
     ]
+    surfaces = [ground.blocks(fallen, random, step=wavelength / 4)]
     traces = 0.0
     for target in truth.targets:
         cloud = _cloud(target, area, wavelength, random)
@@ -178,10 +178,10 @@ def _buried(truth, places, random):
             traces += artefacts.reverberated(radar, echoes_of(cloud), periods=random.uniform(1, 2))
         elif target.kind == "pipe":
             # A cylinder echoes as its axis would, but sooner by its radius each way.
-            traces += echoes_of(cloud, target.width / float(model.velocity_at(target.depth)))
+            traces += echoes_of(cloud, 1, target.width / float(model.velocity_at(target.depth)))
         else:
-            clouds.append(cloud)
-    return traces + echoes_of(np.concatenate(clouds))
+            (surfaces if target.kind == "wall" else stones).append(cloud)
+    return traces + echoes_of(np.concatenate(stones)) + echoes_of(np.concatenate(surfaces), 2)
 
 
 def simulate(truth, seed):

@@ -39,7 +39,7 @@ def berlage(time: ArrayLike, frequency: float, rise: float = 0.75) -> FloatArray
 
 @dataclass(frozen=True)
 class Radar:
-    """An instrument's settings. The peak of the pulse's envelope leaves at `time_zero` in the record.
+    """An instrument's settings. The pulse's envelope peaks at `time_zero` in the record.
 
     `coupling`, from 0 to 1, is how much the antennas show of the pattern and phase of dipoles on
     the ground: see `rays.antenna_factor`.
@@ -84,6 +84,7 @@ def echoes(
     heading: ArrayLike = 0.0,
     attenuation: float = 0.0,
     ground: Surface | None = None,
+    dimensions: int = 0,
 ) -> FloatArray:
     """Traces (trace, time) recorded at `positions` (x, y, z) over `scatterers` (x, y, z, strength).
 
@@ -93,6 +94,9 @@ def echoes(
 
     Rays bend at the layers of a `VelocityModel`. Given the height of the `ground`, the layers
     follow it and the antennas tilt with it. That is exact on an even slope, and close on a mound.
+
+    Points that stand for a line or a surface add up to a wavelet that is too long and turned in
+    phase. Give their `dimensions`, 1 or 2, and it is put right, as in Kirchhoff's integral.
     """
     places = np.array(positions, np.float64).reshape(-1, 3)
     points = np.array(scatterers, np.float64).reshape(-1, 4)
@@ -104,6 +108,10 @@ def echoes(
     length = scipy.fft.next_fast_len(radar.samples * _OVERSAMPLING + 2 * tail, real=True)
     lags = scipy.fft.fftfreq(length, 1 / length) * fine
     wavelet = scipy.fft.rfft(radar.wavelet(lags, radar.frequency))
+    if dimensions:
+        wavelet *= (1j * scipy.fft.rfftfreq(length, fine) * 1000 / radar.frequency) ** (
+            dimensions / 2
+        )
     model = velocity if isinstance(velocity, VelocityModel) else VelocityModel((velocity,))
 
     def along_straight_rays(part: slice) -> ComplexArray:

@@ -40,6 +40,15 @@ def test_an_echo_has_the_radars_wavelet(velocity):
     assert trace[0] == pytest.approx(berlage(RADAR.time - 30, 250), abs=1e-3)
 
 
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_a_line_or_a_surface_of_points_returns_the_wavelet_unchanged(dimensions):
+    half_width = 3 if dimensions == 2 else 0.025
+    points = ground.sheet(shapely.box(-3, -half_width, 3, half_width), -1.5, 1, 0.05)
+    radar = replace(RADAR, wavelet=berlage, samples=1100)
+    trace = echoes(radar, [0, 0, 0], points, velocity=0.1, dimensions=dimensions)[0]
+    assert np.corrcoef(trace, radar.pulse(30.0))[0, 1] > 0.99
+
+
 def test_the_ground_wave_follows_the_soil_under_each_trace():
     waves = direct_waves(replace(RADAR, separation=1.0), velocity=[0.1, 0.05], ground=[30, 40])
     assert peak_time(waves) == pytest.approx([10, 20], abs=0.06)
