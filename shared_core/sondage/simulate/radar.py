@@ -1,7 +1,9 @@
 """Simulated radar traces: a sum of wavelets from point scatterers, along rays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy.fft
@@ -13,6 +15,7 @@ from sondage.errors import InputError
 from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
 from sondage.simulate.rays import add_bent_spikes, ray_table
 from sondage.velocity_model import VelocityModel
+from sondage.waveforms import quadrature
 
 Surface = Callable[[FloatArray, FloatArray], FloatArray]  # a height or a depth, by x and y
 
@@ -29,12 +32,26 @@ def ricker(time: ArrayLike, frequency: float) -> FloatArray:
 def berlage(time: ArrayLike, frequency: float, rise: float = 0.75) -> FloatArray:
     """A Berlage wavelet, which starts sharply and dies away slowly, as real pulses do.
 
-    Its envelope peaks at time 0, with a height of about 1, `rise` periods after the first break.
+    Its envelope peaks at time 0, with a height of about 1, some `rise` periods after its onset.
     """
-    since = np.maximum(frequency / 1000 * np.asarray(time, np.float64) / rise + 1, 0)
+    periods = frequency / 1000 * np.asarray(time, np.float64)
+    return _berlage_from_onset(periods + _envelope_peak(rise), rise)
+
+
+def _berlage_from_onset(periods: FloatArray, rise: float) -> FloatArray:
+    since = np.maximum(periods, 0).astype(np.float32) / rise
     # This phase leaves it with no mean, which an antenna cannot send.
-    phase = 4 * np.arctan2(2 * np.pi * rise, 3)
-    return np.asarray((since * np.exp(1 - since)) ** 3 * np.sin(2 * np.pi * rise * since - phase))
+    phase = 4 * math.atan2(2 * math.pi * rise, 3)
+    taper = since * np.exp(1 - since)
+    return np.asarray(taper * taper * taper * np.sin(2 * math.pi * rise * since - phase))
+
+
+@cache
+def _envelope_peak(rise: float) -> float:
+    """In periods after the onset. It is a little later than the peak of the taper."""
+    periods = np.arange(2**13) / 2**9
+    wave = _berlage_from_onset(periods, rise)
+    return float(periods[np.hypot(wave, quadrature(wave)).argmax()])
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,10 @@ def test_the_berlage_wavelet_is_causal_with_no_mean_and_peaks_at_time_zero(rise)
     since = RADAR.time - RADAR.time_zero
     wave = berlage(since, 250, rise)
     spectrum = np.abs(np.fft.rfft(wave, 2**15))
-    assert not wave[since < -4 * rise].any()
+    assert not wave[since < -4 * (rise + 0.1)].any()
     assert spectrum[0] < 1e-4 * spectrum.max()
     assert np.fft.rfftfreq(2**15, 0.05e-3)[spectrum.argmax()] == pytest.approx(250, rel=0.03)
-    assert peak_time(wave) == pytest.approx(0, abs=0.2)
+    assert peak_time(wave) == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize("velocity", [0.1, VelocityModel((0.1, 0.1), (0.5,))])
@@ -117,6 +117,8 @@ def test_a_varied_sites_files_hold_a_target_at_the_time_of_its_truth(tmp_path, k
     target = unkind_sites.Target(kind, 1.0, 4.0, 0.9, **shape)
     quiet = {"air_wave": 2, "ground_wave": 0, "ringing": 0, "wow": 0, "noise": 0, "beds": 0}
     plain = {"spacing": 0.25, "mound": None, "rubble": 0, "clipping": 2, **quiet}
+    # With the antenna's pattern, a pipe's envelope comes up to a tenth of a period late.
+    plain["radar"] = replace(unkind_sites.draw_site(11).radar, coupling=0.0)
     recipe, truth = unkind_sites.write_site(tmp_path, 11, targets=(target,), **plain)
     line = sondage.read(tmp_path / "LINE04.DT1")
     since = line.time.values - truth.time_zero
