@@ -1,5 +1,6 @@
 """The demo: the simulated site, written as the files that come back from the field."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +12,19 @@ from sondage.formats.common.writing import written
 from sondage.formats.radar.sensors_software import write_dt1
 from sondage.model import FloatArray
 from sondage.simulate import site
+from sondage.simulate.artefacts import reverberated
 from sondage.simulate.magnetics import total_field
-from sondage.simulate.radar import Radar, direct_waves, echoes
+from sondage.simulate.radar import echoes
 from sondage.simulate.walks import station_fixes, zigzag
 from sondage.survey.recipe.recipe_file import NAME
 from sondage.survey.recipe.schema import FORMAT
+from sondage.tasks.demo.instrument import RADAR, recorded
 from sondage.tasks.demo.pipes import YARD, write_yard
 
 LATENCY = 0.35  # s
-_RADAR = Radar(frequency=250, interval=0.4, samples=160, separation=0.25, time_zero=6.0)
 _SPACING, _TAPED_WIDTH, _STAGGER, _POLE_HEIGHT = 0.25, 16.0, 0.2, 1.6
 _SENSOR_HEIGHTS = (0.3, 1.3)  # m above the ground
+_ATTENUATION = 3.0  # dB a metre
 
 _TITLE = "# A simulated site, written by `sondage demo`. Its place on the map is made up."
 _RECIPE = """{title}
@@ -37,7 +40,10 @@ points = [
 ]
 
 [radar]
-velocity = "auto"  # the truth is {velocity} m/ns
+# The truth is a fast topsoil over a slower subsoil, or {velocity} m/ns on average:
+# velocity = [{{ to = {topsoil_depth}, velocity = {topsoil} }}, {{ velocity = {subsoil} }}]
+velocity = "auto"
+time_zero = "auto"  # the truth is {time_zero:g} ns
 
 [[radar.grid]]  # the level ground, walked along tapes
 files = "chapel/*.DT1"
@@ -80,16 +86,25 @@ blue = "slope"  # earthworks
 def _simulate_traces(
     x: FloatArray, y: FloatArray, heading: FloatArray | float, seed: int
 ) -> xr.DataArray:
-    """Counts, with the direct wave, the wow that follows it, and noise."""
     places = np.column_stack([x, y, site.GROUND(x, y)])
-    traces = echoes(
-        _RADAR, places, site.scatterers(), velocity=site.VELOCITY, heading=heading, attenuation=3.0
+    echoes_of = partial(
+        echoes,
+        RADAR,
+        places,
+        velocity=site.SOIL,
+        heading=heading,
+        attenuation=_ATTENUATION,
+        ground=site.GROUND,
     )
-    since = np.maximum(_RADAR.time - _RADAR.time_zero, 0)
-    traces += direct_waves(_RADAR, velocity=site.VELOCITY, ground=3.0) + since * np.exp(-since / 9)
-    traces += np.random.default_rng(seed).normal(0, 0.03, traces.shape)
-    attrs = {"frequency": _RADAR.frequency, "separation": _RADAR.separation}
-    return xr.DataArray(1000 * traces, {"time": _RADAR.time}, ("trace", "time"), attrs=attrs)
+    traces = echoes_of(site.surfaces(), dimensions=2) + echoes_of(site.stones())
+    traces += reverberated(RADAR, echoes_of(site.iron()), ratio=0.45, periods=1.0)
+    for bed in site.BEDS:
+        traces += bed.echoes(
+            RADAR, places, velocity=site.SOIL, attenuation=_ATTENUATION, ground=site.GROUND
+        )
+    counts = recorded(RADAR, traces, places, velocity=site.SOIL.velocities[0], seed=seed)
+    attrs = {"frequency": RADAR.frequency, "separation": RADAR.separation}
+    return xr.DataArray(counts, {"time": RADAR.time}, ("trace", "time"), attrs=attrs)
 
 
 def _write_taped(folder: Path) -> None:
@@ -178,6 +193,10 @@ def write_demo(folder: Path) -> Path:
         width=site.WIDTH,
         length=site.LENGTH,
         velocity=site.VELOCITY,
+        topsoil=site.SOIL.velocities[0],
+        topsoil_depth=site.SOIL.bottoms[0],
+        subsoil=site.SOIL.velocities[1],
+        time_zero=RADAR.time_zero,
         spacing=_SPACING,
         pole=_POLE_HEIGHT,
         latency=LATENCY,
