@@ -45,7 +45,8 @@ def evidence_figure(
     figure.suptitle(title, wrap=True)
     plots: Figure | SubFigure = figure
     if examples:
-        plots, pictures = figure.subfigures(1, 2, width_ratios=(5, 6))
+        halves = figure.add_gridspec(1, 2, width_ratios=(5, 6))
+        plots, pictures = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         _draw_examples(pictures, examples)
     if found is None:
         axes = plots.subplots()

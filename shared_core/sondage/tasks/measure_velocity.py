@@ -12,7 +12,7 @@ import xarray as xr
 from sondage import imaging, processing
 from sondage.errors import InputError, warn
 from sondage.formats.radar.lines import find_lines, read_line
-from sondage.formats.rasters.zarr_store import CHUNK_SIDE, is_store, read_store
+from sondage.formats.rasters.zarr_store import is_store, read_store
 from sondage.imaging.velocity.gather import looks_like_gather
 from sondage.model import kind_of
 from sondage.processing.geometry import recorded_separation
@@ -23,10 +23,8 @@ from sondage.survey.results.folder import open_results
 from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import read
 from sondage.survey.run import run
-from sondage.survey.stages.radar.even_lines import longest_line
-from sondage.survey.stages.radar.grid import default_cell, fill_heights
-from sondage.survey.stages.radar.gridded import GriddedLines
 from sondage.survey.stages.radar.lines import process_in_memory
+from sondage.survey.stages.radar.velocity_search import search_lines
 
 
 def measure_velocity(
@@ -120,29 +118,15 @@ def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVel
         if "frequency" not in summary:
             raise InputError(f"{source} has no radar lines, so it has no velocity.")
         results = open_results(folder)
-        store, placed, cube = results.store, results.positions, results.recipe.cube
-        if placed.radar.spacing is None:
-            return _of_line(longest_line(store, placed.traces, placed.crs))
-        cell = cube.cell or default_cell(placed.radar.spacing, summary["frequency"])
-        gridded = GriddedLines.weigh(
-            store,
-            fill_heights(placed.traces),
-            placed.radar.frame,
-            cube.model_copy(update={"cell": cell}),
-            folder / "weights",
-        )
-        return imaging.velocity_from_focusing(
-            gridded.cube(CHUNK_SIDE), separation=gridded.separation
-        )
-
-
-def _of_line(line: xr.DataArray) -> imaging.FocusingVelocity:
-    if "distance" not in line.coords:
+        store, period = results.store, 1000 / summary["frequency"]
+        numbers, error = range(len(store.attrs)), summary.get("time_zero_uncertainty", 0.1 * period)
+        found = search_lines(store, results.positions.traces, numbers, period, error)
+    if found is None:
         raise InputError(
             "A line recorded against time has no distances, so it gives no velocity and cannot be "
             "migrated. Give its `length` or `marks` in the recipe."
         )
-    return imaging.velocity_from_focusing(line, separation=recorded_separation(line))
+    return found
 
 
 def facts_of(estimate: imaging.VelocityEstimate) -> dict[str, Any]:
@@ -166,4 +150,6 @@ def facts_of(estimate: imaging.VelocityEstimate) -> dict[str, Any]:
         facts["hyperbolas"] = [{k: getattr(fit, k) for k in keys} for fit in estimate.hyperbolas]
     elif isinstance(estimate, imaging.FocusingVelocity):
         facts |= {"reliable": estimate.reliable, "reason": estimate.reason}
+    if model := getattr(estimate, "model", None):
+        facts["layers"] = model.rounded(4).layers
     return facts

@@ -168,12 +168,12 @@ def find_diffractions(lines: Sequence[xr.DataArray], period: float) -> Search:
 
     best = np.argsort(-chance * found.score)[:_MAX_FITS]
     fits = {
-        index: fit
+        index: pair
         for index in best[
             (chance[best] > _MIN_CHANCE) & ~(np.abs(slopes[best]) > _MAX_STRIKE_SLOPE)
         ]
         if (
-            fit := fit_both_ways(
+            pair := fit_both_ways(
                 upright[index].section, upright[index].candidate, upright[index].separation
             )
         )

@@ -109,14 +109,14 @@ def enhance_diffractions(line: xr.DataArray, period: float, end: float = 0.0) ->
     finest = TYPICAL_VELOCITY * period / _TRACES_PER_WAVELENGTH
     count = max(min(int(finest / step), len(line) // 32), 1)
     values = _stack(line.values[:, kept], count)
-    live = np.nan_to_num(values).any(axis=1)
+    live = np.nan_to_num(values).any(axis=1, keepdims=True)
     if live.sum() < 8 or kept.sum() < 2 or np.ptp(time[kept]) < 2 * period:
         return None
     values = values / np.nanmax(np.abs(values))
     traces, axis = analytic_traces(values, time[kept], period)
     wavelength = TYPICAL_VELOCITY * period / (step * count)
 
-    traces, live = np.ascontiguousarray(traces, np.complex64), live[:, None]
+    traces = np.ascontiguousarray(traces, np.complex64)
     sloping = _remove_level(traces, _LEVEL_IN_SEARCH * wavelength)
     # Halfway to an even strength: bright rubble must not set the whitening for the whole line,
     # and quiet noise must not come up to the level of the echoes.

@@ -41,10 +41,9 @@ class Candidate:
 def _trials(section: Section, separation: float) -> FloatArray:
     """Rows for `_scan`, with lengths in traces."""
     step, period, apexes = section.step, section.period, section.axis[::_APEX_STEP]
-    velocity, moveout, row = np.meshgrid(
-        _TRIAL_VELOCITIES, np.multiply(_MOVEOUTS, period), np.arange(len(apexes)), indexing="ij"
-    )
-    time, half = apexes[row], separation / 2
+    axes = _TRIAL_VELOCITIES, np.multiply(_MOVEOUTS, period), np.arange(len(apexes))
+    velocity, moveout, row = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
+    time, half = apexes[row.astype(int)], separation / 2
     squared = (velocity * time / 2) ** 2 - half**2
     kept = (moveout > _MIN_MOVEOUT * time) & (moveout < _MAX_MOVEOUT * time)
     kept &= time + moveout < section.axis[-1]

@@ -27,7 +27,7 @@ def _cut(path: FloatArray, wavelength: float) -> list[tuple[slice, float, float,
     starts = np.linspace(0, along[-1] - length, count)[:, None]
     at = np.searchsorted(along, starts + np.array([0, 0.5, 1]) * length)
     return [
-        (slice(int(first), int(last) + 1), length, *path[middle])
+        (slice(int(first), int(last) + 1), length, path[middle, 0], path[middle, 1])
         for first, middle, last in placed[np.minimum(at, len(placed) - 1)]
         if last - first >= 7 and length > 0
     ]

@@ -18,8 +18,3 @@ def even_line(store: LineStore, traces: FloatArray, crs: str, index: int) -> xr.
     line = line.drop_vars(["distance", "z"], errors="ignore")
     line = line.assign_coords({k: ("trace", v) for k, v in coords.items() if np.isfinite(v).any()})
     return processing.resample(line.assign_coords(crs=crs)[store.along["live"][store.rows(index)]])
-
-
-def longest_line(store: LineStore, traces: FloatArray, crs: str) -> xr.DataArray:
-    """The `even_line` with the most traces."""
-    return even_line(store, traces, crs, int(np.argmax(np.diff(store.starts))))

@@ -1,24 +1,45 @@
-"""The velocity stage: the recipe's velocity, or else the one at which diffractions focus."""
+"""The velocity stage: the recipe's velocity, or that of its evidence or of the diffractions."""
 
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import cache, partial
 
-from sondage import imaging
-from sondage.errors import assume
+import numpy as np
+
+from sondage.errors import Assumption, assume, warn
+from sondage.figures.focusing import evidence_figure, model_in_words
 from sondage.figures.saving import save_figure
-from sondage.figures.velocity import focusing_figure
-from sondage.formats.rasters.zarr_store import CHUNK_SIDE
-from sondage.processing.geometry import recorded_separation
+from sondage.imaging import FocusingVelocity
+from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
+from sondage.imaging.velocity.evidence import combine, difference
+from sondage.survey.recipe.schema import Radar, RadarFiles
 from sondage.survey.recipe.velocity import Layer, model_from
 from sondage.survey.results.position_store import PlacedPoints
 from sondage.survey.results.products import Figure, Result
 from sondage.survey.stages.declaration import Output, Survey, stage
-from sondage.survey.stages.radar.even_lines import longest_line
-from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY, GridResult
-from sondage.survey.stages.radar.gridded import GriddedLines
 from sondage.survey.stages.radar.lines import LinesResult
+from sondage.survey.stages.radar.velocity_evidence import (
+    Evidence,
+    Given,
+    Lines,
+    given_evidence,
+    measure_evidence,
+    warn_of_impossible_layers,
+)
+from sondage.survey.stages.radar.velocity_search import last_echoes, search_lines
 from sondage.velocity_model import VelocityModel
 
-_SEARCHED = 512**2  # cells: of a larger cube, only the parts that show the velocity are read
+_SURVEY = "radar"
+_GUESSED_ERROR = 0.25  # a share: soils run from about 0.06 to 0.15 m/ns
+_UNSTATED_ERROR = 0.1  # of a velocity that is given with no error and no evidence
+_CONFLICT = 2.5  # standard errors
+_SOURCES = {
+    "recipe": "as given",
+    "evidence": "from the recipe's evidence",
+    "focusing": "from the diffractions",
+    "assumed": "ASSUMED",
+}
 
 
 @dataclass(frozen=True)
@@ -37,77 +58,197 @@ class VelocityResult(Result):
         return self.model.velocities[0] if self.model else None
 
 
-def _focus_cube(gridded: GriddedLines, out: Output) -> imaging.FocusingVelocity:
-    cells, store = gridded.heights.size, gridded.store
-    room = out.budget.room(int(store.starts[-1]), cells)
-    small = cells <= _SEARCHED and 12 * cells * len(store.time) < room
-    cube = gridded.cube(None if small else CHUNK_SIDE)
-    return imaging.velocity_from_focusing(cube, separation=gridded.separation)
+@dataclass(frozen=True)
+class _Setting:
+    """What the recipe says for the lines with these numbers. None stands for "auto"."""
+
+    velocity: float | list[Layer] | None
+    uncertainty: float | None
+    guessed: bool
+    lines: list[int]
 
 
-def _enter(out: Output, value: float, uncertainty: float | None, source: str) -> float:
-    out.findings.recipe["radar.velocity"] = value
-    out.findings.summary.update(
-        velocity=value, velocity_uncertainty=uncertainty, velocity_source=source
+@dataclass(frozen=True)
+class _Settled:
+    """A model whose error is a rule of thumb has no `uncertainty`."""
+
+    model: VelocityModel
+    source: str
+    average: float
+    uncertainty: float | None
+
+
+def _settings(survey: Survey) -> dict[str, _Setting]:
+    """Those of the blocks that have their own, and then the survey's."""
+    radar = survey.recipe.radar
+    tables: dict[str, Radar | RadarFiles] = {k: b for k, b in radar.blocks.items() if b.velocity}
+    owners = [file.block if file.block in tables else _SURVEY for file in survey.files]
+    marked = {notice.key for notice in survey.notices if isinstance(notice, Assumption)}
+
+    def setting(key: str, table: Radar | RadarFiles) -> _Setting:
+        given = None if isinstance(table.velocity, str) else table.velocity
+        guessed = given is not None and f"{key}.velocity" in marked
+        own = [number for number, owner in enumerate(owners) if owner == key]
+        return _Setting(given, table.velocity_uncertainty, guessed, own)
+
+    return {key: setting(key, table) for key, table in (tables | {_SURVEY: radar}).items()}
+
+
+def _checked(
+    key: str, model: VelocityModel, other: VelocityModel, times: list[float], name: str
+) -> float:
+    """The share by which another model's depths differ, with a warning if that is beyond error."""
+    apart = difference(model, other, times)
+    if apart > _CONFLICT * math.hypot(model.relative_error or 0, other.relative_error or 0):
+        warn(
+            f"The velocity is {model.rounded(3)}, but {name} {model_in_words(other)}. Their depths "
+            f"differ by {apart:.0%}.",
+            remedy="Look at the evidence in the report.",
+            key=f"{key}.velocity",
+        )
+    return apart
+
+
+def _choose(
+    key: str, setting: _Setting, evidence: list[Evidence], found: FocusingVelocity | None
+) -> tuple[VelocityModel | None, str]:
+    """A person's number comes first, then their evidence, and then the search."""
+    measured = combine([each.measurement for each in evidence]) if evidence else None
+    times = [each.measurement.time for each in evidence]
+    if setting.velocity is not None:
+        model = model_from(setting.velocity)
+        if measured is not None:
+            apart = _checked(key, model, measured, times, "the recipe's evidence gives")
+            model = replace(model, relative_error=math.hypot(apart, measured.relative_error or 0))
+        return model, "assumed" if setting.guessed else "recipe"
+    if measured is None:
+        return found.model if found else None, "focusing"
+    if found and found.model:
+        _checked(key, measured, found.model, times, "the diffractions give")
+    return measured, "evidence"
+
+
+def _settle(
+    model: VelocityModel, source: str, setting: _Setting, lines: Lines, deepest: Callable[[], float]
+) -> _Settled:
+    """Round it as a recipe holds it, so that the filled-in one gives the same results."""
+    if source in ("evidence", "focusing"):
+        model = model.rounded(4)
+    average = round(float(model.average(deepest())), 4) if model.is_layered else model.velocities[0]
+    uncertainty = setting.uncertainty
+    if uncertainty is None and model.relative_error and source != "assumed":
+        uncertainty = max(round(model.relative_error * average, 4), 1e-4)
+    usual = _GUESSED_ERROR if source == "assumed" else _UNSTATED_ERROR
+    share = round(uncertainty / average, 4) if uncertainty else usual
+    model = replace(model, relative_error=share, time_zero_error=lines.time_zero_error)
+    return _Settled(model, source, average, uncertainty)
+
+
+def _guess(key: str, model: VelocityModel, found: FocusingVelocity | None) -> VelocityModel:
+    assume(
+        f"{key}.velocity",
+        model.setting,
+        f"{found.reason if found else 'The lines have no distances.'} At {model} the depths are a "
+        "guess: they may be up to twice too great in wet ground, or a third too small in dry sand "
+        "or stone.",
     )
-    return value
+    return model
 
 
-def _enter_models(out: Output, model: VelocityModel, blocks: dict[str, VelocityModel]) -> None:
-    out.findings.summary["velocity_models"] = {"radar": asdict(model)} | {
-        key: asdict(own) for key, own in blocks.items()
-    }
+def _draw(
+    key: str,
+    settled: _Settled,
+    found: FocusingVelocity | None,
+    evidence: list[Evidence],
+    out: Output,
+) -> Figure:
+    block = "" if key == _SURVEY else f" of {key}"
+    name = key.replace(_SURVEY, "velocity").replace(".", "_")
+    title = f"Velocity{block}, {_SOURCES[settled.source]}: {model_in_words(settled.model)}"
+    given = [(each.kind, each.measurement) for each in evidence]
+    path = out.path(f"checks/{name}.png")
+    save_figure(evidence_figure(title, settled.model, found, given), path)
+    return Figure("velocity", path, f"The evidence for the velocity{block}.")
 
 
-def _own_velocities(survey: Survey) -> dict[str, float | list[Layer]]:
-    blocks = survey.recipe.radar.blocks.items()
-    return {k: b.velocity for k, b in blocks if b.velocity and not isinstance(b.velocity, str)}
+def _depth_errors(model: VelocityModel, end: float) -> list[dict[str, float]]:
+    """At round depths, down to the record's end."""
+    deepest = float(model.depth_at(end))
+    steps = np.outer(10.0 ** np.arange(-2, 3), [1, 2, 5]).ravel()
+    step = steps[np.argmax(steps >= deepest / 10)]
+    return [
+        {
+            "depth": round(float(depth), 3),
+            "time": round(float(model.time_at(depth)), 2),
+            "error": round(float(model.depth_error(depth)), 3),
+        }
+        for depth in np.arange(step, deepest, step)
+    ]
 
 
-def _model(setting: float | list[Layer]) -> VelocityModel:
-    return replace(model_from(setting), relative_error=0.1, time_zero_error=0.5)
+def _enter(settled: dict[str, _Settled], end: float, out: Output) -> None:
+    for key, each in settled.items():
+        out.findings.recipe[f"{key}.velocity"] = each.model.setting
+        if each.uncertainty:
+            out.findings.recipe[f"{key}.velocity_uncertainty"] = each.uncertainty
+    whole = settled[_SURVEY]
+    out.findings.summary.update(
+        velocity=whole.average,
+        velocity_uncertainty=whole.uncertainty,
+        velocity_source=whole.source,
+        velocity_profile=whole.model.layers,
+        velocity_models={key: asdict(settled[key].model) for key in (_SURVEY, *settled)},
+        velocity_sources={key: each.source for key, each in settled.items()},
+        depth_errors=_depth_errors(whole.model, end),
+    )
 
 
-@stage(
-    needs=("lines", "positions.traces", "grid"),
-    reads=("radar.velocity", _own_velocities),
-    on_cluster=True,
-)
+@stage(needs=("lines", "positions.traces"), reads=(_settings, given_evidence))
 def velocity(
-    lines: LinesResult,
+    recorded: LinesResult,
     traces: PlacedPoints,
-    grid: GridResult | None,
-    given: float | list[Layer] | str,
-    own: dict[str, float | list[Layer]],
+    settings: dict[str, _Setting],
+    given: Given,
     out: Output,
 ) -> VelocityResult:
-    """Settle the velocity. One that is measured is used only if it can be trusted."""
-    blocks = {key: _model(setting) for key, setting in own.items()}
-    if not isinstance(given, str):
-        model = _model(given)
-        _enter(out, round(float(model.average(lines.open().time[-1])), 6), None, "recipe")
-        out.findings.recipe["radar.velocity"] = model.setting
-        _enter_models(out, model, blocks)
-        return VelocityResult(model, blocks)
-    if grid is not None:
-        found = _focus_cube(grid.open(lines), out)
-    elif "distance" in (line := longest_line(lines.open(), traces.read(), traces.crs)).coords:
-        found = imaging.velocity_from_focusing(line, separation=recorded_separation(line))
-    else:
-        return VelocityResult(None)
-    evidence = Figure(
-        "velocity", out.path("checks/velocity.png"), "The evidence from diffractions."
-    )
-    save_figure(focusing_figure(found), evidence.path)
-    if found.reliable:
-        value = _enter(out, round(found.velocity, 4), round(found.uncertainty, 4), "focusing")
-    else:
-        value = _enter(out, DEFAULT_VELOCITY, None, "assumed")
-        assume(
-            "radar.velocity",
-            value,
-            f"{found.reason} At {value} m/ns the depths are a guess: in wet ground they may be "
-            "twice too great.",
-        )
-    _enter_models(out, _model(value), blocks)
-    return VelocityResult(_model(value), blocks, figures=(evidence,))
+    """Settle the velocity of the survey, and of each block that has its own."""
+    store, period = recorded.open(), 1000 / recorded.frequency
+    lines = Lines(store, traces.read(), period, getattr(recorded, "time_zero_error", 0.1 * period))
+    everything, figures = measure_evidence(given, lines, out)
+    settle = partial(_settle, lines=lines, deepest=cache(partial(last_echoes, store, period)))
+    settled: dict[str, _Settled] = {}
+    searches, shown = {}, {}
+    for key, setting in settings.items():
+        own = [*setting.lines, *([None] if key == _SURVEY else [])]
+        shown[key], found = [each for each in everything if each.line in own], None
+        warn_of_impossible_layers(shown[key])
+        if setting.velocity is None:
+            found = search_lines(store, lines.traces, setting.lines, period, lines.time_zero_error)
+        model, source = _choose(key, setting, shown[key], found)
+        if model is not None:
+            settled[key] = settle(model, source, setting)
+        searches[key] = found
+
+    whole = settings[_SURVEY]
+    if _SURVEY not in settled and settled and not whole.lines:  # every block has its own
+        settled[_SURVEY] = settled[max(settled, key=lambda key: len(settings[key].lines))]
+    elif _SURVEY not in settled:
+        if not settled and not any(searches.values()):
+            return VelocityResult(None)
+        guess = _guess(_SURVEY, VelocityModel.of(TYPICAL_VELOCITY), searches[_SURVEY])
+        settled[_SURVEY] = settle(guess, "assumed", whole)
+    for key in [key for key in settings if key not in settled]:
+        guess = _guess(key, settled[_SURVEY].model, searches[key])
+        settled[key] = settle(guess, "assumed", settings[key])
+
+    _enter(settled, float(store.time[-1]), out)
+    out.findings.summary["velocity_evidence"] = [
+        each.row(settled[key].model) for key in settings for each in shown[key]
+    ]
+    drawn = [
+        _draw(key, settled[key], searches[key], shown[key], out)
+        for key in dict.fromkeys([_SURVEY, *settings])
+        if searches[key] or shown[key]
+    ]
+    blocks = {key: settled[key].model for key in settings if key != _SURVEY}
+    return VelocityResult(settled[_SURVEY].model, blocks, figures=(*drawn, *figures))
