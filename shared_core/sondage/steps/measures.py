@@ -9,7 +9,19 @@ from scipy import ndimage
 
 from sondage.compute.lazy import values_in
 from sondage.model import FloatArray, conformed, sample_interval
+from sondage.steps.clipping import clipped_sides, longest_top, restore_clipped
+from sondage.steps.unfiltered import DEWOWS, unfiltered
 
+# An attribute, in MHz, for a sample whose frequency was measured before it was filtered.
+KNOWN_FREQUENCY = "known_frequency"
+
+# Each pair holds the ends of a ramp.
+CLIPPED_TOP = (0.15, 0.2)  # periods that a top lasts; a sine's lasts 0.14
+_OVERLOADED_TOP = (0.4, 0.7)  # periods of the echoes; a lobe lasts half of one
+_CLEAR_ECHOES = (5.0, 20.0)  # the peak of their spectrum over its median
+SLOPE_FREQUENCY = 1.2  # of a Ricker wavelet's slope over its own; slopes are free of wow
+
+_RESTORED_TRACES = 64
 _SAMPLE_TRACES = 2048
 _BLOCK, _BLOCKS = 128, 8  # the side of a stored chunk, and how many of them make a sample
 
@@ -74,31 +86,74 @@ def nan_median(values: FloatArray, axis: int = 0) -> FloatArray:
     return np.squeeze(low / 2 + high / 2, axis)
 
 
+def ramp(value: float, ends: tuple[float, float]) -> float:
+    """0 up to the first of the ends and 1 from the second: a threshold that makes no jump."""
+    return float(np.interp(value, ends, (0, 1)))
+
+
+def spectral_peak(rows: FloatArray) -> tuple[float, float]:
+    """The middle of the spectrum's peak in cycles a sample, and its height over the noise."""
+    length = scipy.fft.next_fast_len(max(4 * rows.shape[1], 1024), real=True)
+    spectra = scipy.fft.rfft(rows - rows.mean(axis=1, keepdims=True), length)
+    power, frequency = np.sum(np.abs(spectra) ** 2, axis=0), scipy.fft.rfftfreq(length)
+    noise = np.median(power)
+
+    # Wow can be the highest peak, but it is narrow: look for the strongest octave first.
+    total = np.cumsum(np.maximum(power - noise, 0))
+    octave = np.interp(frequency * 2**0.5, frequency, total)
+    octave -= np.interp(frequency / 2**0.5, frequency, total)
+    if not (score := (octave * np.sqrt(frequency))[1:]).any():
+        return 0.1, 0.0
+    # A weighted mean, since the best of two octaves that are nearly equal would jump.
+    logs = np.log(frequency[1:])
+    rough = np.exp(np.average(logs, weights=(score / score.max()) ** 8))
+    smooth = ndimage.gaussian_filter1d(power, rough * length / 10)
+    smooth *= np.interp(frequency / rough, (0.4, 0.6, 1.4, 1.7), (0, 1, 1, 0))
+    weight = np.maximum(smooth - smooth.max() / 2, 0)
+    return float(np.average(frequency, weights=weight)), float(smooth.max() / (noise + 1e-300))
+
+
+def at_rest(rows: FloatArray) -> FloatArray:
+    """Traces less their resting level, with silence in their gaps."""
+    return np.nan_to_num(rows - nan_median(rows, axis=1)[:, None]).astype(np.float64)
+
+
+def _unclipped_frequency(rows: FloatArray, sides: FloatArray, frequency: float) -> float:
+    """The frequency of clipped traces in cycles a sample, given a first guess."""
+    for _ in range(2):
+        frequency = spectral_peak(restore_clipped(rows, sides, 1 / frequency))[0]
+    # An overloaded receiver stays at its limit for longer than any lobe lasts. That cannot be
+    # restored, so the echoes outside it are asked instead.
+    width = int(0.5 / frequency) + 1
+    near = ndimage.maximum_filter1d(np.abs(sides), 2 * width + 1)
+    outside = 1 - ndimage.uniform_filter1d(near, width)
+    echoes, height = spectral_peak(np.gradient(rows - np.median(rows, axis=0), axis=1) * outside)
+    echoes /= SLOPE_FREQUENCY
+    trust = ramp(longest_top(sides) * echoes, _OVERLOADED_TOP) * ramp(height, _CLEAR_ECHOES)
+    return float(frequency * max(echoes / frequency, 1) ** trust)
+
+
 def dominant_frequency(data: xr.DataArray) -> float:
-    """The frequency at which the traces are strongest, in MHz.
+    """The frequency at which the traces are strongest, in MHz, as if they were not clipped.
 
     Silent data have none, and give a tenth of the sampling frequency so that defaults exist.
     """
-    interval = sample_interval(data)
-    rows = sample_traces(data).astype(np.float64)
-    if len(rows):
-        rows = np.nan_to_num(rows - np.nanmean(rows, axis=1, keepdims=True))
-    length = scipy.fft.next_fast_len(max(4 * rows.shape[1], 1024), real=True)
-    power = np.sum(np.abs(scipy.fft.rfft(rows[:: len(rows) // 512 + 1], length)) ** 2, axis=0)
-    frequency = scipy.fft.rfftfreq(length, interval) * 1000
-    if not power.any():
+    if KNOWN_FREQUENCY in data.attrs:
+        return float(data.attrs[KNOWN_FREQUENCY])
+    interval, rows = sample_interval(data), sample_traces(data)
+    if not len(rows):
         return 100 / interval
-
-    # Wow can be the highest peak, but it is narrow: look for the strongest octave first.
-    above_noise = np.maximum(power - np.median(power), 0)
-    total = np.cumsum(above_noise)
-    octave = np.interp(frequency * 2**0.5, frequency, total)
-    octave -= np.interp(frequency / 2**0.5, frequency, total)
-    rough = max(int(np.argmax(octave * np.sqrt(frequency))), 1)
-    smooth = ndimage.gaussian_filter1d(power, rough / 10)
-    near = slice(max(rough // 2, 1), int(rough * 1.5) + 2)
-    weight = np.maximum(smooth[near] - smooth[near].max() / 2, 0)
-    return float(np.average(frequency[near], weights=weight))
+    rows = rows[:: len(rows) // 512 + 1].astype(np.float64)
+    frequency = spectral_peak(np.nan_to_num(rows - np.nanmean(rows, axis=1, keepdims=True)))[0]
+    few = rows[:: len(rows) // _RESTORED_TRACES + 1]
+    recorded = unfiltered(few, data, DEWOWS)  # a dewow hides flat tops
+    rested = at_rest(few if recorded is None else recorded)
+    sides, plain = clipped_sides(rested), spectral_peak(rested)[0]
+    if clipped := ramp((longest_top(sides) - 0.5) * plain, CLIPPED_TOP):
+        # As a ratio, so that it does not matter which few traces these are.
+        ratio = _unclipped_frequency(rested, sides, plain) / spectral_peak(at_rest(few))[0]
+        frequency *= ratio**clipped
+    return min(frequency, 0.5) * 1000 / interval
 
 
 def dominant_period(data: xr.DataArray) -> float:

@@ -118,12 +118,8 @@ class Profile:
 
     def _through(self, count: int) -> xr.DataArray:
         files, read, chain = run_processing(self.results)
-        line = read(files[self.index])
-
-        with held_warnings(), progress.unseen():
-            for step, settings in chain.steps[:count]:
-                line = step(line, **settings)
-        return line
+        with held_warnings():
+            return chain.through(read(files[self.index]), count)
 
     def traces_in(self, line: xr.DataArray) -> IndexArray:
         """Which trace of the line, at any stage of its processing, is shown at each step."""

@@ -141,9 +141,7 @@ def surfaces(
     sample = xr.DataArray(rows, {"time": times(cube)}, ("trace", "time"), attrs=cube.attrs)
     sample = sample[:: len(rows) // 1000 + 1]
     zero = (
-        TimeZero.measured(sample, clean_line(sample, limits), apart, limits)
-        if time_zero is None
-        else TimeZero.given(sample, time_zero)
+        TimeZero.measured(sample, apart) if time_zero is None else TimeZero.given(sample, time_zero)
     ).times[0] - times(cube)[0]
     settings = (
         limits,

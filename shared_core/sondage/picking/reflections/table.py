@@ -102,11 +102,7 @@ def horizons(
     )
     limits = Thresholds.of(line, thresholds)
     raw, line = line, clean_line(line, limits)
-    zero = (
-        TimeZero.measured(raw, line, apart, limits)
-        if time_zero is None
-        else TimeZero.given(line, time_zero)
-    )
+    zero = TimeZero.measured(raw, apart) if time_zero is None else TimeZero.given(line, time_zero)
 
     picked = PickedLine.of(line, limits, zero.times + apart / LIGHT_SPEED - start)
     picks = picked.table(min_phases)

@@ -4,6 +4,7 @@ import fnmatch
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from sondage.errors import RecipeError, suggest
 from sondage.formats.common.archives import is_archive
@@ -48,7 +49,7 @@ class LineFile:
     """One line of the survey. `place` counts the lines of its block, skipped ones too.
 
     The channels of an array's swath share a path and a place, and each has its `offset`: metres to
-    the right of the swath's positions, and ahead of them.
+    the right of the swath's positions, and ahead of them. `time_zero` is the block's own, if any.
     """
 
     path: Path
@@ -59,6 +60,7 @@ class LineFile:
     separation: float | None = None
     offset: tuple[float, float] | None = None
     sample_interval: float | None = None
+    time_zero: float | Literal["auto"] | None = None
 
 
 def _first_given(*values: float | None) -> float | None:
@@ -110,7 +112,17 @@ def line_files(radar: Radar, base: Path, *, skipped: bool = False) -> list[LineF
         if not used:
             raise RecipeError(f"{key}: every line is skipped.")
         files += [
-            LineFile(path, key, place, fix, number, separation, offset, block.sample_interval)
+            LineFile(
+                path,
+                key,
+                place,
+                fix,
+                number,
+                separation,
+                offset,
+                block.sample_interval,
+                block.time_zero,
+            )
             for place, path, fix in used
             for number, offset in _channels(path, block, channel, key)
         ]

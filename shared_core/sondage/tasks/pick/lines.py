@@ -26,8 +26,6 @@ from sondage.picking.reflections.cleaning import convert_to_time, prepare_for_di
 from sondage.picking.reflections.inspection import Inspection
 from sondage.picking.reflections.layers import check_velocities
 from sondage.picking.reflections.thresholds import Thresholds
-from sondage.picking.reflections.zero import shift_to_main_phase
-from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.recipe_file import parse_value
 from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
 from sondage.survey.results.saving.overwriting import check_replaceable
@@ -97,8 +95,7 @@ class PickOptions:
         line, surveyed = source.line, source.zero if self.time_zero is None else None
         try:
             if surveyed is not None:
-                limits, apart = Thresholds.of(line, self.thresholds), recorded_separation(line)
-                settings["time_zero"] = shift_to_main_phase(line, surveyed, apart, limits)
+                settings["time_zero"] = surveyed
             picks = picking.horizons(line, **settings)
         except InputError as error:
             raise InputError(f"{source.name}: {error}") from None

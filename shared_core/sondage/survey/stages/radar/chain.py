@@ -1,7 +1,8 @@
 """The trace processing of a survey: set once from a sample of all lines, then applied to each."""
 
+from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,17 +10,24 @@ import xarray as xr
 
 from sondage import processing, progress
 from sondage.compute.parallel import map_in_threads
-from sondage.errors import InputError, RecipeError
-from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, vertical
-from sondage.processing.arrival import measure_drift
+from sondage.errors import InputError, RecipeError, held_warnings
+from sondage.model import FloatArray, extended_history, sample_interval, vertical
+from sondage.processing.arrival import measure_drift, shifted
 from sondage.processing.geometry import recorded_separation
+from sondage.processing.zeroing import DRIFT_TRACES, Zeroing
 from sondage.steps import Step, find_step
-from sondage.steps.measures import dominant_frequency
+from sondage.steps.measures import KNOWN_FREQUENCY, dominant_frequency, ramp
 from sondage.survey.recipe.schema import Radar, settings_of
 from sondage.waveforms import sampled_at
 
+# An attribute of a line whose block has a time zero of its own: the block's key, and the setting.
+OWN_ZERO = "own_time_zero"
+SURVEY = "radar"  # the key of all other lines
+
 _SAMPLES_A_PERIOD = 12
-_DRIFT_TRACES = 500
+_NOISY_ECHOES = (1.4, 1.8)  # echoes of so many times the direct wave's frequency may be noise
+
+_Pairs = list[tuple[xr.DataArray, xr.DataArray]]  # lines as recorded, and as processed so far
 
 
 def _pool_traces(lines: list[xr.DataArray]) -> xr.DataArray:
@@ -39,10 +47,12 @@ def _pool_traces(lines: list[xr.DataArray]) -> xr.DataArray:
 
 
 def _echo_frequency(pool: xr.DataArray) -> float:
-    """The dominant frequency of the echoes, which a clipped direct wave would understate."""
+    """The dominant frequency of the echoes, which the merged direct waves would understate."""
     direct = dominant_frequency(pool)
-    echoes = dominant_frequency(processing.remove_background(processing.dewow(pool)))
-    return float(f"{echoes if direct < echoes < 1.5 * direct else direct:.3g}")
+    ratio = max(
+        dominant_frequency(processing.remove_background(processing.dewow(pool))) / direct, 1
+    )
+    return float(f"{direct * ratio ** (1 - ramp(ratio, _NOISY_ECHOES)):.3g}")
 
 
 def _default_steps(frequency: float, interval: float) -> list[dict[str, Any]]:
@@ -59,34 +69,60 @@ def _default_steps(frequency: float, interval: float) -> list[dict[str, Any]]:
     return steps
 
 
-def _with_time_zero(steps: list[dict[str, Any]], radar: Radar) -> list[dict[str, Any]]:
+def _with_time_zero(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The steps with time zero among them: without it every depth would be wrong."""
     names = [entry["step"] for entry in steps]
     if "time_zero" not in names:
         needed: list[dict[str, Any]] = [
-            {"step": "correct_drift", "traces": _DRIFT_TRACES},
+            {"step": "correct_drift", "traces": DRIFT_TRACES},
             {"step": "time_zero"},
         ]
         lead = next((i for i, n in enumerate(names) if n not in ("dewow", "remove_dc")), len(names))
         if "correct_drift" in names:
             needed, lead = needed[1:], names.index("correct_drift") + 1
         steps = steps[:lead] + needed + steps[lead:]
-    completed = []
-    for entry in steps:
-        if entry == {"step": "correct_moveout"}:
-            continue  # done with the final velocity, when the cube is made
-        if entry["step"] == "time_zero":
-            entry = {"at": radar.time_zero} | entry
-        completed.append(entry)
-    return completed
+    # Moveout is corrected with the final velocity, when the cube is made.
+    return [entry for entry in steps if entry != {"step": "correct_moveout"}]
+
+
+def zero_key(line: xr.DataArray) -> str:
+    """The key in the recipe of the table whose time zero holds for a line."""
+    return str(line.attrs.get(OWN_ZERO, [SURVEY])[0])
+
+
+def _zeroings(
+    sample: list[xr.DataArray], typed: dict[str, Any], radar: Radar
+) -> dict[str, Zeroing]:
+    """The survey's time zero and each block's own. `typed` is what the recipe gives the step."""
+    groups: dict[str, list[xr.DataArray]] = {SURVEY: []}
+    for line in sample:
+        groups.setdefault(zero_key(line), []).append(line)
+    found = {}
+    for key, lines in groups.items():
+        pool = _pool_traces(lines or sample)
+        given = typed.get("at", radar.time_zero) if key == SURVEY else pool.attrs[OWN_ZERO][1]
+        separation = typed.get("separation", recorded_separation(pool))
+        with nullcontext() if lines else held_warnings():  # no line uses it
+            found[key] = Zeroing.of(pool, separation, given, f"{key}.time_zero")
+    return {key: zeroing.facing(found[SURVEY]) for key, zeroing in found.items()}
+
+
+def _along(values: FloatArray, count: int) -> FloatArray:
+    """Values for each trace of a line, for the same line with so many traces."""
+    return np.interp(np.linspace(0, len(values) - 1, count), np.arange(len(values)), values)
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Steps with every setting fixed, so that all lines are treated alike."""
+    """Steps with every setting fixed, so that all lines are treated alike.
+
+    Time zero and drift are measured on the recorded traces, wherever their steps stand. `zeroings`
+    has the survey's under `SURVEY`, and a block's own under its key.
+    """
 
     steps: list[tuple[Step, dict[str, Any]]]
     frequency: float
+    zeroings: Mapping[str, Zeroing]
 
     @classmethod
     def fitted(cls, sample: list[xr.DataArray], radar: Radar) -> Self:
@@ -96,57 +132,108 @@ class Chain:
             wanted = radar.steps
             if wanted is None:
                 wanted = _default_steps(frequency, sample_interval(sample[0]))
-            steps = []
-            for entry in _with_time_zero(wanted, radar):
-                step = find_step(entry["step"])
-                try:
-                    settings = step.settings_for(_pool_traces(sample), settings_of(entry))
-                    sample = map_in_threads(partial(step, **settings), sample, "Measuring")
-                except InputError as error:
-                    raise RecipeError(f"radar.steps: {error}") from None
-                if vertical(sample[0]) != "time":
-                    raise RecipeError(f"radar.steps: {step.name} must leave the lines in time.")
-                steps.append((step, settings))
-        return cls(steps, frequency)
+            wanted = _with_time_zero(wanted)
+            typed = next(settings_of(entry) for entry in wanted if entry["step"] == "time_zero")
+            try:
+                chain = cls(
+                    [], frequency, _zeroings(sample, find_step("time_zero").checked(typed), radar)
+                )
+            except InputError as error:
+                raise RecipeError(f"radar.steps: {error}") from None
+            pairs = [(line, line) for line in sample]
+            for entry in wanted:
+                pairs = chain._extend(entry, pairs)
+        return chain
 
-    @property
-    def _zero(self) -> dict[str, Any]:
-        return next(settings for step, settings in self.steps if step.name == "time_zero")
+    def _extend(self, entry: dict[str, Any], pairs: _Pairs) -> _Pairs:
+        """Add a step, and take the sample through it."""
+        step, usual = find_step(entry["step"]), self.zeroings[SURVEY]
+        pool = _pool_traces([line for _, line in pairs]).assign_attrs(
+            {KNOWN_FREQUENCY: self.frequency}
+        )
+        known: dict[str, Any] = {}
+        if step.name == "correct_drift":
+            known = {"period": usual.period, "reference": []}
+        elif step.name == "time_zero" and self._index_of("time_zero") is None:
+            known = {"at": usual.at}
+        try:
+            settings = step.settings_for(pool, known | step.checked(settings_of(entry)))
+            self.steps.append((step, settings))
+            index = len(self.steps) - 1
+            pairs = map_in_threads(
+                lambda pair: (pair[0], self._apply(index, *pair)), pairs, "Measuring"
+            )
+        except InputError as error:
+            raise RecipeError(f"radar.steps: {error}") from None
+        if vertical(pairs[0][1]) != "time":
+            raise RecipeError(f"radar.steps: {step.name} must leave the lines in time.")
+        return pairs
+
+    def _index_of(self, name: str) -> int | None:
+        return next((i for i, (step, _) in enumerate(self.steps) if step.name == name), None)
 
     @property
     def time_zero(self) -> float:
         """The recorded time at which the pulse left, in the survey's usual line."""
-        return float(self._zero["at"])
+        return self.zeroings[SURVEY].at
+
+    def drift_of(self, recorded: xr.DataArray) -> tuple[FloatArray, bool]:
+        """The ns by which each trace is moved up to the usual line, and if it gets turned over."""
+        if (index := self._index_of("correct_drift")) is None:
+            return np.zeros(len(recorded)), False
+        settings = self.steps[index][1]
+        if not settings["reference"]:
+            zeroing = self.zeroings[zero_key(recorded)]
+            return zeroing.drift(recorded, settings["traces"], settings["period"])
+        # A reference that the recipe gives is a trace as the steps before leave it.
+        line = self.through(recorded, index)
+        shifts, inverted = measure_drift(line, **settings)
+        if shifts is None:
+            return np.zeros(len(recorded)), False
+        return _along(shifts, len(recorded)) * sample_interval(line), inverted
+
+    def _flight(self, recorded: xr.DataArray) -> float:
+        """Direct waves are lined up, but between antennas farther apart they do arrive later."""
+        zeroing = self.zeroings[zero_key(recorded)]
+        aligned = zeroing.wave is not None and self._index_of("correct_drift") is not None
+        return zeroing.flight(recorded) if aligned else 0.0
 
     def zero_of(self, line: xr.DataArray) -> tuple[FloatArray, bool]:
         """The recorded time that becomes zero in each trace, and if the line gets turned over."""
-        names, count = [step.name for step, _ in self.steps], len(line)
-        if "correct_drift" not in names:
-            return np.full(count, self.time_zero), False
-        zero = self.time_zero - self._flight(line)
-        *earlier, (_, drift) = self.steps[: names.index("correct_drift") + 1]
+        drift, inverted = self.drift_of(line)
+        return self.zeroings[zero_key(line)].at - self._flight(line) + drift, inverted
+
+    def _apply(self, index: int, recorded: xr.DataArray, line: xr.DataArray) -> xr.DataArray:
+        """One step, on a line that has been through those before it."""
+        step, settings = self.steps[index]
+        if index == self._index_of("correct_drift"):
+            drift, inverted = self.drift_of(recorded)
+            line = shifted(line, _along(drift, len(line)) / sample_interval(line), inverted)
+            return line.assign_attrs(history=extended_history(line, step.name, settings))
+        if index == self._index_of("time_zero") and (key := zero_key(recorded)) != SURVEY:
+            # All lines keep one time axis, on which the later steps' curves are measured.
+            axis = step(line[:1], **settings)["time"]
+            try:
+                return step(line, **settings | {"at": self.zeroings[key].at}).reindex(time=axis)
+            except InputError as error:
+                raise InputError(f"{key}.time_zero: {error}") from None
+        return step(line, **settings)
+
+    def through(self, recorded: xr.DataArray, count: int) -> xr.DataArray:
+        """A line after the first so many steps."""
+        line = recorded
         with progress.unseen():
-            for step, settings in earlier:
-                line = step(line, **settings)
-        shifts, inverted = measure_drift(line, **drift) if drift["reference"] else (None, False)
-        if shifts is None:
-            return np.full(count, zero), False
-        each = np.interp(np.linspace(0, len(line) - 1, count), np.arange(len(line)), shifts)
-        return zero + each * sample_interval(line), inverted
+            for index in range(len(self.steps))[:count]:
+                line = self._apply(index, recorded, line)
+        return line
 
-    def _flight(self, line: xr.DataArray) -> float:
-        """Direct waves are lined up, but between antennas farther apart they do arrive later."""
-        return float(recorded_separation(line) - self._zero["separation"]) / LIGHT_SPEED
-
-    def __call__(self, line: xr.DataArray) -> xr.DataArray:
+    def __call__(self, recorded: xr.DataArray) -> xr.DataArray:
         """The processed line."""
-        flight = self._flight(line)
-        with progress.unseen():
-            for step, settings in self.steps:
-                line = step(line, **settings)
-        if flight and any(step.name == "correct_drift" for step, _ in self.steps):
+        line = self.through(recorded, len(self.steps))
+        if flight := self._flight(recorded):
             samples = np.maximum(np.arange(line.shape[1]) - flight / sample_interval(line), 0)
             line = line.copy(data=sampled_at(line.values, samples))
+        line.attrs = {key: value for key, value in line.attrs.items() if key != OWN_ZERO}
         return line
 
     def entries(self, given: list[dict[str, Any]] | None) -> list[dict[str, Any]]:

@@ -16,6 +16,7 @@ from sondage.errors import InputError, assume, held_warnings, name_a_few, warn
 from sondage.formats.common.files import size_of
 from sondage.formats.radar.lines import read_line
 from sondage.model import FloatArray, sample_interval
+from sondage.processing.zeroing import SAMPLE_TRACES, Zeroing
 from sondage.survey.recipe.files import LineFile, with_companions
 from sondage.survey.recipe.schema import LineFix, Radar, balanced_together
 from sondage.survey.results.line_store import LINES, LineStore, StoredLine
@@ -23,10 +24,10 @@ from sondage.survey.results.products import Findings, Result
 from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.memory import LINE_COPIES
 from sondage.survey.stages.radar.balancing import balance
-from sondage.survey.stages.radar.chain import Chain
+from sondage.survey.stages.radar.chain import OWN_ZERO, SURVEY, Chain, zero_key
 
 _SAMPLE_LINES = 24
-_SAMPLE_TRACES = 4000
+_BLOCK_LINES = 6  # at least, in the sample, for each time zero
 
 
 def _read(file: LineFile) -> xr.DataArray:
@@ -38,7 +39,21 @@ def _read(file: LineFile) -> xr.DataArray:
     dead = np.fmax.reduce(line.values, axis=1) == np.fmin.reduce(line.values, axis=1)
     if dead.any():
         line = line.copy(data=np.where(dead[:, None], np.float32(np.nan), line.values))
+    if file.time_zero is not None:
+        line = line.assign_attrs({OWN_ZERO: [file.block, file.time_zero]})
     return line if file.separation is None else line.assign_attrs(separation=file.separation)
+
+
+def _sampled_lines(files: list[LineFile]) -> set[int]:
+    """The numbers of lines from all over the survey, and from each block with its own time zero."""
+    groups: dict[str, list[int]] = {}
+    for index, file in enumerate(files):
+        groups.setdefault(SURVEY if file.time_zero is None else file.block, []).append(index)
+    chosen = set()
+    for group in groups.values():
+        count = max(_SAMPLE_LINES * len(group) // len(files), _BLOCK_LINES)
+        chosen |= {group[round(at)] for at in np.linspace(0, len(group) - 1, count)}
+    return chosen
 
 
 @dataclass(frozen=True)
@@ -51,13 +66,13 @@ class LineReader:
     @classmethod
     def of(cls, files: list[LineFile]) -> Self:
         """Look through all the files, so that a bad one stops the run before the work starts."""
-        chosen = set(np.linspace(0, len(files) - 1, _SAMPLE_LINES).round().astype(int))
+        chosen = _sampled_lines(files)
 
         def look(index: int) -> tuple[tuple[float, int], float | None, xr.DataArray | None]:
             line = _read(files[index])
             if line.shape[1] < 16:
                 raise InputError(f"{line.source} has only {line.shape[1]} samples in a trace.")
-            thinned = line[:: len(line) * len(chosen) // _SAMPLE_TRACES + 1]
+            thinned = line[:: len(line) * len(chosen) // SAMPLE_TRACES + 1]
             axis = sample_interval(line), line.shape[1]
             return axis, line.attrs.get("frequency"), thinned.copy() if index in chosen else None
 
@@ -154,12 +169,21 @@ def _enter_findings(
     store: LineStore,
     read: LineReader,
     chain: Chain,
+    used: dict[str, Zeroing],
     steps: list[dict[str, Any]] | None,
     findings: Findings,
 ) -> None:
-    findings.recipe |= {"radar.steps": chain.entries(steps), "radar.time_zero": chain.time_zero}
+    findings.recipe["radar.steps"] = chain.entries(steps)
+    findings.recipe |= {f"{key}.time_zero": zero.at for key, zero in chain.zeroings.items()}
     findings.summary.update(
-        frequency=chain.frequency, time_zero=chain.time_zero, recording=_recording(store, read)
+        frequency=chain.frequency,
+        time_zero=chain.time_zero,
+        time_zero_uncertainty=max(zero.error for zero in used.values()),
+        time_zeros={
+            key: {"time_zero": zero.at, "uncertainty": zero.error, "source": zero.source}
+            for key, zero in used.items()
+        },
+        recording=_recording(store, read),
     )
     findings.counts.update(
         lines=len(store.attrs),
@@ -173,10 +197,11 @@ def _enter_findings(
 
 @dataclass(frozen=True)
 class LinesResult(Result):
-    """The store of processed lines, and their dominant frequency in MHz."""
+    """The processed lines, their dominant frequency in MHz, and the error of time zero in ns."""
 
     bundle: Path
     frequency: float
+    time_zero_error: float
 
     def open(self) -> LineStore:
         """The lines."""
@@ -239,5 +264,6 @@ def lines(
     if balanced and len(files) > 1:
         balance(store, files, recorded.groups, chain)
     _warn_of_faults(store, files)
-    _enter_findings(store, read, chain, steps, out.findings)
-    return LinesResult(bundle, chain.frequency)
+    used = {key: chain.zeroings[key] for key in map(zero_key, read.sample)}
+    _enter_findings(store, read, chain, used, steps, out.findings)
+    return LinesResult(bundle, chain.frequency, out.findings.summary["time_zero_uncertainty"])
