@@ -117,6 +117,10 @@ class VelocityModel:
         """The one velocity that gives the same depth at this time."""
         return self._mean_power(time, 1)
 
+    def mean_velocity(self, time: float) -> float:
+        """The plain number that stands for the model in a record that ends at this time."""
+        return round(float(self.average(time)), 6) if self.is_layered else self.velocities[0]
+
     def rms(self, time: ArrayLike) -> FloatArray:
         """The velocity that a hyperbola with its apex at this time shows."""
         return np.sqrt(self._mean_power(time, 2))

@@ -5,6 +5,7 @@ import xarray as xr
 
 from sondage.model import FloatArray, spacing
 from sondage.steps.styles import Look
+from sondage.velocity_model import ZONE
 
 WHOLE_VOXELS = 2**25  # 128 MB: what a laptop's graphics card shows with ease
 
@@ -37,6 +38,8 @@ def downsample_by_two(cube: xr.DataArray) -> xr.DataArray:
         meta=np.empty((0, 0, 0), np.float32),
     )
     coords = {name: c.variable for name, c in cube.coords.items() if not {"y", "x"} & set(c.dims)}
+    if ZONE in cube.coords:
+        coords[ZONE] = cube[ZONE].variable[::2, ::2]
     for dim in ("y", "x"):
         coords[dim] = xr.Variable(dim, cube[dim].values[::2] + spacing(cube, dim) / 2)
     return xr.DataArray(values, coords, cube.dims, cube.name, cube.attrs)

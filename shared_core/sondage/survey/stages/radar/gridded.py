@@ -189,13 +189,22 @@ class GriddedLines:
             return cls(store, frame, grid, folder.absolute(), tiles, cells["heights"])
 
     def keep_values(self) -> None:
-        """Store the gridded values in place of the weights, if they serve for any velocity."""
+        """Store the gridded values beside the weights, if they serve for any one velocity."""
         if len(np.unique(self._separations)) == 1:
             map_on_cluster(
                 partial(_write_values, reader=self._reader(None)), self.tiles, "Gridding"
             )
-            for tile in self.tiles:
-                remove(_tile_file(self.folder, tile, _WEIGHTS))
+
+    def zones(self, of_lines: IndexArray) -> IndexArray:
+        """For each cell, the zone whose lines give it most, or −1 where there are none."""
+        found, numbers = np.full(self.grid.shape, -1, np.int16), np.unique(of_lines)
+        for tile in self.tiles:
+            weights, rows = _load_weights(_tile_file(self.folder, tile, _WEIGHTS))
+            zone = of_lines[np.searchsorted(self.store.starts, rows, "right") - 1]
+            shares = weights.apply(zone[:, None] == numbers).round(6)
+            greatest = np.where(np.isnan(shares[..., 0]), -1, numbers[shares.argmax(axis=-1)])
+            found[tile[0] : tile[1], tile[2] : tile[3]] = greatest
+        return found
 
     @property
     def _separations(self) -> FloatArray:

@@ -23,6 +23,8 @@ from sondage.survey.stages.radar.cube_writer import CubeWriter
 from sondage.survey.stages.radar.grid import GridResult
 from sondage.survey.stages.radar.gridded import GriddedLines
 from sondage.survey.stages.radar.lines import LinesResult
+from sondage.survey.stages.radar.zones import Zones, blocks_of_lines
+from sondage.velocity_model import ZONE, VelocityModel, with_models
 
 SIGNAL = Look("Migrated signal", centred=True)
 
@@ -58,17 +60,24 @@ def _tile_side(gridded: GriddedLines, velocity: float, room: float) -> int | Non
 
 
 @stage(
-    needs=("lines", "grid", "velocity.value"), reads=("cube.migration",), weight=4, on_cluster=True
+    needs=("lines", "grid", "velocity.model", "velocity.blocks"),
+    reads=(blocks_of_lines, "cube.migration"),
+    weight=4,
+    on_cluster=True,
 )
 def migration(
     lines: LinesResult,
     grid: GridResult,
-    velocity: float,
+    model: VelocityModel,
+    own: dict[str, VelocityModel],
+    blocks: list[str],
     wanted: Method | Literal["auto"],
     out: Output,
 ) -> MigrationResult:
     """Correct for moveout and migrate. The signal of two orientations is their fusion."""
     whole, parts = grid.open(lines), {name: grid.open(lines, name) for name in grid.signals}
+    zones = Zones.of(model, own, blocks)
+    velocity = model.mean_velocity(whole.store.time[-1])
     dual, traces = len(parts) > 1, int(whole.store.starts[-1])
     room, wavelength = (
         out.budget.room(traces, whole.heights.size),
@@ -82,11 +91,17 @@ def migration(
     for part in parts.values():
         heights = np.where(np.isnan(heights), part.heights, heights)
 
+    labels = {}
+    if len(zones.models) > 1:
+        found = np.max([part.zones(zones.of_lines) for part in parts.values()], axis=0)
+        labels[ZONE] = (("y", "x"), np.maximum(found, 0))
+
     for name, part in parts.items():
         cube = replace(part, heights=heights).cube(tile, velocity)
         how = {"cell": part.grid.cell, "method": grid.method, "moveout_velocity": velocity}
         cube.attrs["history"] = extended_history(cube, "grid", how)
         cube = migrate_to_depth(cube, method, velocity, lines.frequency)
+        cube = with_models(cube, *zones.models).assign_coords(labels)
         writer.add(cube := look.on(cube.assign_attrs(grid.signals[name])).rename(name))
         if tile is None:
             writer.in_memory[name] = cube

@@ -19,6 +19,8 @@ from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.radar.even_lines import even_line
 from sondage.survey.stages.radar.lines import LinesResult
 from sondage.survey.stages.radar.migration import choose_method
+from sondage.survey.stages.radar.zones import blocks_of_lines
+from sondage.velocity_model import VelocityModel, with_models
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,18 @@ def _has_area(survey: Survey) -> str | None:
 
 
 @stage(
-    needs=("lines", "positions.traces", "velocity.value"),
-    reads=(_names, "cube.migration"),
+    needs=("lines", "positions.traces", "velocity.model", "velocity.blocks"),
+    reads=(_names, blocks_of_lines, "cube.migration"),
     lacks=_has_area,
     stands_for="cube",
 )
 def profiles(
     lines: LinesResult,
     traces: PlacedPoints,
-    velocity: float | None,
+    survey_model: VelocityModel | None,
+    own: dict[str, VelocityModel],
     names: list[str],
+    blocks: list[str],
     wanted: Method | Literal["auto"],
     out: Output,
 ) -> ProfilesResult:
@@ -68,13 +72,16 @@ def profiles(
     for index, name in enumerate(progress.track(names, "Drawing profiles")):
         line = even_line(store, points, traces.crs, index)
         in_time[name] = write(name, line, line, f"{name}, processed")
-        if velocity is None or "distance" not in line.coords:
+        model = own.get(blocks[index], survey_model)
+        if model is None or "distance" not in line.coords:
             continue
+        velocity = model.mean_velocity(store.time[-1])
         heights = line["z"].values if "z" in line.coords else np.empty(0)
         method = choose_method(wanted, heights, velocity * 1000 / lines.frequency)
         image = migrate_to_depth(
             processing.correct_moveout(line, velocity=velocity), method, velocity, lines.frequency
         )
+        image = with_models(image, model)
         title = f"{name}, {'not ' if method == 'none' else ''}migrated, {velocity:g} m/ns"
         shown = processing.static_correction(image) if heights.size else image
         write(f"{name}_depth", image, shown, title)
