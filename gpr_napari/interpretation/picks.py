@@ -16,7 +16,7 @@ from sondage.formats.vectors.picks import is_edited, is_placed, read_picks, writ
 from sondage.hosts.pick_overlay import select_line_rows
 from sondage.model import FloatArray, vertical
 from sondage.picking.reflections.cleaning import prepare_for_display
-from sondage.processing.geometry import recorded_velocity
+from sondage.picking.reflections.layers import Ground
 from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.tasks.pick.lines import PickOptions
 from sondage.tasks.pick.sources import Source
@@ -96,7 +96,8 @@ class LinePicks:
         line, state = self.source.line, self.backdrop[1]
         down = (rows["time"] + rows["time_zero"]).to_numpy(float)
         if vertical(line) == "depth":
-            down = down * recorded_velocity(line) / 2
+            for model, own in Ground.of(line, None).traces_of(rows):
+                down = np.where(own, model.depth_at(down), down)
         along = state["translate"][1] + state["scale"][1] * rows["trace"].to_numpy(float)
         return np.c_[down * WorldSpace.of(line).vertical_scale, along]
 

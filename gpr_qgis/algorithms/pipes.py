@@ -14,7 +14,8 @@ from gpr_qgis.algorithms.call import Call
 from gpr_qgis.layers.pipes import style_pipes
 
 _KEYS = ("MIN_LENGTH", "MAX_GAP", "MIN_CONFIDENCE", "MAX_DEPTH")
-_NUMBERS = ("depth", "min_depth", "max_depth", "length", "azimuth", "depolarization", "confidence")
+_DEPTHS = ("depth", "min_depth", "max_depth", "depth_error")
+_NUMBERS = (*_DEPTHS, "length", "azimuth", "depolarization", "confidence")
 _LAYER = "LineStringZ?field=kind:string" + "".join(f"&field={name}:double" for name in _NUMBERS)
 
 

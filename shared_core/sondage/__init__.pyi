@@ -14,6 +14,7 @@ from .survey.results.read_write import read
 from .survey.run import run
 from .tasks.archive.deposit import archive
 from .tasks.convert import convert
+from .velocity_model import VelocityModel
 
 __version__: str
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "SondageError",
     "SondageWarning",
+    "VelocityModel",
     "archive",
     "attributes",
     "convert",

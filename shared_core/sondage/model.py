@@ -99,15 +99,18 @@ def horizontal_spacing(data: xr.DataArray) -> tuple[float, ...]:
     return spacing(data, "y"), spacing(data, "x")
 
 
-def velocity_of(data: xr.DataArray) -> float | None:
-    """The velocity that the data carry, in m/ns."""
+def velocity_of(data: xr.DataArray | xr.Dataset) -> float | None:
+    """The plain velocity that the data carry, in m/ns. With layers it is their average."""
     if "velocity" in data.coords:
         return float(data["velocity"])
     return float(data.attrs["velocity"]) if "velocity" in data.attrs else None
 
 
 def sample_interval(data: xr.DataArray) -> float:
-    """Two-way nanoseconds between samples, also for data in depth or elevation."""
+    """Two-way nanoseconds between samples, also for data in depth or elevation.
+
+    Where the velocity changes it holds only on average. Steps are given even times beforehand.
+    """
     down = vertical(data)
     step = abs(spacing(data, down))
     if down == "time":
@@ -161,6 +164,9 @@ def slice_names(slices: xr.DataArray) -> list[str]:
 
 def extended_history(data: xr.DataArray | xr.Dataset, name: str, parameters: dict[str, Any]) -> str:
     """The data's `history` attribute with one more line: a JSON object for the step."""
-    entry = json.dumps({"step": name, **parameters}, ensure_ascii=False)
+    # A velocity model is written as a recipe has it.
+    entry = json.dumps(
+        {"step": name, **parameters}, ensure_ascii=False, default=lambda m: m.setting
+    )
     earlier = str(data.attrs.get("history", ""))
     return f"{earlier}\n{entry}" if earlier else entry

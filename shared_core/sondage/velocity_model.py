@@ -5,7 +5,7 @@ the layers follow. Above the surface the first layer goes on, and the last one h
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -14,18 +14,40 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sondage.errors import InputError
-from sondage.model import BoolArray, FloatArray, IndexArray, velocity_of
+from sondage.frame import Frame
+from sondage.model import BoolArray, FloatArray, IndexArray, spacing, velocity_of
 
 MODELS = "velocity_models"  # the attribute: JSON, with the survey's model and then the blocks' own
 ZONE = "velocity_zone"  # the coordinate that says, for each trace, which of those holds
+MOVEOUT = "moveout_separation"  # the attribute: the antennas' separation that was corrected for
+
+_BISECTIONS = 40
 
 
 @dataclass(frozen=True)
 class VelocityModel:
-    """Layers from the top, with their `velocities` in m/ns and the `bottoms` of all but the last.
+    """One velocity, or layers that follow the surface: it turns time into depth, and back.
 
-    The errors are standard ones: of the average velocity down to any depth, as a share of it, and
-    of time zero in ns. They are None where nothing is known of them.
+    Parameters
+    ----------
+    velocities
+        Of each layer from the top, in m/ns.
+    bottoms
+        The depth of the bottom of every layer but the last, in metres.
+    relative_error
+        The standard error of the average velocity down to any depth, as a share of it, if known.
+    time_zero_error
+        The standard error of time zero in ns, if known.
+
+    Examples
+    --------
+    >>> model = sondage.VelocityModel.of([{"to": 0.6, "velocity": 0.12}, {"velocity": 0.08}])
+    >>> model.depth_at([10.0, 20.0]).round(2).tolist()
+    [0.6, 1.0]
+
+    References
+    ----------
+    Common practice, with no single source. See docs/velocity.md.
     """
 
     velocities: tuple[float, ...]
@@ -34,20 +56,32 @@ class VelocityModel:
     time_zero_error: float | None = None
 
     def __post_init__(self) -> None:
+        for name in ("velocities", "bottoms"):  # lists and arrays would not compare or hash
+            object.__setattr__(self, name, tuple(np.ravel(getattr(self, name)).tolist()))
         if len(self.velocities) != len(self.bottoms) + 1:
             raise InputError("Every layer but the last needs the depth of its bottom.")
         if not np.all(np.diff([0, *self.bottoms]) > 0) or not np.all(np.array(self.velocities) > 0):
             raise InputError("Layers go from the top down, and each has a velocity above 0.")
 
     @classmethod
-    def of(cls, velocity: float | Sequence[dict[str, Any]]) -> Self:
+    def of(cls, velocity: "float | Sequence[Mapping[str, Any]] | VelocityModel") -> "VelocityModel":
         """From one velocity, or from layers as a recipe has them: `to` and `velocity`."""
+        if isinstance(velocity, VelocityModel):
+            return velocity
         if not isinstance(velocity, Sequence):
             return cls((float(velocity),))
-        return cls(
-            tuple(float(layer["velocity"]) for layer in velocity),
-            tuple(float(layer["to"]) for layer in velocity[:-1]),
-        )
+        try:
+            velocities = tuple(float(layer["velocity"]) for layer in velocity)
+            bottoms = tuple(float(layer["to"]) for layer in velocity[:-1])
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                "Each layer needs a `velocity`, and all but the last `to`, the depth of its bottom."
+            ) from None
+        if velocity and velocity[-1].get("to") is not None:
+            raise InputError(
+                "The last layer goes on to the end of the record, so it takes no `to`."
+            )
+        return cls(velocities, bottoms)
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
@@ -97,6 +131,48 @@ class VelocityModel:
         layer, depth = self._layer(depths, depth), np.asarray(depth, np.float64)
         return np.asarray(starts[layer] + 2 * (depth - depths[layer]) / velocities[layer])
 
+    def depth_step(self, interval: float) -> float:
+        """The step in depth that loses nothing of samples so many ns apart, in any layer."""
+        return min(self.velocities) / 2 * interval
+
+    def depth_axis(self, time: FloatArray) -> FloatArray:
+        """Even depths for samples at these even times: with one velocity, those of the samples."""
+        if not self.is_layered:
+            return self.depth_at(time)
+        step = self.depth_step((time[-1] - time[0]) / (len(time) - 1))
+        first, last = self.depth_at(time[[0, -1]])
+        return np.asarray(first + step * np.arange(int((last - first) / step + 1e-6) + 1))
+
+    def echo_time(self, depth: ArrayLike, separation: float) -> FloatArray:
+        """The time of the echo from midway between antennas so far apart, by Snell's law."""
+        velocities, tops, _ = self._tops()
+        depth = np.maximum(np.asarray(depth, np.float64), 1e-12)
+        if not self.is_layered or separation == 0:
+            return np.hypot(self.time_at(depth), separation / velocities[0])
+        crossed = np.clip(depth[..., None] - tops, 0, np.r_[np.diff(tops), np.inf])
+        speeds = np.where(crossed > 0, velocities, 0)
+        low, high = np.zeros(depth.shape), 1 / speeds.max(axis=-1)
+        for _ in range(_BISECTIONS):  # the flatter the ray, the farther it comes up
+            slowness = (low + high) / 2
+            sines = slowness[..., None] * speeds
+            cosines = np.sqrt(1 - sines**2)
+            short = np.sum(crossed * sines / cosines, axis=-1) < separation / 2
+            low, high = np.where(short, slowness, low), np.where(short, high, slowness)
+        return np.asarray(slowness * separation + 2 * np.sum(crossed * cosines / velocities, -1))
+
+    def echo_depth(self, time: ArrayLike, separation: float) -> FloatArray:
+        """The depth whose `echo_time` this is, and 0 for an echo that comes sooner than any.
+
+        Over a faster layer, wide antennas get one time from two depths. This is the shallower.
+        """
+        time = np.maximum(np.asarray(time, np.float64), 0)
+        depth = np.sqrt(np.maximum((time * self.velocities[0] / 2) ** 2 - (separation / 2) ** 2, 0))
+        if not self.is_layered or not np.any(deeper := depth > self.bottoms[0]):
+            return np.asarray(depth)
+        table = np.union1d(np.linspace(0, self.depth_at(time[deeper].max()), 2000), self.bottoms)
+        times = np.maximum.accumulate(self.echo_time(table, separation))
+        return np.where(deeper, np.interp(time, times, table), depth)
+
     def velocity_at(self, depth: ArrayLike) -> FloatArray:
         """The velocity of the layer at this depth."""
         velocities, depths, _ = self._tops()
@@ -132,24 +208,56 @@ class VelocityModel:
         return np.asarray(np.hypot(share * np.asarray(depth, np.float64), from_zero))
 
 
-def models_of(data: xr.DataArray) -> list[VelocityModel]:
+def models_of(data: xr.DataArray | xr.Dataset) -> list[VelocityModel]:
     """The survey's model and then those of blocks; one for a plain velocity; or none."""
-    if MODELS in data.attrs:
-        return [VelocityModel.from_fields(each) for each in json.loads(data.attrs[MODELS])]
     velocity = velocity_of(data)
-    return [] if velocity is None else [VelocityModel((velocity,))]
+    plain = [] if velocity is None else [VelocityModel((velocity,))]
+    if MODELS not in data.attrs:
+        return plain
+    try:
+        models = [VelocityModel.from_fields(each) for each in json.loads(data.attrs[MODELS])]
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"The attribute `{MODELS}` of these data is damaged.") from None
+    # Someone who gives data of one velocity another, with `assign_coords`, means it.
+    single = len(models) == 1 and not models[0].is_layered
+    replaced = single and velocity and not np.isclose(velocity, models[0].velocities[0])
+    return plain if replaced else models
+
+
+def zone_numbers(data: xr.DataArray) -> IndexArray:
+    """For each trace of a line or a cube, the number of its model."""
+    if ZONE not in data.coords:
+        return np.zeros(data.shape[:-1], int)
+    sides = dict(zip(data.dims[:-1], data.shape[:-1], strict=True))
+    return np.nan_to_num(data[ZONE].variable.set_dims(sides).values).astype(int)
+
+
+def zones_at(cube: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> IndexArray:
+    """The number of the model that holds in the cell nearest to each of these places on the map."""
+    x, y = Frame.of(cube).from_map(easting, northing)
+    cells = tuple(
+        np.rint((at - float(cube[dim][0])) / spacing(cube, dim)).clip(0, cube.sizes[dim] - 1)
+        for dim, at in (("y", y), ("x", x))
+    )
+    return np.asarray(zone_numbers(cube)[cells[0].astype(int), cells[1].astype(int)])
 
 
 def zones_of(data: xr.DataArray) -> list[tuple[VelocityModel, BoolArray]]:
     """Each model that holds somewhere in a line or a cube, with a mask of its traces."""
-    sides = dict(zip(data.dims[:-1], data.shape[:-1], strict=True))
-    zone = np.zeros(data.shape[:-1], int)
-    if ZONE in data.coords:
-        zone = data[ZONE].variable.set_dims(sides).values
-    masks = ((model, zone == index) for index, model in enumerate(models_of(data)))
+    models = models_of(data)
+    zone = zone_numbers(data) * (len(models) > 1)
+    masks = ((model, zone == index) for index, model in enumerate(models))
     return [(model, mask) for model, mask in masks if mask.any()]
 
 
 def with_models(data: xr.DataArray, *models: VelocityModel) -> xr.DataArray:
     """The data, carrying these models. More than one need the coordinate `ZONE` too."""
     return data.assign_attrs({MODELS: json.dumps([asdict(model) for model in models])})
+
+
+def with_velocity(data: xr.DataArray, model: VelocityModel, last_time: float) -> xr.DataArray:
+    """The data with this model in place of others, and its mean as the coordinate `velocity`."""
+    data = data.drop_vars(ZONE, errors="ignore")
+    data = data.assign_coords(velocity=model.mean_velocity(last_time))
+    data.attrs = {key: value for key, value in data.attrs.items() if key != MODELS}
+    return data if model == VelocityModel(model.velocities[:1]) else with_models(data, model)

@@ -90,24 +90,31 @@ def _sinc_table() -> FloatArray:
 
 
 _SINC = _sinc_table()
+_LINEAR = np.zeros_like(_SINC)
+_LINEAR[:, _SINC_TAPS // 2] = np.linspace(0, 1, _SINC_STEPS + 1)
+_LINEAR[:, _SINC_TAPS // 2 - 1] = 1 - _LINEAR[:, _SINC_TAPS // 2]
 
 
 def sampled_at(
-    values: FloatArray, positions: FloatArray | IndexArray, shifts: FloatArray | float = 0.0
+    values: FloatArray,
+    positions: FloatArray | IndexArray,
+    shifts: FloatArray | float = 0.0,
+    *,
+    linear: bool = False,
 ) -> FloatArray:
     """Traces read at the fractional sample numbers `positions`, plus a shift for each trace.
 
-    Interpolation is by a windowed sinc. Positions off the trace or in a gap give NaN.
+    Interpolation is by a windowed sinc, or `linear`. Positions off the trace or in a gap give NaN.
     """
-    rows = as_rows(values)
+    rows, table = as_rows(values), _LINEAR if linear else _SINC
     each = np.broadcast_to(np.asarray(shifts, np.float64), values.shape[:-1]).flatten()
     result = np.empty((len(rows), len(positions)), np.float32)
     positions = np.array(positions, np.float64)
     if len(positions) and np.all(np.abs(np.diff(positions) - 1) < 1e-9):
-        _sinc_shift(rows, positions[0] + each, _SINC, result)
+        _sinc_shift(rows, positions[0] + each, table, result)
     else:
         result[:] = np.nan
-    _sinc_interpolate(rows, positions, each, _SINC, result)
+    _sinc_interpolate(rows, positions, each, table, result)
     return result.reshape(*values.shape[:-1], len(positions))
 
 

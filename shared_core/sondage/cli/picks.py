@@ -17,15 +17,16 @@ _STAGES = {
 }
 _COLUMNS = {"event": "{}", "surface": "{}", "traces": "{}", "area": "{:.1f} m²", "phases": "{}"}
 _COLUMNS |= {"polarity": "{:+}", "event_polarity": "{:+}", "time": "{:.2f} ns"}
-_COLUMNS |= {"depth": "{:.3f} m", "thickness": "{:.3f} m"}
-_TITLES = {"polarity": "main phase", "event_polarity": "first phase", "thickness": "layer above"}
+_COLUMNS |= {"depth": "{:.3f} m", "depth_error": "± {:.3f} m", "thickness": "{:.3f} m"}
+_TITLES = {"depth_error": "error"}
+_TITLES |= {"polarity": "main phase", "event_polarity": "first phase", "thickness": "layer above"}
 
 
 def _print_rows(rows: list[dict[str, Any]]) -> None:
     columns = [
         [_TITLES.get(key, key), *(style.format(row[key]) for row in rows)]
         for key, style in _COLUMNS.items()
-        if rows and key in rows[0]
+        if rows and all(row.get(key) is not None for row in rows)
     ]
     for cells in zip(*([c.rjust(max(map(len, cs))) for c in cs] for cs in columns), strict=True):
         print("  ".join(cells))

@@ -16,6 +16,7 @@ from sondage.frame import Frame
 from sondage.gridding.cells import Grid
 from sondage.model import FloatArray, conformed, horizontal_spacing
 from sondage.steps.styles import Look
+from sondage.velocity_model import ZONE, zones_at
 
 Allocator = Callable[[tuple[int, ...]], FloatArray]
 
@@ -79,6 +80,9 @@ def north_up(data: xr.DataArray, empty: Allocator = _allocate_in_memory) -> xr.D
     if "z" in data.coords and data["z"].dims == ("y", "x"):
         ground = frame.attach(data["z"].reset_coords(drop=True).compute())
         coords["z"] = xr.Variable(("y", "x"), _rotate(ground, grid.x, grid.y), data["z"].attrs)
+    if ZONE in data.coords and data.ndim == 3:
+        zones = zones_at(data, *np.meshgrid(grid.x, grid.y))
+        coords[ZONE] = xr.Variable(("y", "x"), zones.astype(np.int16))
     coords |= {"y": xr.Variable("y", grid.y), "x": xr.Variable("x", grid.x)}
     axes = grid.x, grid.y
     values = _rotate_lazily(data, *axes) if data.chunks else _rotate(data, *axes, empty)

@@ -5,26 +5,28 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.model import spacing, times, vertical, with_axis
-from sondage.processing.geometry import ground_heights, recorded_velocity
+from sondage.processing.geometry import ground_heights, in_depth, recorded_velocity
 from sondage.steps import step
-from sondage.steps.parameters import Metres, Traces, Velocity, measured
+from sondage.steps.parameters import Metres, Traces, VelocityOrLayers, measured
+from sondage.velocity_model import VelocityModel, with_velocity
 from sondage.waveforms import sampled_at
 
 
 @step(reach=0, split=False)
 def to_depth(
-    data: Traces, *, velocity: Velocity = measured(recorded_velocity, "that of the data")
+    data: Traces, *, velocity: VelocityOrLayers = measured(recorded_velocity, "that of the data")
 ) -> Traces:
     """Label the samples with their depth, which is half the distance that the wave travelled.
 
     Parameters
     ----------
     velocity
-        Speed of the wave in the ground.
+        Speed of the wave in the ground. From Python it may also be layers.
 
     Returns
     -------
-    The same samples against `depth`, in metres, with the coordinate `velocity`.
+    The same samples against `depth`, in metres, with the coordinate `velocity`. With layers they
+    are resampled to even depths, and `velocity` is the average down to the last.
 
     Examples
     --------
@@ -36,8 +38,10 @@ def to_depth(
     ----------
     Common practice, with no single source. See docs/velocity.md.
     """
-    result = with_axis(data, data.values.copy(), "depth", times(data) * velocity / 2)
-    return result.assign_coords(velocity=velocity)
+    model = VelocityModel.of(velocity)
+    values, depth = in_depth(data, model)
+    result = with_axis(data, values if model.is_layered else values.copy(), "depth", depth)
+    return with_velocity(result, model, times(data)[-1])
 
 
 def _record_depth(data: xr.DataArray) -> float:

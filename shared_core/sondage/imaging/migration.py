@@ -1,4 +1,4 @@
-"""Migration under flat ground, at constant velocity (Stolt 1978)."""
+"""Migration under flat ground (Stolt 1978), at one velocity or layer by layer."""
 
 import math
 
@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
+from sondage.imaging.layers import Layer, layers_in
 from sondage.imaging.wavenumber import migrate_fk
 from sondage.model import FloatArray, horizontal_spacing, spacing, times
 from sondage.steps import step
-from sondage.steps.parameters import Traces, Velocity
+from sondage.steps.parameters import Traces, VelocityOrLayers
+from sondage.velocity_model import VelocityModel
 
 _APERTURE_MARGIN = 4  # cells by which a sampled wavefront rings on past the true one
 
@@ -20,9 +22,9 @@ def apertures(data: xr.DataArray, velocity: float) -> list[int]:
     return [math.ceil(radius / abs(cell)) + _APERTURE_MARGIN for cell in horizontal_spacing(data)]
 
 
-def aperture(data: xr.DataArray, velocity: float) -> int:
+def aperture(data: xr.DataArray, velocity: VelocityOrLayers) -> int:
     """The reach of a migration, in cells."""
-    return max(apertures(data, velocity))
+    return max(apertures(data, max(VelocityModel.of(velocity).velocities)))
 
 
 def as_cube(data: xr.DataArray, velocity: float) -> tuple[FloatArray, list[float], list[int]]:
@@ -37,8 +39,32 @@ def as_cube(data: xr.DataArray, velocity: float) -> tuple[FloatArray, list[float
     return data.values, cell, reach
 
 
+def layer_geometry(data: xr.DataArray, layer: Layer, end: int) -> tuple[list[float], list[int]]:
+    """The cell and the apertures of `as_cube`, for a layer whose echoes end at this sample."""
+    return as_cube(data, layer.velocity)[1], as_cube(data[..., :end], layer.fastest)[2]
+
+
+def _padded(values: FloatArray, reach: list[int]) -> list[int]:
+    return [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]
+
+
+def _migrate_layers(data: xr.DataArray, values: FloatArray, model: VelocityModel) -> FloatArray:
+    time, interval = times(data), spacing(data, "time")
+    start, image = time[0] / interval, np.empty(values.shape, np.float32)
+    for layer in layers_in(model, interval, time[0], time[-1]):
+        first = layer.first_sample(start)
+        record = layer.record(values, start, first)
+        cell, reach = layer_geometry(data, layer, first + record.shape[-1])
+        part = migrate_fk(
+            record, cell, _padded(values, reach), start=start + first, above=layer.above
+        )
+        low = max(math.floor(layer.top - start), 0) if layer.above else 0
+        image[..., low : first + part.shape[-1]] = part[..., low - first :]
+    return image
+
+
 @step(reach=aperture, split=False)
-def stolt(data: Traces, *, velocity: Velocity) -> Traces:
+def stolt(data: Traces, *, velocity: VelocityOrLayers) -> Traces:
     """Collapse hyperbolas to points and move dipping layers to their place, under flat ground.
 
     Time counts from time zero, and the result is in vertical two-way time. Level layers keep
@@ -47,7 +73,7 @@ def stolt(data: Traces, *, velocity: Velocity) -> Traces:
     Parameters
     ----------
     velocity
-        Speed of the waves in the ground.
+        Speed of the waves in the ground. From Python it may also be layers.
 
     Returns
     -------
@@ -64,9 +90,14 @@ def stolt(data: Traces, *, velocity: Velocity) -> Traces:
     References
     ----------
     Stolt (1978), Migration by Fourier transform.
+    Gazdag (1978), Wave equation migration with the phase-shift method, for the layers.
     """
-    values, cell, reach = as_cube(data, velocity)
-    padded = [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]
-    image = migrate_fk(values, cell, padded, start=times(data)[0] / spacing(data, "time"))
+    model = VelocityModel.of(velocity)
+    values, cell, reach = as_cube(data, model.velocities[0])
+    if model.is_layered:
+        image = _migrate_layers(data, values, model)
+    else:
+        start = times(data)[0] / spacing(data, "time")
+        image = migrate_fk(values, cell, _padded(values, reach), start=start)
     np.copyto(image, np.nan, where=np.isnan(values))
     return data.copy(data=image.reshape(data.shape))

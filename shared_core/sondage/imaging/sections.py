@@ -10,6 +10,7 @@ from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.gridding.resampling import values_at
 from sondage.model import FloatArray, horizontal_spacing, kind_of, vertical
+from sondage.velocity_model import ZONE, zones_at
 
 _PIECE = 128  # traces read at a time, so that a diagonal does not load the whole cube
 _MAX_TRACES = 20_000
@@ -50,9 +51,11 @@ def section(cube: xr.DataArray, easting: ArrayLike, northing: ArrayLike) -> xr.D
         [values_at(_load_surrounding_cells(cube, *piece), *piece) for piece in pieces]
     )
     down = vertical(cube)
-    traces = {"distance": distance, "x": east, "y": north}
+    traces: dict[str, ArrayLike] = {"distance": distance, "x": east, "y": north}
     if "z" in cube.coords:
         traces["z"] = values_at(cube["z"], east, north)
+    if ZONE in cube.coords:
+        traces[ZONE] = zones_at(cube, east, north)
     coords = {
         name: coordinate.variable
         for name, coordinate in cube.coords.items()

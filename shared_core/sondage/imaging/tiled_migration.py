@@ -1,7 +1,7 @@
 """Migration into depth below the surface, for lines and for cubes of any size."""
 
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,8 @@ from sondage.imaging.depth import flatten, to_depth
 from sondage.imaging.migration import aperture, stolt
 from sondage.imaging.topographic import topographic_migration
 from sondage.model import FloatArray, extended_history, spacing
+from sondage.steps.parameters import VelocityOrLayers
+from sondage.velocity_model import VelocityModel
 
 Method = Literal["stolt", "topographic", "none"]
 
@@ -24,10 +26,10 @@ def method_for_relief(heights: FloatArray, wavelength: float) -> Method:
 
 
 def _migrate_tile(
-    data: xr.DataArray, top: float, max_depth: float, settings: dict[str, float]
+    data: xr.DataArray, top: float, max_depth: float, settings: dict[str, Any]
 ) -> xr.DataArray:
     """A tile is imaged only between its own heights, at levels that all tiles share."""
-    level = settings["velocity"] / 2 * spacing(data, "time")
+    level = settings["velocity"].depth_step(spacing(data, "time"))
     if np.isnan(data["z"].values).all():
         blank = to_depth(data * np.nan, velocity=settings["velocity"])
         return blank.reindex(depth=np.arange(int(max_depth / level + 1e-3) + 1) * level)
@@ -36,12 +38,13 @@ def _migrate_tile(
 
 
 def migrate_to_depth(
-    data: xr.DataArray, method: Method, velocity: float, frequency: float
+    data: xr.DataArray, method: Method, velocity: VelocityOrLayers, frequency: float
 ) -> xr.DataArray:
     """Data after moveout, migrated and in depth. Lazy data stay lazy, in their own tiles."""
     if method == "topographic":
-        settings = {"velocity": velocity, "frequency": frequency}
-        top, max_depth = float(data["z"].max()), float(data["time"][-1]) * velocity / 2
+        model = VelocityModel.of(velocity)
+        settings = {"velocity": model, "frequency": frequency}
+        top, max_depth = float(data["z"].max()), float(model.depth_at(data["time"][-1]))
         work = partial(_migrate_tile, top=top, max_depth=max_depth, settings=settings)
         image = tiling.apply(work, [data], aperture(data, velocity), label="Migrating", split=False)
         image.attrs["history"] = extended_history(data, "topographic_migration", settings)

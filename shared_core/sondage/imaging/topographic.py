@@ -15,7 +15,8 @@ import xarray as xr
 from sondage import progress
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.imaging.migration import aperture, as_cube
+from sondage.imaging.layers import layers_in, replace_overburden
+from sondage.imaging.migration import aperture, as_cube, layer_geometry
 from sondage.imaging.wavenumber import LowRankTerm, migrate_fk
 from sondage.model import BoolArray, FloatArray, spacing, times, with_axis
 from sondage.steps import step
@@ -23,10 +24,11 @@ from sondage.steps.parameters import (
     Level,
     Megahertz,
     Traces,
-    Velocity,
+    VelocityOrLayers,
     measured,
     times_dominant_frequency,
 )
+from sondage.velocity_model import VelocityModel, with_velocity
 from sondage.waveforms import sampled_at
 
 _MAX_FREQUENCY = 2.8  # × the dominant one; a Ricker wavelet has under 1% of its height left there
@@ -58,15 +60,15 @@ def _highest_ground(data: xr.DataArray) -> float:
     return _height_range(data)[1]
 
 
-def _deepest_echo(data: xr.DataArray, velocity: float) -> float:
-    return _height_range(data)[0] - velocity / 2 * float(times(data)[-1])
+def _deepest_echo(data: xr.DataArray, velocity: VelocityOrLayers) -> float:
+    return _height_range(data)[0] - float(VelocityModel.of(velocity).depth_at(times(data)[-1]))
 
 
 @step(reach=aperture, split=False)
 def topographic_migration(
     data: Traces,
     *,
-    velocity: Velocity,
+    velocity: VelocityOrLayers,
     top: Level = measured(_highest_ground, "the highest ground"),
     bottom: Level = measured(_deepest_echo, "the end of the lowest record"),
     frequency: Megahertz = times_dominant_frequency(1),
@@ -80,7 +82,8 @@ def topographic_migration(
     Parameters
     ----------
     velocity
-        Speed of the waves in the ground.
+        Speed of the waves in the ground. From Python it may also be layers, which follow the
+        surface.
     top
         Elevation of the image's first sample.
     bottom
@@ -106,9 +109,10 @@ def topographic_migration(
     Lehmann and Green (2000), on topographic migration.
     Stolt (1978), Migration by Fourier transform.
     """
-    values, cell, reach = as_cube(data, velocity)
-    interval = spacing(data, "time")
-    depth_step = velocity / 2 * interval
+    model = VelocityModel.of(velocity)
+    values, cell, reach = as_cube(data, model.velocities[0])
+    time, interval = times(data), spacing(data, "time")
+    depth_step = model.depth_step(interval)
     count = math.floor((top - bottom) / depth_step + 1e-6) + 1
     if not 2 <= count <= _MAX_SAMPLES:
         raise InputError(
@@ -118,12 +122,62 @@ def topographic_migration(
     # Where the ground and each record's first sample lie on the image's axis.
     ground = (top - _trace_heights(data).reshape(values.shape[:2])) / depth_step
     ground[np.isnan(values).all(axis=-1)] = np.nan
-    start = times(data)[0] / interval
-    dominant = frequency / 1000 * interval
+    start, dominant = time[0] / interval, frequency / 1000 * interval
+    if model.is_layered:
+        image = _migrate_layers(data, values, model, ground, count, dominant)
+        depth = model.depth_axis(time)
+        nearest = np.rint(model.time_at(depth) / interval - start).astype(int)
+        gaps, start = np.isnan(values).take(nearest, -1, mode="clip"), depth[0] / depth_step
+    else:
+        image = _migrate_bands(values, cell, reach, ground, start, count, dominant)
+        gaps = np.isnan(values)
+    _blank_outside_record(image, gaps, ground, start)
+    elevation = top - depth_step * np.arange(count)
+    result = with_axis(data, image.reshape(*data.shape[:-1], count), "elevation", elevation)
+    return with_velocity(result, model, time[-1])
+
+
+def _migrate_layers(
+    data: xr.DataArray,
+    values: FloatArray,
+    model: VelocityModel,
+    ground: FloatArray,
+    count: int,
+    dominant: float,
+) -> FloatArray:
+    """Each layer is imaged on levels of its own, and then takes its place under the ground."""
+    time, interval = times(data), spacing(data, "time")
+    start, depth_step = time[0] / interval, model.depth_step(interval)
+    image, levels = np.zeros((*ground.shape, count), np.float32), np.arange(count)
+    for layer in progress.track(layers_in(model, interval, time[0], time[-1]), "Layers"):
+        record = layer.record(values, start)
+        cell, reach = layer_geometry(data, layer, record.shape[-1])
+        record, later = replace_overburden(record, layer, cell, reach)
+        scale = min(model.velocities) / layer.velocity
+        own_count = math.ceil(count * scale) + 4  # with room for the interpolation
+        part = _migrate_bands(
+            record, cell, reach, ground * scale, start + later, own_count, dominant
+        )
+        for row, below in enumerate(ground + layer.depth / depth_step):
+            inside = (levels >= below[:, None]) | (not layer.above)
+            np.copyto(image[row], sampled_at(part[row], levels * scale), where=inside)
+    return image
+
+
+def _migrate_bands(
+    values: FloatArray,
+    cell: list[float],
+    reach: list[int],
+    ground: FloatArray,
+    start: float,
+    count: int,
+    dominant: float,
+) -> FloatArray:
+    """`count` levels of the image at one velocity, with all lengths and times in samples."""
     # f − kz is at most the horizontal wavenumber. It nears the dominant frequency only for waves
     # that are both short and nearly horizontal, of which an antenna sends little.
-    max_lag = min(0.9 * dominant, math.hypot(*(0.5 / side for side in cell[3 - data.ndim :])))
-
+    nyquist = [0.5 / side for side, cells in zip(cell, reach, strict=True) if cells]
+    max_lag = min(0.9 * dominant, math.hypot(*nyquist))
     image = np.zeros((*values.shape[:2], count), np.float32)
     for band in progress.track(
         _elevation_bands(ground, values.shape[-1], max_lag), "Bands of elevation"
@@ -141,10 +195,7 @@ def topographic_migration(
         )
         low, high = np.clip([first, first + part.shape[-1]], 0, count)
         image[window][..., low:high] += part[..., low - first : high - first]
-    _blank_outside_record(image, values, ground, start)
-    elevation = top - depth_step * np.arange(count)
-    result = with_axis(data, image.reshape(*data.shape[:-1], count), "elevation", elevation)
-    return result.assign_coords(velocity=velocity)
+    return image
 
 
 def _elevation_bands(ground: FloatArray, samples: int, max_lag: float) -> list[BoolArray]:
@@ -210,15 +261,15 @@ def _low_rank_terms(delays: FloatArray, max_lag: float) -> list[LowRankTerm]:
 
 
 def _blank_outside_record(
-    image: FloatArray, values: FloatArray, ground: FloatArray, start: float
+    image: FloatArray, missing: BoolArray, ground: FloatArray, start: float
 ) -> None:
     """Put NaN in the air, and wherever the trace straight above has no sample."""
     axis = np.arange(image.shape[-1], dtype=np.float32)
     for row in range(len(image)):
         depth = axis - ground[row, :, None].astype(np.float32)
-        inside = (depth >= max(start, 0) - 1e-2) & (depth <= start + values.shape[-1] - 1 + 1e-2)
-        gaps = np.isnan(values[row])
+        inside = (depth >= max(start, 0) - 1e-2) & (depth <= start + missing.shape[-1] - 1 + 1e-2)
+        gaps = missing[row]
         has_gaps = gaps.any(axis=-1) & ~np.isnan(ground[row])
-        nearest = np.clip(np.rint(depth[has_gaps] - start), 0, values.shape[-1] - 1).astype(np.intp)
+        nearest = np.clip(np.rint(depth[has_gaps] - start), 0, gaps.shape[-1] - 1).astype(np.intp)
         inside[has_gaps] &= ~np.take_along_axis(gaps[has_gaps], nearest, axis=-1)
         image[row][~inside] = np.nan

@@ -26,6 +26,9 @@ _KERNEL = np.i0(_SHAPE * np.sqrt(1 - (2 * _OFFSETS / _TAPS) ** 2)) / np.i0(_SHAP
 _KERNEL = _KERNEL.astype(np.float32)
 _BLOCK = 2**18  # values in a piece of work that stays in the cache
 
+# The layers above one that is imaged: the vertical time in each, and its velocity over that one's.
+Overburden = Sequence[tuple[float, float]]
+
 
 @dataclass(frozen=True)
 class LowRankTerm:
@@ -38,6 +41,27 @@ class LowRankTerm:
     wave_weights: ComplexArray
 
 
+def fade(values: FloatArray | IndexArray, whole: float, gone: float) -> FloatArray:
+    """Weights that fall smoothly from 1 at `whole` to 0 at `gone`."""
+    share = np.clip((gone - values) / (gone - whole), 0, 1).astype(np.float32)
+    return np.asarray(share * share * (3 - 2 * share))
+
+
+def cross_overburden(
+    frequency: FloatArray, horizontal_squared: FloatArray, above: Overburden
+) -> tuple[FloatArray, FloatArray]:
+    """The cycles and the time that plane waves take to cross level layers.
+
+    One that is too flat to cross a layer takes longer than any record.
+    """
+    cycles, delay = np.zeros((2, len(horizontal_squared), frequency.shape[-1]), np.float32)
+    for time, ratio in above:
+        vertical = np.sqrt(np.maximum(frequency**2 - horizontal_squared * ratio**2, 1e-20))
+        cycles += time * vertical
+        delay += time * frequency / vertical
+    return cycles, delay
+
+
 def migrate_fk(
     values: FloatArray,
     cell: Sequence[float],
@@ -46,12 +70,14 @@ def migrate_fk(
     start: float = 0.0,
     highest: float = 0.5,
     terms: Sequence[LowRankTerm] | None = None,
+    above: Overburden = (),
 ) -> FloatArray:
     """The image of a cube (rows, columns, samples), in which gaps count as silence.
 
     `cell` is the step between rows and between columns, `padded` the least number of each that
     keeps the image from wrapping round, and `start` the time of the first sample. Frequencies
-    above `highest` cycles a sample are left out.
+    above `highest` cycles a sample are left out. With layers `above`, the image is true from
+    their bottom down.
     """
     rows, columns, samples = values.shape
     sides = [scipy.fft.next_fast_len(side, real=True) for side in padded]
@@ -70,6 +96,14 @@ def migrate_fk(
         np.minimum(frequency, highest, out=frequency)
         lag = np.maximum(frequency - vertical, 0)
         phase = -2 * np.pi * (frequency * (samples // 2) + lag * float(start))
+        if above:
+            cycles, delay = cross_overburden(frequency, horizontal_squared, above)
+            top = sum(time for time, _ in above)
+            phase += 2 * np.pi * (cycles - top * vertical)
+            # Early samples of a slow wave land far above the layer, and must not wrap round.
+            room = period - samples - float(start) + top
+            obliquity *= fade((delay - float(start)) * obliquity, (room + top - start) / 2, room)
+            obliquity *= fade(delay, start + samples, start + samples + top / 4 + 16)
         factor = np.empty(phase.shape, np.complex64)
         factor.real, factor.imag = obliquity * np.cos(phase), obliquity * np.sin(phase)
         entry = lag * (2 * (len(terms[0].wave_weights) - 1) if terms else 0) + 0.5

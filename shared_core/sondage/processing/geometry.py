@@ -4,9 +4,18 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.model import FloatArray, sample_interval, times, velocity_of, vertical, with_axis
+from sondage.model import (
+    FloatArray,
+    sample_interval,
+    spacing,
+    times,
+    velocity_of,
+    vertical,
+    with_axis,
+)
 from sondage.steps import step
-from sondage.steps.parameters import Distance, Level, Traces, Velocity, measured
+from sondage.steps.parameters import Distance, Level, Traces, VelocityOrLayers, measured
+from sondage.velocity_model import MODELS, VelocityModel, models_of, with_velocity
 from sondage.waveforms import sampled_at
 
 
@@ -15,14 +24,22 @@ def recorded_separation(data: xr.DataArray) -> float:
     return float(data.attrs.get("separation", 0.0))
 
 
-def recorded_velocity(data: xr.DataArray) -> float:
-    """The velocity of data that have one already."""
-    velocity = velocity_of(data)
-    if velocity is None:
+def recorded_velocity(data: xr.DataArray) -> float | VelocityModel:
+    """The velocity of data that have one already: a plain one, or else the survey's model."""
+    if not (models := models_of(data)):
         raise InputError(
             "These data carry no velocity. Give one, in m/ns: most soils are near 0.1."
         )
-    return velocity
+    return models[0] if MODELS in data.attrs else models[0].velocities[0]
+
+
+def in_depth(data: xr.DataArray, model: VelocityModel) -> tuple[FloatArray, FloatArray]:
+    """The values of data in time at even depths, and those depths."""
+    time = times(data)
+    depth = model.depth_axis(time)
+    if not model.is_layered:
+        return data.values, depth
+    return sampled_at(data.values, (model.time_at(depth) - time[0]) / spacing(data, "time")), depth
 
 
 def ground_heights(data: xr.DataArray) -> FloatArray:
@@ -38,7 +55,7 @@ def ground_heights(data: xr.DataArray) -> FloatArray:
 def correct_moveout(
     data: Traces,
     *,
-    velocity: Velocity,
+    velocity: VelocityOrLayers,
     separation: Distance = measured(recorded_separation, "from the file"),
 ) -> Traces:
     """Give the times that antennas at one spot would have recorded (normal moveout).
@@ -49,7 +66,7 @@ def correct_moveout(
     Parameters
     ----------
     velocity
-        Speed of the wave in the ground.
+        Speed of the wave in the ground. From Python it may also be layers.
     separation
         Distance between the antennas.
 
@@ -71,7 +88,10 @@ def correct_moveout(
     if separation == 0:
         return data.copy()
     time, interval = times(data), sample_interval(data)
-    slant = np.hypot(time, separation / velocity)
+    model = VelocityModel.of(velocity)
+    slant = np.hypot(time, separation / model.velocities[0])
+    if model.is_layered:
+        slant = np.where(time > 0, model.echo_time(model.depth_at(time), separation), slant)
     kept = slant <= time[-1] + interval / 2
     values = sampled_at(data.values, (np.minimum(slant, time[-1]) - time[0]) / interval)
     values *= np.where(kept, np.sqrt(np.maximum(time, 0) / slant), 0).astype(np.float32)
@@ -82,7 +102,7 @@ def correct_moveout(
 def static_correction(
     data: Traces,
     *,
-    velocity: Velocity = measured(recorded_velocity, "that of the data"),
+    velocity: VelocityOrLayers = measured(recorded_velocity, "that of the data"),
     highest: Level = measured(lambda data: np.nanmax(ground_heights(data)), "the highest ground"),
     lowest: Level = measured(lambda data: np.nanmin(ground_heights(data)), "the lowest ground"),
 ) -> Traces:
@@ -93,7 +113,7 @@ def static_correction(
     Parameters
     ----------
     velocity
-        Speed of the wave in the ground.
+        Speed of the wave in the ground. From Python it may also be layers.
     highest
         Elevation of the first sample.
     lowest
@@ -122,10 +142,13 @@ def static_correction(
         raise InputError(
             f"static_correction: lowest ({lowest:g} m) must not be above highest ({highest:g} m)."
         )
-    depth = times(data) * velocity / 2 if down == "time" else data["depth"].values
+    model = VelocityModel.of(velocity)
+    values, depth = in_depth(data, model) if down == "time" else (data.values, data[down].values)
     step = (depth[-1] - depth[0]) / (len(depth) - 1)
     count = max(int((highest - lowest + depth[-1]) / step + 1e-6) + 1, 2)
     shifts = (ground_heights(data) - highest - depth[0]) / step
-    values = sampled_at(data.values, np.arange(count), shifts)
+    values = sampled_at(values, np.arange(count), shifts)
     result = with_axis(data, values, "elevation", highest - np.arange(count) * step)
-    return result.assign_coords(velocity=velocity)
+    if down == "depth" and models_of(data)[:1] == [model]:  # blocks keep their own
+        return result.assign_coords(velocity=velocity_of(data) or model.velocities[0])
+    return with_velocity(result, model, float(model.time_at(depth[-1])))

@@ -1,15 +1,17 @@
 """The vocabulary of a step's signature: kinds of data, units, ranges and measured defaults."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import xarray as xr
 from annotated_types import Ge, Gt, Le
+from pydantic import GetPydanticSchema, WrapValidator
 
 from sondage.model import Kind
 from sondage.steps.measures import dominant_frequency, dominant_period
+from sondage.velocity_model import VelocityModel
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,25 @@ Degrees = Annotated[float, Unit("°"), Ge(-360), Le(360)]
 Fraction = Annotated[float, Ge(0), Le(1)]
 Count = Annotated[int, Ge(1)]
 Curve = Annotated[list[float], Unit("one value a sample")]
+
+
+def _number_or_layers(value: Any, check_number: Callable[[Any], float]) -> float | VelocityModel:
+    listed = isinstance(value, list | tuple) and all(isinstance(v, Mapping) for v in value)
+    if not (isinstance(value, VelocityModel) or (listed and value)):
+        return check_number(value)
+    model = VelocityModel.of(value)
+    for velocity in model.velocities:
+        check_number(velocity)
+    return model
+
+
+# To forms and to the command line this is a `Velocity`. Python and recipes may also give layers.
+VelocityOrLayers = Annotated[
+    float | Sequence[Mapping[str, float]] | VelocityModel,
+    Unit("m/ns"),
+    GetPydanticSchema(lambda _, schema_of: schema_of.generate_schema(Velocity)),
+    WrapValidator(_number_or_layers),
+]
 
 
 @dataclass(frozen=True, repr=False)

@@ -20,6 +20,7 @@ from sondage.compute import tiling
 from sondage.errors import InputError, suggest
 from sondage.model import Kind, conformed, extended_history, in_words, kind_of
 from sondage.steps.docstrings import parameter_help, summary_of
+from sondage.steps.even_time import EvenTime
 from sondage.steps.parameters import Kinds, Measured, Unit
 from sondage.steps.styles import Look
 
@@ -101,6 +102,13 @@ class Step:
         """Whether its inputs are the two antenna orientations of one survey."""
         return tuple(self.inputs) == ("first", "second")
 
+    @property
+    def counts_time(self) -> bool:
+        """Whether a setting or its result is in nanoseconds or MHz."""
+        units = {parameter.unit for parameter in self.parameters.values()}
+        units.update(self.look.units.split("/") if self.look else ())
+        return bool(units & {"ns", "MHz"})
+
     def __reduce__(self) -> tuple[Any, ...]:
         """It goes to another process by name."""
         return find_step, (self.name,)
@@ -129,6 +137,8 @@ class Step:
             for name, parameter in self.parameters.items()
             if not isinstance(parameter.default, Measured)
         } | self.checked(given)
+        if len(settings) < len(self.parameters) and (even := self._even_time(data)):
+            data = even.forward(data)
         for name, parameter in self.parameters.items():
             if name not in settings:
                 settings[name] = parameter.checked(parameter.default.of(data, settings), self.name)
@@ -140,8 +150,13 @@ class Step:
         first = inputs[0]
         settings = self.settings_for(first, given)
         reach = self.reach.of(first, settings) if isinstance(self.reach, Measured) else self.reach
+        function = functools.partial(self._call_function, settings)
+        if even := self._even_time(first):
+            # Of the steps that are made of others, only those on two orientations look sideways.
+            sideways = self.dual if reach == "steps" else reach != 0
+            function = functools.partial(even.apply, function, self.look, sideways)
         result = tiling.apply(
-            functools.partial(self._call_function, settings),
+            function,
             inputs,
             reach,
             label=self.name.replace("_", " ").capitalize(),
@@ -150,6 +165,9 @@ class Step:
         result = result.assign_attrs(history=extended_history(first, self.name, settings))
         result.encoding = {}
         return self.look.on(result).rename(self.name) if self.look else result
+
+    def _even_time(self, data: xr.DataArray) -> EvenTime | None:
+        return EvenTime.of(data) if self.counts_time else None
 
     def _call_function(self, settings: dict[str, Any], *inputs: xr.DataArray) -> xr.DataArray:
         return self.function(*inputs, **settings)

@@ -21,6 +21,7 @@ from sondage.processing.sampling import distances
 from sondage.steps.measures import dominant_frequency
 from sondage.survey.draft.discovery import logs_in, magnetics_in, survey_folders
 from sondage.survey.results.read_write import is_exported, read, read_all
+from sondage.velocity_model import models_of
 
 _COMPANIONS = {
     ".cmd": ".CMP",
@@ -71,6 +72,11 @@ def _describe_grid(data: xr.DataArray, name: str, format: str) -> dict[str, Any]
     if kind_of(data) == "cube":
         facts[vertical(data)] = data[vertical(data)].values[[0, -1]].round(3).tolist()
         facts["velocity"] = velocity_of(data)
+        survey, *blocks = models_of(data) or [None]
+        if survey and survey.is_layered:
+            facts["layers"] = str(survey)
+        if blocks:
+            facts["block_velocities"] = "; ".join(map(str, blocks))
     return facts
 
 

@@ -10,13 +10,14 @@ import xarray as xr
 from sondage import imaging, progress
 from sondage.errors import InputError, held_warnings
 from sondage.imaging.sections import section
-from sondage.imaging.velocity.by_hand import depths
 from sondage.model import FloatArray, IndexArray
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.results.folder import FinishedRun
 from sondage.survey.stages.radar.chain import Chain
 from sondage.survey.stages.radar.lines import LineReader
+from sondage.survey.stages.radar.zones import LINES_IN_BLOCKS
+from sondage.velocity_model import VelocityModel
 
 _MOST_TRACES = 6000  # of a long recording, so many around the place are shown
 
@@ -28,6 +29,24 @@ def run_processing(results: FinishedRun) -> tuple[list[LineFile], LineReader, Ch
         files = results.line_files()
         read = LineReader.of(files)
         return files, read, Chain.fitted(read.sample, results.recipe.radar)
+
+
+@functools.lru_cache(maxsize=1)
+def _blocks_of_lines(results: FinishedRun) -> list[str]:
+    """From the summary if it tells, so that the field files need not be at hand."""
+    if counts := results.summary.get(LINES_IN_BLOCKS):
+        return [key for key in results.recipe.radar.blocks for _ in range(counts[key])]
+    return [file.block for file in results.line_files()]
+
+
+def model_of_line(results: FinishedRun, index: int) -> VelocityModel | None:
+    """The velocity model that a run used for a line: its block's own, or else the survey's."""
+    if stated := results.summary.get("velocity_models"):
+        own = stated.get(_blocks_of_lines(results)[index]) if stated.keys() - {"radar"} else None
+        fields = own or stated.get("radar")
+        return VelocityModel.from_fields(fields) if fields else None
+    velocity = results.summary.get("velocity")  # all that earlier releases kept
+    return None if velocity is None else VelocityModel.of(velocity)
 
 
 @dataclass(frozen=True)
@@ -148,9 +167,9 @@ class Profile:
         return xr.DataArray(values, coords, ("trace", "time"), attrs=stored.attrs)
 
     def _with_depth(self, line: xr.DataArray) -> xr.DataArray:
-        if (velocity := self.results.summary["velocity"]) is None:
+        if (model := model_of_line(self.results, self.index)) is None:
             return line
-        depth = depths(line["time"].values, velocity, recorded_separation(line))
+        depth = model.echo_depth(line["time"].values, recorded_separation(line))
         return line.assign_coords(depth=("time", depth))
 
 

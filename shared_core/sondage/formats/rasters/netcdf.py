@@ -16,6 +16,7 @@ from sondage.formats.rasters.zarr_store import in_tiles
 from sondage.frame import SITE, Frame
 from sondage.model import VERTICAL
 from sondage.steps.styles import Look
+from sondage.velocity_model import MODELS, ZONE
 
 SUFFIX = ".nc"
 _SOURCE = "Sondage"
@@ -34,6 +35,7 @@ _COORDINATES: dict[str, dict[str, str]] = {
     "distance": {"long_name": "Distance along the line", "units": "m"},
     "clock": {"long_name": "Time after midnight", "units": "s"},
     "velocity": {"long_name": "Velocity of radar waves", "units": "m ns-1"},
+    ZONE: {"long_name": f"Which of the {MODELS} holds, from 0"},
 }
 _CF_UNITS = {"": "1", "°": "degree"}
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from sondage.frame import SITE, Frame
 from sondage.model import kind_of, spacing, vertical
+from sondage.velocity_model import models_of
 
 _BYTE_COUNT = np.dtype("<u8")  # stands before each array, and gives its bytes
 
@@ -33,11 +34,18 @@ def _distance_axis(line: xr.DataArray) -> tuple[int, float, float]:
     return len(line), float(line["distance"][0]), spacing(line, "distance")
 
 
+def _text_field(name: str, text: str) -> str:
+    letters = " ".join(map(str, text.encode("utf-8") + b"\0"))
+    return f'<Array type="String" Name="{name}" NumberOfTuples="1" format="ascii">{letters}</Array>'
+
+
 def _header(data: xr.DataArray, names: Sequence[str], size: int) -> bytes:
     counts, starts, steps = zip(*_axes(data), strict=True)
     extent = " ".join(f"0 {count - 1}" for count in counts)
     crs = Frame.of(data).crs
-    letters = " ".join(map(str, (crs if crs != SITE else "site grid").encode("utf-8") + b"\0"))
+    texts = {"crs": crs if crs != SITE else "site grid"}
+    if models := models_of(data):
+        texts["velocity"] = "; in some blocks ".join(map(str, models))
     arrays = "".join(
         f'<DataArray type="Float32" Name={quoteattr(name)} format="appended" '
         f'offset="{index * (_BYTE_COUNT.itemsize + size)}"/>\n'
@@ -48,8 +56,7 @@ def _header(data: xr.DataArray, names: Sequence[str], size: int) -> bytes:
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{" ".join(f"{n:.15g}" for n in starts)}" '
         f'Spacing="{" ".join(f"{n:.15g}" for n in steps)}">\n'
-        '<FieldData><Array type="String" Name="crs" NumberOfTuples="1" format="ascii">'
-        f"{letters}</Array></FieldData>\n"
+        f"<FieldData>{''.join(_text_field(*item) for item in texts.items())}</FieldData>\n"
         f'<Piece Extent="{extent}"><PointData Scalars={quoteattr(names[0])}>\n{arrays}'
         '</PointData></Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()

@@ -26,6 +26,7 @@ _FLOATS = (
     "time",
     "amplitude",
     "depth",
+    "depth_error",
     "thickness",
     "velocity",
     "separation",
@@ -34,7 +35,7 @@ _FLOATS = (
 )
 _FLAGS = ("main", "patched", "edited")
 _REQUIRED = ("line", *_INTEGERS, "main", "time", "amplitude", "depth", "time_zero")
-_MAY_BE_EMPTY = ("thickness", "distance", "x", "y", "z")
+_MAY_BE_EMPTY = ("depth_error", "thickness", "distance", "x", "y", "z")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 # As spreadsheets in other languages save them.
 _BOOLEANS |= dict.fromkeys(("wahr", "vrai", "vero", "verdadero", "waar"), True)
@@ -102,12 +103,15 @@ def _split_at_gaps(points: FloatArray) -> shapely.MultiLineString:
 
 def _horizon_lines(picks: pd.DataFrame) -> geopandas.GeoDataFrame:
     """A line for each horizon, whose height is minus its depth."""
-    picks = picks.reindex(columns=picks.columns.union(["z", "thickness"], sort=False))
+    picks = picks.reindex(
+        columns=picks.columns.union(["z", "thickness", "depth_error"], sort=False)
+    )
     groups = picks.assign(elevation=picks["z"] - picks["depth"]).groupby(["line", "horizon"])
     same = ("event", "phase", "main", "polarity", "event_polarity")
+    means = ("depth", "depth_error", "elevation", "thickness", "amplitude")
     table = groups.agg(
         **{name: (name, "first") for name in same},
-        **{name: (name, "mean") for name in ("depth", "elevation", "thickness", "amplitude")},
+        **{name: (name, "mean") for name in means},
         top=("depth", "min"),
         bottom=("depth", "max"),
         traces=("depth", "size"),

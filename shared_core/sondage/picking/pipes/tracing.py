@@ -20,13 +20,13 @@ from sondage.picking.pipes.patches import CELLS, SearchGrid
 from sondage.picking.pipes.seeds import find_seeds
 from sondage.picking.pipes.segments import Segment, track_seeds
 from sondage.picking.volumes import check_cube, check_numbers
+from sondage.steps.even_time import EvenTime
+from sondage.velocity_model import VelocityModel, models_of, zone_numbers, zones_at
 
 _FIELDS = {
     "kind": object,
-    **dict.fromkeys(
-        ["depth", "min_depth", "max_depth", "length", "azimuth", "depolarization", "confidence"],
-        float,
-    ),
+    **dict.fromkeys(["depth", "min_depth", "max_depth", "depth_error"], float),
+    **dict.fromkeys(["length", "azimuth", "depolarization", "confidence"], float),
 }
 _MAX_GAIN_RATIO = 1.5  # of the two backgrounds; beyond it the gains probably differed
 
@@ -64,7 +64,8 @@ def trace_pipes(
     -------
     Lines in map coordinates, the surest first. Their z is the elevation of the top of the pipe, or
     minus its depth if the ground has no heights. `depth` is the median depth to the top, between
-    `min_depth` and `max_depth`. `azimuth` (0 to 180°) is that of the longest straight run. `kind`
+    `min_depth` and `max_depth`. `depth_error` is its standard error, or NaN if the cube does not
+    tell it. `azimuth` (0 to 180°) is that of the longest straight run. `kind`
     is "metallic", "non-metallic" or "undetermined", and `depolarization` is NaN where it cannot be
     measured. `confidence` tells how clearly there is a line, and says nothing of its kind.
 
@@ -90,7 +91,14 @@ def trace_pipes(
     if dipole_azimuth is None:
         dipole_azimuth = 0.0 if second is None else recorded_dipole_azimuth(first)
     dipoles = dipole_azimuth - Frame.of(first).rotation
-    grid = SearchGrid.of(cubes, velocity_of(first) or 0.0, max_depth)
+    # The search needs one wavelength at every depth, so it works in the depths of one velocity.
+    # All blocks go by the commonest model, which keeps a pipe whole where it crosses a seam.
+    models, plain = models_of(first), VelocityModel.of(velocity_of(first) or 0.0)
+    common = int(np.bincount(zone_numbers(cubes[0]).ravel()).argmax()) if len(models) > 1 else 0
+    if even := EvenTime.of(cubes[0]):
+        cubes = [even.forward(cube, common) for cube in cubes]
+    deepest = max_depth and float(plain.depth_at(models[common].time_at(max_depth)))
+    grid = SearchGrid.of(cubes, plain.velocities[0], deepest)
     wavelength = CELLS * grid.cell
 
     blurs = np.array([_gridding_blur(cube, grid.cell) for cube in cubes])
@@ -110,7 +118,7 @@ def trace_pipes(
 
     gap = max(3 * wavelength, 1.5) if max_gap is None else max_gap
     rows = [
-        _pipe_record(each, grid, dipoles)
+        _pipe_record(each, grid, dipoles, models, common)
         for each in join_segments(segments, gap / grid.cell, compatible)
     ]
     table = pd.DataFrame(rows, columns=[*_FIELDS, "geometry"]).astype(_FIELDS)
@@ -159,12 +167,17 @@ def _warn_of_unequal_gains(log_ratios: list[float]) -> None:
         )
 
 
-def _pipe_record(segment: Segment, grid: SearchGrid, dipoles: float) -> dict[str, Any]:
+def _pipe_record(
+    segment: Segment, grid: SearchGrid, dipoles: float, models: list[VelocityModel], common: int
+) -> dict[str, Any]:
     cube, points = grid.cubes[0], grid.metres(segment.points)
-    frame, depths = Frame.of(cube), points[:, 2]
+    frame, times = Frame.of(cube), VelocityModel.of(velocity_of(cube) or 0.0).time_at(points[:, 2])
+    depths = models[common].depth_at(times)
     plan = shapely.LineString(points[:, :2])
     runs = np.diff(shapely.get_coordinates(plan.simplify(1.5 * grid.cell)), axis=0)
     east, north = frame.to_map(*points[:, :2].T)
+    zones = np.unique(zones_at(cube, east, north)) if len(models) > 1 else [0]
+    error = np.max([models[zone].depth_error(np.median(depths)) for zone in zones])
     heights = np.zeros(len(points))
     if "z" in cube.coords and np.isfinite(heights := values_at(cube["z"], east, north)).any():
         known = np.flatnonzero(np.isfinite(heights))
@@ -176,6 +189,7 @@ def _pipe_record(segment: Segment, grid: SearchGrid, dipoles: float) -> dict[str
         "depth": round(np.median(depths), 2),
         "min_depth": round(depths.min(), 2),
         "max_depth": round(depths.max(), 2),
+        "depth_error": round(error, 3),
         "length": round(plan.length, 2),
         "azimuth": round(azimuth, 1) % 180,
         "depolarization": round(depolarization, 2),

@@ -16,16 +16,24 @@ from sondage.model import (
 )
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.processing.geometry import recorded_velocity
+from sondage.steps.even_time import EvenTime
 from sondage.steps.measures import nan_median
+from sondage.velocity_model import MODELS, VelocityModel
 from sondage.waveforms import filtered, running_mean
 
 
-def convert_to_time(data: xr.DataArray) -> xr.DataArray:
-    """Data in depth or elevation on an axis of two-way time, straight down from the ground."""
+def convert_to_time(data: xr.DataArray, zone: int | None = None) -> xr.DataArray:
+    """Data in depth or elevation on an axis of two-way time, straight down from the ground.
+
+    Each trace goes by its own velocity model, or all by that of one `zone`.
+    """
     if vertical(data) == "time":
         return data
     data = imaging.flatten(data) if vertical(data) == "elevation" else data
-    time = 2 * data["depth"].values / recorded_velocity(data)
+    model = VelocityModel.of(recorded_velocity(data))
+    if even := EvenTime.of(data):
+        data, model = even.forward(data, zone).assign_attrs({MODELS: even.stated}), even.plain
+    time = model.time_at(data["depth"].values)
     return with_axis(data, data.data, "time", time).assign_attrs(separation=0.0, zeroed=1)
 
 

@@ -9,7 +9,15 @@ from sondage.errors import InputError
 from sondage.picking.reflections.layers import add_thickness
 
 _HORIZON_COLUMNS = ("event", "horizon", "phase", "main", "event_polarity", "phases")
-_INTERPOLATED_COLUMNS = ("time", "amplitude", "depth", "time_zero", "distance", "x", "y", "z")
+_INTERPOLATED_COLUMNS = (
+    "time",
+    "amplitude",
+    "depth",
+    "depth_error",
+    "time_zero",
+    "distance",
+    *"xyz",
+)
 
 
 def _sort_and_update(picks: pd.DataFrame) -> pd.DataFrame:

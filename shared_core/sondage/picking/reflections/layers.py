@@ -1,18 +1,25 @@
 """Depths and the thickness of layers, for antennas that are apart and a velocity in each layer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sondage.errors import InputError, warn
-from sondage.imaging.velocity.by_hand import depths
-from sondage.model import FloatArray
+from sondage.model import BoolArray, FloatArray, IndexArray
 from sondage.picking.reflections.thresholds import check_setting
-from sondage.steps.parameters import Velocity
+from sondage.processing.geometry import recorded_velocity
+from sondage.steps.parameters import Velocity, VelocityOrLayers
+from sondage.velocity_model import VelocityModel, models_of, zone_numbers
 
 _MIN_BOUNDARY_COVERAGE = 0.5  # share of the picked traces that a layer boundary must cross
 _BISECTIONS = 30
+
+# A list of plain numbers is one velocity for each layer between the picked events.
+PickVelocity = float | Sequence[float] | Sequence[Mapping[str, float]] | VelocityModel
 
 
 def check_velocities(velocity: float | Sequence[float]) -> list[float]:
@@ -22,14 +29,40 @@ def check_velocities(velocity: float | Sequence[float]) -> list[float]:
     return values
 
 
+@dataclass(frozen=True)
+class Ground:
+    """What turns picks into depths: a model for each zone, or velocities `between` the events."""
+
+    models: list[VelocityModel]
+    zones: IndexArray | None = None  # of each trace
+    between: Sequence[float] = ()
+
+    @classmethod
+    def of(cls, data: xr.DataArray, velocity: PickVelocity | None) -> Self:
+        """By the velocity that is given, or else by those that the data carry."""
+        if velocity is None:
+            check_setting("velocity", VelocityOrLayers, recorded_velocity(data))
+            models = models_of(data)
+            return cls(models, zone_numbers(data).ravel() if len(models) > 1 else None)
+        if any(isinstance(each, Mapping | VelocityModel) for each in np.ravel(cast(Any, velocity))):
+            return cls([check_setting("velocity", VelocityOrLayers, velocity)])
+        plain = check_velocities(cast(Any, velocity))
+        return cls([VelocityModel.of(plain[0])], None, plain)
+
+    def traces_of(self, picks: pd.DataFrame) -> list[tuple[VelocityModel, BoolArray]]:
+        """Each model, with a mask of the picks for which it holds."""
+        zones = np.zeros(len(picks)) if self.zones is None else self.zones[picks["trace"]]
+        return [(model, zones == number) for number, model in enumerate(self.models)]
+
+
 def _depth_below_layers(
-    time: FloatArray, above: list[FloatArray], velocities: list[float], separation: float
+    time: FloatArray, above: list[FloatArray], velocities: Sequence[float], separation: float
 ) -> FloatArray:
     """How far an echo lies below layers of these thicknesses, by a ray that obeys Snell's law."""
     *upper, velocity = velocities
     if not above or separation == 0:
         elapsed = sum(2 * thickness / v for thickness, v in zip(above, upper, strict=True))
-        return depths(time - elapsed, velocity, separation)
+        return VelocityModel.of(velocity).echo_depth(time - elapsed, separation)
     low, high = np.zeros(len(time)), np.full(len(time), 1 / max(velocities))
     for _ in range(_BISECTIONS):  # the flatter the ray, the sooner it has crossed the separation
         ray_parameter, remaining, elapsed = (low + high) / 2, separation / 2, 0
@@ -62,12 +95,15 @@ def _boundary_times(picks: pd.DataFrame, wanted: int) -> list[FloatArray]:
     return [np.interp(picks["trace"], times.index, times) for times in continuous[:wanted]]
 
 
-def add_depths(picks: pd.DataFrame, velocities: list[float], separation: float) -> pd.DataFrame:
-    """One line's picks with `depth`, and the `velocity` and `thickness` of the layer above each."""
-    time = picks["time"].to_numpy(float)
-    depth, velocity = depths(time, velocities[0], separation), np.full(len(time), velocities[0])
+def add_depths(picks: pd.DataFrame, ground: Ground, separation: float) -> pd.DataFrame:
+    """Picks with `depth` and its error, and the `velocity` and `thickness` of the layer above."""
+    time, velocities = picks["time"].to_numpy(float), ground.between
+    depth, error, velocity = np.full((3, len(time)), np.nan)
+    for model, own in ground.traces_of(picks):
+        depth[own] = model.echo_depth(time[own], separation)
+        error[own], velocity[own] = model.depth_error(depth[own]), model.velocity_at(depth[own])
     above: list[FloatArray] = []
-    for count, boundary in enumerate(_boundary_times(picks, len(velocities) - 1), 1):
+    for count, boundary in enumerate(_boundary_times(picks, len(velocities[1:])), 1):
         above.append(_depth_below_layers(boundary, above, velocities[:count], separation))
         below = time > boundary + 1e-9
         over = [thickness[below] for thickness in above]
@@ -75,7 +111,8 @@ def add_depths(picks: pd.DataFrame, velocities: list[float], separation: float) 
             time[below], over, velocities[: count + 1], separation
         )
         velocity[below] = velocities[count]
-    return add_thickness(picks.assign(depth=depth, velocity=velocity, separation=separation))
+    picks = picks.assign(depth=depth, depth_error=error, velocity=velocity, separation=separation)
+    return add_thickness(picks)
 
 
 def add_thickness(picks: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Joins the horizons of a cube's lines into surfaces."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,10 @@ from sondage.model import (
     horizontal_spacing,
     kind_of,
     times,
+    vertical,
 )
 from sondage.picking.reflections.cleaning import clean_line, convert_to_time
-from sondage.picking.reflections.layers import add_depths, check_velocities
+from sondage.picking.reflections.layers import Ground, PickVelocity, add_depths
 from sondage.picking.reflections.sheets import (
     group_into_sheets,
     merge_directions,
@@ -31,13 +32,14 @@ from sondage.picking.reflections.sheets import (
 from sondage.picking.reflections.stages import PickedLine
 from sondage.picking.reflections.thresholds import Thresholds, check_setting
 from sondage.picking.reflections.zero import TimeZero
-from sondage.processing.geometry import recorded_separation, recorded_velocity
+from sondage.processing.geometry import recorded_separation
 from sondage.steps.measures import sample_traces
 from sondage.steps.parameters import Count, Distance
+from sondage.velocity_model import models_of, zone_numbers
 
 _BATCH = 64  # lines that are read together
 _MIN_COVERAGE = 0.02  # of the cube's area
-_UNITS = {"time": "ns", "depth": "m", "amplitude": "", "thickness": "m"}
+_UNITS = {"time": "ns", "depth": "m", "depth_error": "m", "amplitude": "", "thickness": "m"}
 _DTYPES = {"horizon": "int32", "trace": "int32", "time": "float32", "amplitude": "float32"}
 _DTYPES |= {"main": "bool", "polarity": "int8", "event_polarity": "int8"}
 
@@ -85,7 +87,7 @@ def _pick_sheets(
 def surfaces(
     cube: xr.DataArray,
     *,
-    velocity: float | Sequence[float] | None = None,
+    velocity: PickVelocity | None = None,
     separation: float | None = None,
     time_zero: float | None = None,
     min_phases: int = 2,
@@ -105,9 +107,10 @@ def surfaces(
 
     Returns
     -------
-    A Dataset of `time` (ns), `depth` (m), `amplitude` and `thickness` (m) on (surface, y, x), for
-    the events' main phases, shallowest first. Thickness is the distance up to the next surface, or
-    to the ground. Each surface has a `polarity`, an `event_polarity` and an `area` in m².
+    A Dataset of `time` (ns), `depth` and `depth_error` (m), `amplitude` and `thickness` (m) on
+    (surface, y, x), for the events' main phases, shallowest first. Thickness is the distance up to
+    the next surface, or to the ground.
+    Each surface has a `polarity`, an `event_polarity` and an `area` in m².
 
     Examples
     --------
@@ -128,8 +131,12 @@ def surfaces(
     """
     if kind_of(cube) != "cube":
         raise InputError(f"surfaces works on a cube, but this is a {kind_of(cube)}.")
-    cube, cell = convert_to_time(conformed(cube)), abs(float(np.prod(horizontal_spacing(cube))))
-    velocities = check_velocities(recorded_velocity(cube) if velocity is None else velocity)
+    cube, cell = conformed(cube), abs(float(np.prod(horizontal_spacing(cube))))
+    # A floor under blocks of different velocity is one surface only in the times of one of them.
+    zoned = vertical(cube) != "time" and len(models_of(cube)) > 1
+    common = int(np.bincount(zone_numbers(cube).ravel()).argmax()) if zoned else None
+    cube = convert_to_time(cube, common)
+    ground = Ground.of(cube, velocity)
     apart = recorded_separation(cube) if separation is None else separation
     apart, count = (
         check_setting("separation", Distance, apart),
@@ -149,7 +156,7 @@ def surfaces(
         limits,
         zero + apart / LIGHT_SPEED,
         check_setting("min_phases", Count, min_phases),
-        velocities[0],
+        ground.models[0].mean_velocity(times(cube)[-1]),
     )
     # A wall gives long horizons only in the lines that run along it.
     along_y = _pick_sheets(cube, *settings)
@@ -172,7 +179,11 @@ def surfaces(
     found = found[large & (found["main"] >= 0.5)].nlargest(count, "cells").sort_values("time")
     picks = picks[picks["event"].isin(found.index)]
     picks = picks.assign(trace=picks["cell"], time=picks["time"].astype(float) - zero, main=True)
-    picks = add_depths(picks, velocities, apart)
+    if common is not None:
+        depth = models_of(cube)[common].depth_at(picks["time"])
+        for model, own in Ground.of(cube, None).traces_of(picks):
+            picks.loc[own, "time"] = model.time_at(depth[own])
+    picks = add_depths(picks, ground, apart)
 
     maps = {}
     for name, unit in _UNITS.items():

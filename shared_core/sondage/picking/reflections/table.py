@@ -1,6 +1,5 @@
 """The table of picks: a row for each horizon in each trace."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from sondage.errors import InputError
 from sondage.frame import Frame
 from sondage.model import LIGHT_SPEED, FloatArray, conformed, kind_of, times
 from sondage.picking.reflections.cleaning import clean_line, convert_to_time
-from sondage.picking.reflections.layers import add_depths, check_velocities
+from sondage.picking.reflections.layers import Ground, PickVelocity, add_depths
 from sondage.picking.reflections.stages import PickedLine
 from sondage.picking.reflections.thresholds import Thresholds, check_setting
 from sondage.picking.reflections.zero import TimeZero
-from sondage.processing.geometry import recorded_separation, recorded_velocity
+from sondage.processing.geometry import recorded_separation
 from sondage.steps.parameters import Count, Distance, Fraction
 
 _LEADING_COLUMNS = [
@@ -28,7 +27,15 @@ _LEADING_COLUMNS = [
     "trace",
     "time",
 ]
-_LEADING_COLUMNS += ["amplitude", "depth", "thickness", "velocity", "phases", "patched"]
+_LEADING_COLUMNS += [
+    "amplitude",
+    "depth",
+    "depth_error",
+    "thickness",
+    "velocity",
+    "phases",
+    "patched",
+]
 
 
 def _renumber(picks: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +54,7 @@ def _renumber(picks: pd.DataFrame) -> pd.DataFrame:
 def horizons(
     line: xr.DataArray,
     *,
-    velocity: float | Sequence[float] | None = None,
+    velocity: PickVelocity | None = None,
     separation: float | None = None,
     time_zero: float | FloatArray | None = None,
     min_phases: int = 2,
@@ -60,7 +67,8 @@ def horizons(
     line
         As recorded, or processed. Flat reflectors are kept, and the direct wave is left out.
     velocity
-        In m/ns: one, or one for each layer from the top. By default that which the line carries.
+        In m/ns: one, or one for each layer between the events, from the top. Or layers by depth,
+        as a `VelocityModel` or as a recipe has them. By default what the line carries.
     separation
         Metres between the antennas. By default as in the file.
     time_zero
@@ -73,8 +81,8 @@ def horizons(
     Returns
     -------
     A table with a row for each horizon in each trace; [Picking](picking.md) describes its columns.
-    `time` is in ns after time zero, and `depth` and `thickness` are in metres. Its `attrs` hold the
-    `counts` of horizons after each stage, and the `thresholds` that were used.
+    `time` is in ns after time zero, and `depth`, `depth_error` and `thickness` are in metres. Its
+    `attrs` hold the `counts` of horizons after each stage, and the `thresholds` that were used.
 
     Examples
     --------
@@ -94,7 +102,7 @@ def horizons(
         raise InputError(f"horizons works on a line, but this is a {kind_of(line)}.")
     line = convert_to_time(conformed(line).compute())
     start = times(line)[0]
-    velocities = check_velocities(recorded_velocity(line) if velocity is None else velocity)
+    ground = Ground.of(line, velocity)
     apart = recorded_separation(line) if separation is None else separation
     apart, min_phases = (
         check_setting("separation", Distance, apart),
@@ -112,7 +120,7 @@ def horizons(
     picks = picked.table(min_phases)
     picks["time_zero"] = zero.times[picks["trace"]]
     picks["time"] += start - picks["time_zero"]
-    picks = add_depths(_renumber(picks), velocities, apart)
+    picks = add_depths(_renumber(picks), ground, apart)
     for name in ("distance", "x", "y", "z"):
         if name in line.coords and line[name].dims == ("trace",):
             picks[name] = line[name].values[picks["trace"]]

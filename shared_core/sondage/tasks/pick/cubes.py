@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sondage import picking, progress
@@ -12,7 +13,7 @@ from sondage.formats.common.spreadsheets import write_csv
 from sondage.formats.common.writing import written
 from sondage.formats.rasters.qml import is_edited, keep_edited_style
 from sondage.formats.rasters.zarr_store import is_store
-from sondage.model import kind_of
+from sondage.model import FloatArray, kind_of
 from sondage.steps.styles import Look
 from sondage.survey.results.rasters import write_styled
 from sondage.survey.results.read_write import read
@@ -24,6 +25,7 @@ from sondage.tasks.pick.lines import PickOptions
 
 _LOOKS = {
     "depth": Look("Depth", "m", "viridis_r"),
+    "depth_error": Look("Standard error of the depth", "m", "magma_r"),
     "amplitude": Look("Amplitude", "", "RdBu_r", centred=True),
     "thickness": Look("Thickness of the layer above", "m", "cividis"),
 }
@@ -41,6 +43,11 @@ def _earlier_maps(folder: Path) -> list[Path]:
     maps = list(filter(is_own_output, maps))
     styles = (path.with_suffix(".qml") for path in maps)
     return maps + [style for style in styles if not is_edited(style)]
+
+
+def _median(values: FloatArray) -> float | None:
+    known = values[np.isfinite(values)]
+    return round(float(np.median(known)), 4) if known.size else None
 
 
 def pick_cube(path: Path, folder: Path, options: PickOptions, count: int) -> dict[str, Any]:
@@ -61,10 +68,11 @@ def pick_cube(path: Path, folder: Path, options: PickOptions, count: int) -> dic
         folder / f"surface_{surface['surface'].item():02}_{name}.tif": look.on(surface[name])
         for surface in surfaces
         for name, look in _LOOKS.items()
+        if surface[name].notnull().any()
     }
     rows = [
         {name: surface[name].item() for name in SURFACE_COLUMNS[:3]}
-        | {name: round(float(surface[name].median()), 4) for name in SURFACE_COLUMNS[3:]}
+        | {name: _median(surface[name].values) for name in SURFACE_COLUMNS[3:]}
         for surface in surfaces
     ]
     check_replaceable(*maps)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,10 +22,10 @@ from sondage.errors import (
 )
 from sondage.figures.picks import event_figure, picks_figure
 from sondage.formats.vectors.picks import is_placed, write_picks
-from sondage.model import conformed, velocity_of
+from sondage.model import conformed
 from sondage.picking.reflections.cleaning import convert_to_time, prepare_for_display
 from sondage.picking.reflections.inspection import Inspection
-from sondage.picking.reflections.layers import check_velocities
+from sondage.picking.reflections.layers import PickVelocity, check_velocities
 from sondage.picking.reflections.thresholds import Thresholds
 from sondage.picking.reflections.zero import shift_to_main_phase
 from sondage.processing.geometry import recorded_separation
@@ -33,6 +34,7 @@ from sondage.survey.results.saving.figure_files import check_figure_name, write_
 from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
+from sondage.velocity_model import models_of
 
 _EVENTS_LISTED = 8  # in the summary
 
@@ -73,8 +75,8 @@ class PickOptions:
 
     def settings_for(self, data: xr.DataArray) -> dict[str, Any]:
         """The arguments of `horizons` or `surfaces`. Each guess is issued as an assumption."""
-        velocity = self.velocity or velocity_of(data)
-        if velocity is None:
+        velocity: PickVelocity | None = self.velocity or None
+        if velocity is None and not models_of(data):
             velocity = DEFAULT_VELOCITY
             assume("velocity", velocity, "No velocity was given, so every depth is a guess.")
         if self.separation is None and "time" in data.dims and "separation" not in data.attrs:
@@ -126,8 +128,9 @@ def _longest_events(picks: pd.DataFrame) -> list[dict[str, Any]]:
         line=("line", "first"),
         traces=("trace", "size"),
         **{name: (name, "first") for name in ("phases", "polarity", "event_polarity")},
-        **{name: (name, "median") for name in ("time", "depth", "thickness")},
+        **{name: (name, "median") for name in ("time", "depth", "depth_error", "thickness")},
     )
+    table["depth_error"] = table["depth_error"].astype(object).replace({np.nan: None})
     return list(table.nlargest(_EVENTS_LISTED, "traces").sort_values("event").to_dict("records"))
 
 

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
@@ -18,12 +18,14 @@ from sondage.frame import SITE, Frame
 from sondage.model import FloatArray, kind_of
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import line_names
+from sondage.survey.recipe.velocity import model_from
 from sondage.survey.results.folder import FinishedRun, open_results
 from sondage.survey.results.layout import results_of
 from sondage.survey.results.read_write import read
 from sondage.survey.results.summary import repeat_doubts
 from sondage.survey.run import run
-from sondage.tasks.radargrams import run_processing
+from sondage.tasks.radargrams import model_of_line, run_processing
+from sondage.velocity_model import with_velocity
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,8 @@ def line_of_run(results: FinishedRun, index: int) -> Source:
     placed = {n: ("trace", v) for n, v in zip("xyz", points.T, strict=True) if np.isfinite(v).any()}
     line = line.drop_vars(list("xyz"), errors="ignore").assign_coords(placed)
     line = line.assign_coords(crs=results.positions.crs)
-    if (velocity := results.summary.get("velocity")) is not None:
-        line = line.assign_coords(velocity=velocity)
+    if (model := model_of_line(results, index)) is not None:
+        line = with_velocity(line, model, results.store.time[-1])
     name = line_names([file.path for file in files])[index]
     return Source(name, line.copy(data=-line.values) if inverted else line, zero)
 
@@ -125,8 +127,13 @@ def sources_in(path: Path, channel: int | None) -> Iterator[Sources]:
             settings = {} if channel is None else {"radar.channel": channel}
             run(path, scratch, settings=settings, only="positions")
             opened = open_results(Path(scratch))
-            if opened.recipe.radar.velocity != "auto":
-                opened.summary["velocity"] = opened.recipe.radar.velocity
+            radar = opened.recipe.radar
+            given = {"radar": radar.velocity} | {k: b.velocity for k, b in radar.blocks.items()}
+            opened.summary["velocity_models"] = {
+                key: asdict(model_from(setting))
+                for key, setting in given.items()
+                if setting is not None and not isinstance(setting, str)
+            }
             yield _of_survey(opened)
     elif lines := find_lines(path):
         yield _of_files(lines, channel)

@@ -67,6 +67,7 @@ _RADAR_SYSTEMS = {
 # Four bytes hold a northing only to a centimetre, so what is left of it goes in the spare bytes.
 _SONDAGE_FIELDS = {
     "own_mark": (168, "i2"),
+    "zone": (170, "i2"),
     "distance": (232, "i4"),
     "rest_x": (236, "i2"),
     "rest_y": (238, "i2"),

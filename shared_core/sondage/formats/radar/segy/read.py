@@ -15,10 +15,12 @@ from sondage.formats.common.files import read_bytes
 from sondage.formats.common.fixes import GEOGRAPHIC, fixes_at_traces
 from sondage.formats.radar import traces
 from sondage.formats.radar.segy import fields as fields
+from sondage.formats.radar.segy import velocities
 from sondage.formats.radar.segy.coordinates import trace_coordinates
 from sondage.formats.radar.segy.file import SegyFile, decode_text_header
 from sondage.frame import SITE, Frame
 from sondage.model import BoolArray, FloatArray, with_axis
+from sondage.velocity_model import MODELS, MOVEOUT, ZONE, with_models
 
 _MIN_TIME_WINDOW = 1.5  # ns: less than the pulse of any ground radar
 
@@ -151,6 +153,21 @@ def is_result(head: bytes) -> bool:
     return _is_result(fields.own_keys(decode_text_header(head[: fields.TEXT])))
 
 
+def _with_layers(line: xr.DataArray, file: SegyFile) -> xr.DataArray:
+    """The line with the velocity models that its file states, if it does."""
+    if velocities.KEY not in file.own_keys:
+        return line
+    zones = file.records["zone"].astype(np.int16)
+    try:
+        models = velocities.from_text(file.own_keys[velocities.KEY])
+    except ValueError:
+        models = []
+    if not 0 <= zones.min() <= zones.max() < len(models):
+        raise FormatError(f"{file.path.name} has damaged velocities. Export it again.")
+    line = line.assign_coords({ZONE: ("trace", zones)}) if len(models) > 1 else line
+    return with_models(line, *models)
+
+
 def read_own(path: Path) -> xr.DataArray:
     """A line or a cube that Sondage wrote, on the axis that it had."""
     file = SegyFile.of(path)
@@ -161,6 +178,9 @@ def read_own(path: Path) -> xr.DataArray:
     line = with_axis(line, line.values, down, axis)
     if velocity := traces.possible_velocity(file.number("VELOCITY", 0)):
         line = line.assign_coords(velocity=velocity)
+    line = _with_layers(line, file)
+    if moveout := traces.value_in_range(file.number("MOVEOUT", 0), 0, 100):
+        line.attrs[MOVEOUT] = moveout
     if "GRID" not in file.own_keys:
         return line
     grid, frame = (fields.numbers_in(file.own_keys.get(key, "")) for key in ("GRID", "FRAME"))
@@ -174,7 +194,8 @@ def read_own(path: Path) -> xr.DataArray:
     coords["x"] = grid[3] + grid[5] * np.arange(shape[1])
     if shape[0] * shape[1] != len(line):
         raise FormatError(f"{path.name} has a damaged text header. Export it again.")
-    if "z" in line.coords:
-        coords["z"] = (("y", "x"), line["z"].values.reshape(shape))
+    for name in {"z", ZONE} & set(line.coords):
+        coords[name] = (("y", "x"), line[name].values.reshape(shape))
     cube = xr.DataArray(line.values.reshape(*shape, -1), coords, ("y", "x", down), "signal")
+    cube.attrs = {key: value for key, value in line.attrs.items() if key in (MODELS, MOVEOUT)}
     return Frame(frame[0], frame[1], frame[2], file.own_keys.get("CRS", SITE)).attach(cube)

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from sondage.errors import InputError, warn
 from sondage.formats.radar.segy import fields as fields
+from sondage.formats.radar.segy import velocities
 from sondage.frame import SITE, Frame
 from sondage.model import FloatArray, horizontal_spacing, kind_of, spacing, velocity_of, vertical
+from sondage.velocity_model import MODELS, MOVEOUT, ZONE, models_of
 
 _INT16_MAX = 32767  # of the two-byte fields, which many programs read as signed
 _MAX_CRS_LENGTH = 1100  # letters that the text header has room for
@@ -60,6 +62,7 @@ def _text_header_keys(data: xr.DataArray, name: str) -> dict[str, str]:
         "SAMPLE STEP": [spacing(data, down)],
         "VELOCITY": [velocity_of(data)],
         "FREQUENCY": [data.attrs.get("frequency")],
+        "MOVEOUT": [data.attrs.get(MOVEOUT)],
         "SEPARATION": [data.attrs.get("separation")],
     }
     keys = {"AXIS": down}
@@ -75,6 +78,22 @@ def _text_header_keys(data: xr.DataArray, name: str) -> dict[str, str]:
     return keys | {key: " ".join(f"{n:.15g}" for n in values) for key, values in known.items()}
 
 
+def _text_header(data: xr.DataArray, notes: list[str], name: str) -> bytes:
+    keys = _text_header_keys(data, name)
+    if MODELS in data.attrs:
+        models = {velocities.KEY: velocities.to_text(models_of(data))}
+        try:
+            return fields.text_header(keys | models, [*notes, velocities.NOTE])
+        except ValueError:
+            warn(
+                f"{name} has no room for the velocities of so many layers and blocks, and gives "
+                "only an average. Its depths are right, but times worked out from it are not.",
+                subject=name,
+                remedy="NetCDF (.nc) keeps them all.",
+            )
+    return fields.text_header(keys, notes)
+
+
 def _file_headers(data: xr.DataArray, interval: int, unit: str, name: str) -> bytes:
     notes = [
         f"Ground-penetrating radar. The sample interval is in {unit}, not in microseconds.",
@@ -88,7 +107,7 @@ def _file_headers(data: xr.DataArray, interval: int, unit: str, name: str) -> by
     ones = dict.fromkeys(("per_ensemble", "system", "major", "fixed_length"), 1)
     for key, value in (given | ones).items():
         head[key] = value
-    return fields.text_header(_text_header_keys(data, name), notes) + head.tobytes()[fields.TEXT :]
+    return _text_header(data, notes, name) + head.tobytes()[fields.TEXT :]
 
 
 def _per_trace(block: xr.DataArray, name: str) -> FloatArray:
@@ -139,6 +158,7 @@ def _trace_records(block: xr.DataArray, first: int, scale: int) -> NDArray[np.vo
     columns["distance"] = np.rint(
         np.nan_to_num(_per_trace(block, "distance")) / fields.DISTANCE_UNIT
     )
+    columns["zone"] = np.nan_to_num(_per_trace(block, ZONE))
     columns["own_mark"] = _per_trace(block, "mark") == 1
     columns |= {"hour": clock // 3600 % 24, "minute": clock // 60 % 60, "second": clock // 1 % 60}
     if "date" in block.attrs:

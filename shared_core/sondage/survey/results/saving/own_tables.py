@@ -17,6 +17,7 @@ from sondage.model import FloatArray
 from sondage.steps import catalogue
 
 SURFACE_COLUMNS = ["surface", "polarity", "event_polarity", "area", "depth", "thickness"]
+SURFACE_COLUMNS += ["depth_error"]
 
 Columns = dict[str, list[str]]
 
@@ -129,7 +130,7 @@ def is_own_table(path: Path) -> bool:
         return bool(names) and _is_step_result(names)
     if (
         names[-3:] == ["easting", "northing", "WKT"]
-        or names == SURFACE_COLUMNS
+        or names in (SURFACE_COLUMNS, SURFACE_COLUMNS[:-1])  # earlier releases gave no error
         or picks.is_own_heading(names)
     ):
         return True

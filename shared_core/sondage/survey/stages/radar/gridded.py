@@ -1,8 +1,8 @@
 """The stored lines as a cube in time, kept on disk in tiles, of which any window can be read.
 
-A tile holds either its gridded values, or the weights that make them from the traces. Moveout
-depends on the velocity and the antennas' separation. Where all lines share a separation it can
-follow the gridding, so the values serve for any velocity. Otherwise it must come first.
+A tile holds the weights that make it from the traces, and usually its gridded values too. Moveout
+and the stretch to a common time depend on the velocity and the antennas' separation. Where a tile's
+lines share both, they can follow the gridding, and the values serve. Otherwise they come first.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from sondage import processing
 from sondage.compute.lazy import lazy_array
 from sondage.compute.parallel import map_in_threads, map_on_cluster
 from sondage.formats.common.writing import remove
@@ -25,6 +24,7 @@ from sondage.gridding.tiles import Window, default_distance, map_tiles
 from sondage.model import BoolArray, FloatArray, IndexArray
 from sondage.survey.recipe.schema import Cube
 from sondage.survey.results.line_store import LineStore, TraceReader
+from sondage.survey.stages.radar.zones import Share
 
 Tile = tuple[int, int, int, int]  # its first row, the one after its last, and so for its columns
 
@@ -60,39 +60,46 @@ class _WindowReader:
     """Reads windows from the tiles. It is small enough to send to another machine."""
 
     traces: TraceReader
-    time: FloatArray
     separations: FloatArray
     folder: Path
     tiles: list[Tile]
     shape: tuple[int, ...]
-    velocity: float | None
+    share: Share | None
 
-    def _correct_moveout(self, values: FloatArray, separation: float) -> FloatArray:
-        if self.velocity is None:
-            return values
-        rows = xr.DataArray(
-            values.reshape(-1, len(self.time)), {"time": self.time}, ("trace", "time")
-        )
-        rows = processing.correct_moveout(rows, velocity=self.velocity, separation=separation)
-        return rows.values.reshape(values.shape)
+    def _convert(self, values: FloatArray, separation: float, zone: int) -> FloatArray:
+        return self.share.convert(values, separation, zone) if self.share else values
+
+    @property
+    def _zones(self) -> IndexArray:
+        return self.share.zones.of_lines if self.share else np.zeros(len(self.separations), int)
 
     def _apply(self, weights: Weights, rows: IndexArray) -> FloatArray:
-        values = self.traces[rows]
-        apart = self.separations[np.searchsorted(self.traces.starts, rows, "right") - 1]
-        if len(np.unique(apart)) == 1:  # cheaper on cells than on traces, and the same
-            return self._correct_moveout(weights.apply(values), apart[0])
-        for separation in np.unique(apart):
-            own = apart == separation
-            values[own] = self._correct_moveout(values[own], separation)
-        return weights.apply(values)
+        values, lines = self.traces[rows], np.searchsorted(self.traces.starts, rows, "right") - 1
+        kinds = {(self.separations[line], self._zones[line]) for line in np.unique(lines)}
+        if len(kinds) == 1:  # cheaper on cells than on traces, and the same
+            return self._convert(weights.apply(values), *kinds.pop())
+        converted = np.empty((len(rows), self.shape[2]), np.float32)
+        for separation, zone in kinds:
+            own = (self.separations[lines] == separation) & (self._zones[lines] == zone)
+            converted[own] = self._convert(values[own], separation, zone)
+        return weights.apply(converted)
+
+    def _only_zone(self, tile: Tile) -> int | None:
+        """The zone of all the traces that make a tile, if they share one."""
+        zones = self._zones
+        if np.ptp(zones):
+            with np.load(_tile_file(self.folder, tile, _WEIGHTS)) as file:
+                zones = zones[np.searchsorted(self.traces.starts, file["rows"], "right") - 1]
+        return None if np.ptp(zones) else int(zones[0])
 
     def _read_part(self, tile: Tile, rows: range, columns: slice, into: FloatArray) -> None:
         """`rows` and `columns` count from the tile's corner."""
-        if (path := _tile_file(self.folder, tile, _VALUES)).exists():
-            row = (tile[3] - tile[2]) * len(self.time)
+        path, samples = _tile_file(self.folder, tile, _VALUES), self.traces.samples
+        if path.exists() and (zone := self._only_zone(tile)) is not None:
+            row = (tile[3] - tile[2]) * samples
             stored = np.fromfile(path, "<f4", len(rows) * row, offset=4 * rows.start * row)
-            part = stored.reshape(len(rows), -1, len(self.time))[:, columns]
-            into[:] = self._correct_moveout(part, self.separations[0])
+            part = stored.reshape(len(rows), -1, samples)[:, columns]
+            into[:] = self._convert(part, self.separations[0], zone)
             return
         whole, readings = _load_weights(_tile_file(self.folder, tile, _WEIGHTS))
         for strip in np.array_split(rows, min(len(readings) // _MOST_TRACES + 1, len(rows))):
@@ -105,7 +112,7 @@ class _WindowReader:
             range(size)[part] for size, part in zip(self.shape, window[:2], strict=False)
         )
         south, north, west, east = rows.start, rows[-1] + 1, columns.start, columns[-1] + 1
-        values = np.full((north - south, east - west, len(self.time)), np.nan, np.float32)
+        values = np.full((north - south, east - west, self.shape[2]), np.nan, np.float32)
 
         def fill(tile: Tile) -> None:
             low, high = max(tile[0], south), min(tile[1], north)
@@ -216,23 +223,21 @@ class GriddedLines:
         counts = np.diff(self.store.starts)
         return float(np.quantile(self._separations, 0.5, weights=counts, method="inverted_cdf"))
 
-    def _reader(self, velocity: float | None) -> _WindowReader:
-        traces, time = self.store.traces, self.store.time
-        shape = (*self.grid.shape, len(time))
-        return _WindowReader(
-            traces, time, self._separations, self.folder, self.tiles, shape, velocity
-        )
+    def _reader(self, share: Share | None) -> _WindowReader:
+        traces, shape = self.store.traces, (*self.grid.shape, len((share or self.store).time))
+        return _WindowReader(traces, self._separations, self.folder, self.tiles, shape, share)
 
-    def cube(self, tile: int | None, velocity: float | None = None) -> xr.DataArray:
+    def cube(self, tile: int | None, share: Share | None = None) -> xr.DataArray:
         """The cube: lazy in tiles of so many cells, or else in memory.
 
-        With a velocity it is corrected for moveout.
+        With a `share` it holds that, corrected for moveout.
         """
-        store, reader = self.store, self._reader(velocity)
+        store, reader = self.store, self._reader(share)
         values = reader[:, :] if tile is None else lazy_array(reader, (tile, tile, -1))
+        time = (share or store).time
         coords = {
             name: xr.Variable(name, axis, {"units": "ns" if name == "time" else "m"})
-            for name, axis in (("y", self.grid.y), ("x", self.grid.x), ("time", store.time))
+            for name, axis in (("y", self.grid.y), ("x", self.grid.x), ("time", time))
         }
         if np.isfinite(self.heights).any():
             coords["z"] = xr.Variable(("y", "x"), self.heights, {"units": "m"})

@@ -12,22 +12,24 @@ from sondage.figures.radargram import radargram_figure
 from sondage.figures.saving import save_figure
 from sondage.formats.rasters.zarr_store import write_store
 from sondage.imaging.tiled_migration import Method, migrate_to_depth
+from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.files import channel_names
 from sondage.survey.results.position_store import PlacedPoints
 from sondage.survey.results.products import Figure, Map, Result
 from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.radar.even_lines import even_line
 from sondage.survey.stages.radar.lines import LinesResult
-from sondage.survey.stages.radar.migration import choose_method
-from sondage.survey.stages.radar.zones import blocks_of_lines
-from sondage.velocity_model import VelocityModel, with_models
+from sondage.survey.stages.radar.migration import choose_method, mean_wavelength
+from sondage.survey.stages.radar.zones import blocks_of_lines, record_blocks
+from sondage.velocity_model import MOVEOUT, VelocityModel
 
 
 @dataclass(frozen=True)
 class ProfilesResult(Result):
-    """The store of each processed line, in time, by its name."""
+    """The store of each processed line, in time, and its velocity model, by its name."""
 
     in_time: dict[str, Path]
+    models: dict[str, VelocityModel]
 
 
 def _names(survey: Survey) -> list[str]:
@@ -59,7 +61,7 @@ def profiles(
 ) -> ProfilesResult:
     """Write each line as it is after processing, and migrated if it has distances."""
     store, points = lines.open(), traces.read()
-    maps, figures, in_time = [], [], {}
+    maps, figures, in_time, models = [], [], {}, {}
 
     def write(name: str, line: xr.DataArray, shown: xr.DataArray, title: str) -> Path:
         path = out.path(f"profiles/{name}.zarr")
@@ -73,16 +75,21 @@ def profiles(
         line = even_line(store, points, traces.crs, index)
         in_time[name] = write(name, line, line, f"{name}, processed")
         model = own.get(blocks[index], survey_model)
-        if model is None or "distance" not in line.coords:
+        if model is None:
             continue
-        velocity = model.mean_velocity(store.time[-1])
+        models[name] = model
+        if "distance" not in line.coords:
+            continue
         heights = line["z"].values if "z" in line.coords else np.empty(0)
-        method = choose_method(wanted, heights, velocity * 1000 / lines.frequency)
-        image = migrate_to_depth(
-            processing.correct_moveout(line, velocity=velocity), method, velocity, lines.frequency
+        method = choose_method(
+            wanted, heights, mean_wavelength(model, store.time[-1], lines.frequency)
         )
-        image = with_models(image, model)
-        title = f"{name}, {'not ' if method == 'none' else ''}migrated, {velocity:g} m/ns"
+        image = migrate_to_depth(
+            processing.correct_moveout(line, velocity=model), method, model, lines.frequency
+        )
+        image.attrs[MOVEOUT] = recorded_separation(line)
+        title = f"{name}, {'not ' if method == 'none' else ''}migrated, {model}"
         shown = processing.static_correction(image) if heights.size else image
         write(f"{name}_depth", image, shown, title)
-    return ProfilesResult(in_time, maps=tuple(maps), figures=tuple(figures))
+    record_blocks(out, own, blocks)
+    return ProfilesResult(in_time, models, maps=tuple(maps), figures=tuple(figures))
