@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.imaging.layers import Layer, layers_in
+from sondage.imaging.layers import layers_in
 from sondage.imaging.wavenumber import migrate_fk
 from sondage.model import FloatArray, horizontal_spacing, spacing, times
 from sondage.steps import step
@@ -39,11 +39,6 @@ def as_cube(data: xr.DataArray, velocity: float) -> tuple[FloatArray, list[float
     return data.values, cell, reach
 
 
-def layer_geometry(data: xr.DataArray, layer: Layer, end: int) -> tuple[list[float], list[int]]:
-    """The cell and the apertures of `as_cube`, for a layer whose echoes end at this sample."""
-    return as_cube(data, layer.velocity)[1], as_cube(data[..., :end], layer.fastest)[2]
-
-
 def _padded(values: FloatArray, reach: list[int]) -> list[int]:
     return [side + extra for side, extra in zip(values.shape[:2], reach, strict=True)]
 
@@ -54,7 +49,8 @@ def _migrate_layers(data: xr.DataArray, values: FloatArray, model: VelocityModel
     for layer in layers_in(model, interval, time[0], time[-1]):
         first = layer.first_sample(start)
         record = layer.record(values, start, first)
-        cell, reach = layer_geometry(data, layer, first + record.shape[-1])
+        cell = as_cube(data, layer.velocity)[1]
+        reach = as_cube(data[..., : first + record.shape[-1]], layer.fastest)[2]
         part = migrate_fk(
             record, cell, _padded(values, reach), start=start + first, above=layer.above
         )

@@ -15,8 +15,9 @@ import xarray as xr
 from sondage import progress
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.imaging.layers import layers_in, replace_overburden
-from sondage.imaging.migration import aperture, as_cube, layer_geometry
+from sondage.imaging.layers import layers_in
+from sondage.imaging.migration import aperture, as_cube
+from sondage.imaging.overburden import replace_overburden
 from sondage.imaging.wavenumber import LowRankTerm, migrate_fk
 from sondage.model import BoolArray, FloatArray, spacing, times, with_axis
 from sondage.steps import step
@@ -150,10 +151,13 @@ def _migrate_layers(
     start, depth_step = time[0] / interval, model.depth_step(interval)
     image, levels = np.zeros((*ground.shape, count), np.float32), np.arange(count)
     for layer in progress.track(layers_in(model, interval, time[0], time[-1]), "Layers"):
-        record = layer.record(values, start)
-        cell, reach = layer_geometry(data, layer, record.shape[-1])
-        record, later = replace_overburden(record, layer, cell, reach)
-        scale = min(model.velocities) / layer.velocity
+        record, later = layer.record(values, start), layer.replaced - layer.top
+        scale, kept = min(model.velocities) / layer.velocity, slice(record.shape[-1])
+        shifted = data[..., kept].assign_coords(time=time[kept] + later * interval)
+        _, cell, reach = as_cube(shifted, layer.velocity)
+        if layer.above:
+            highest = min(_MAX_FREQUENCY * dominant, 0.5)
+            record = replace_overburden(record, layer, ground * scale, cell, highest)
         own_count = math.ceil(count * scale) + 4  # with room for the interpolation
         part = _migrate_bands(
             record, cell, reach, ground * scale, start + later, own_count, dominant
