@@ -93,7 +93,7 @@ def recording(x, y, time, layers, targets, ground=None, **how):
 
 
 def kirchhoff(data, layers, points, ground=None):
-    """The envelope of the image at points (x, y, depth): the sum of the traces at the rays' times."""
+    """The envelope of the image at points (x, y, depth): the traces summed at the rays' times."""
     if data.ndim == 3:
         places = np.column_stack([axis.ravel() for axis in np.meshgrid(data["x"], data["y"])])
     else:
@@ -114,6 +114,7 @@ def kirchhoff(data, layers, points, ground=None):
 
 def peak_and_width(axis, strength):
     """Where a peak lies between its samples, and its width at half its height."""
+    axis = np.asarray(axis)
     fine = np.linspace(axis[0], axis[-1], 2000)
     strength = scipy.interpolate.CubicSpline(axis, np.nan_to_num(strength))(fine)
     return fine[strength.argmax()], np.mean(strength > strength.max() / 2) * np.ptp(fine)

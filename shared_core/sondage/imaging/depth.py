@@ -5,10 +5,10 @@ import xarray as xr
 
 from sondage.errors import InputError
 from sondage.model import spacing, times, vertical, with_axis
-from sondage.processing.geometry import ground_heights, in_depth, recorded_velocity
+from sondage.processing.geometry import ground_heights, in_depth, model_for, recorded_velocity
 from sondage.steps import step
 from sondage.steps.parameters import Metres, Traces, VelocityOrLayers, measured
-from sondage.velocity_model import VelocityModel, with_velocity
+from sondage.velocity_model import with_velocity
 from sondage.waveforms import sampled_at
 
 
@@ -38,7 +38,7 @@ def to_depth(
     ----------
     Common practice, with no single source. See docs/velocity.md.
     """
-    model = VelocityModel.of(velocity)
+    model = model_for(data, velocity)
     values, depth = in_depth(data, model)
     result = with_axis(data, values if model.is_layered else values.copy(), "depth", depth)
     return with_velocity(result, model, times(data)[-1])

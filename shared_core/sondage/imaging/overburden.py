@@ -16,8 +16,8 @@ from sondage.imaging.layers import MARGIN, Layer
 from sondage.imaging.wavenumber import cross_overburden, fade
 from sondage.model import ComplexArray, FloatArray
 
-# Squared sines of slopes. Up to 14° only the layers' thickness is put right, and they focus as level
-# ones do. From there to 30°, more and more of the shift is that for 30°.
+# Squared sines of slopes. Up to 14° only the layers' thickness is put right, and they focus as if
+# level. From there to 30°, more and more of the shift is that for 30°.
 _GENTLE, _STEEP = 0.06, 0.25
 _DIRECTIONS = 4  # in half a turn, for which that is worked out
 _SMOOTHING = 0.2  # of the layers' depth: the length over which a slope is taken

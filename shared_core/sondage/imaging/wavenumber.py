@@ -110,6 +110,8 @@ def migrate_fk(
         return (frequency * (length * _STEPS)).astype(np.int32), factor, entry.astype(np.int32)
 
     spectra = _trace_spectra(values, length, int(highest * length) + _TAPS + 1)
+    if not any(row.any() for row in spectra):  # as in a tile that lies outside a block
+        return np.zeros(values.shape, np.float32)
     waves = np.empty((sides[0], *spectra.shape[1:]), np.complex64)
     image = np.empty((sides[0], columns, len(vertical)), np.complex64)
     sums: dict[int, ComplexArray] = {}

@@ -15,7 +15,7 @@ from sondage.model import (
 )
 from sondage.steps import step
 from sondage.steps.parameters import Distance, Level, Traces, VelocityOrLayers, measured
-from sondage.velocity_model import MODELS, VelocityModel, models_of, with_velocity
+from sondage.velocity_model import VelocityModel, models_of, with_velocity
 from sondage.waveforms import sampled_at
 
 
@@ -24,13 +24,20 @@ def recorded_separation(data: xr.DataArray) -> float:
     return float(data.attrs.get("separation", 0.0))
 
 
-def recorded_velocity(data: xr.DataArray) -> float | VelocityModel:
-    """The velocity of data that have one already: a plain one, or else the survey's model."""
+def recorded_velocity(data: xr.DataArray) -> VelocityOrLayers:
+    """The velocity of data that have one already: a plain one, or the survey's layers."""
     if not (models := models_of(data)):
         raise InputError(
             "These data carry no velocity. Give one, in m/ns: most soils are near 0.1."
         )
-    return models[0] if MODELS in data.attrs else models[0].velocities[0]
+    return models[0].setting
+
+
+def model_for(data: xr.DataArray, velocity: VelocityOrLayers) -> VelocityModel:
+    """The model for a step's `velocity`. If it is that of the data, it keeps their errors."""
+    given, carried = VelocityModel.of(velocity), models_of(data)
+    same = carried and given is not velocity and carried[0].setting == given.setting
+    return carried[0] if same else given
 
 
 def in_depth(data: xr.DataArray, model: VelocityModel) -> tuple[FloatArray, FloatArray]:
@@ -142,7 +149,7 @@ def static_correction(
         raise InputError(
             f"static_correction: lowest ({lowest:g} m) must not be above highest ({highest:g} m)."
         )
-    model = VelocityModel.of(velocity)
+    model = model_for(data, velocity)
     values, depth = in_depth(data, model) if down == "time" else (data.values, data[down].values)
     step = (depth[-1] - depth[0]) / (len(depth) - 1)
     count = max(int((highest - lowest + depth[-1]) / step + 1e-6) + 1, 2)

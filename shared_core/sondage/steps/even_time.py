@@ -110,6 +110,7 @@ class EvenTime:
 
     def forward(self, data: Any, zone: int | None = None) -> Any:
         """The data at even times: each trace by its own model, or all by that of one zone."""
+        result: xr.DataArray | xr.Dataset
         if isinstance(data, xr.Dataset):  # the delays of atoms are true times already
             result = data.assign_attrs(levels=self.even.tolist())
         else:

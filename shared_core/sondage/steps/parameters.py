@@ -53,14 +53,14 @@ Count = Annotated[int, Ge(1)]
 Curve = Annotated[list[float], Unit("one value a sample")]
 
 
-def _number_or_layers(value: Any, check_number: Callable[[Any], float]) -> float | VelocityModel:
+def _number_or_layers(value: Any, check_number: Callable[[Any], float]) -> Any:
     listed = isinstance(value, list | tuple) and all(isinstance(v, Mapping) for v in value)
     if not (isinstance(value, VelocityModel) or (listed and value)):
         return check_number(value)
     model = VelocityModel.of(value)
     for velocity in model.velocities:
         check_number(velocity)
-    return model
+    return model if model is value else model.setting  # which a recipe can hold
 
 
 # To forms and to the command line this is a `Velocity`. Python and recipes may also give layers.

@@ -18,6 +18,7 @@ from sondage.formats.rasters.zarr_store import is_store
 from sondage.frame import SITE, Frame
 from sondage.model import horizontal_spacing, kind_of, sample_interval, velocity_of, vertical
 from sondage.processing.sampling import distances
+from sondage.steps.even_time import EvenTime
 from sondage.steps.measures import dominant_frequency
 from sondage.survey.draft.discovery import logs_in, magnetics_in, survey_folders
 from sondage.survey.results.read_write import is_exported, read, read_all
@@ -32,11 +33,22 @@ _COMPANIONS = {
 }
 
 
+def _describe_layers(data: xr.DataArray) -> dict[str, str]:
+    """The velocities in words, where one number does not tell them."""
+    models, facts = models_of(data), {}
+    if models and models[0].is_layered:
+        facts["layers"] = str(models[0])
+    if models[1:]:
+        facts["block_velocities"] = "; ".join(map(str, models[1:]))
+    return facts
+
+
 def _describe_line(line: xr.DataArray, name: str) -> dict[str, Any]:
     positioned = "x" in line.coords
     distance = distances(line) if positioned or "distance" in line.coords else None
-    measured = round(dominant_frequency(line)) if line.shape[1] > 1 else None
-    interval = sample_interval(line) if line.shape[1] > 1 else None
+    timed = even.forward(line) if (even := EvenTime.of(line)) else line
+    measured = round(dominant_frequency(timed)) if line.shape[1] > 1 else None
+    interval = sample_interval(timed) if line.shape[1] > 1 else None
     return {
         "file": name,
         "format": line.attrs.get("format"),
@@ -53,7 +65,7 @@ def _describe_line(line: xr.DataArray, name: str) -> dict[str, Any]:
         "separation": line.attrs.get("separation"),
         "marks": int(line["mark"].sum()) if "mark" in line.coords else 0,
         "date": line.attrs.get("date"),
-    }
+    } | _describe_layers(line)
 
 
 def _describe_grid(data: xr.DataArray, name: str, format: str) -> dict[str, Any]:
@@ -72,11 +84,7 @@ def _describe_grid(data: xr.DataArray, name: str, format: str) -> dict[str, Any]
     if kind_of(data) == "cube":
         facts[vertical(data)] = data[vertical(data)].values[[0, -1]].round(3).tolist()
         facts["velocity"] = velocity_of(data)
-        survey, *blocks = models_of(data) or [None]
-        if survey and survey.is_layered:
-            facts["layers"] = str(survey)
-        if blocks:
-            facts["block_velocities"] = "; ".join(map(str, blocks))
+        facts |= _describe_layers(data)
     return facts
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pipe_surveys import Yard
-from sondage import InputError, picking
+from sondage import InputError, VelocityModel, imaging, picking
 from sondage.frame import Frame
 from sondage.simulate.radar import Radar
 
@@ -76,3 +76,13 @@ def test_cubes_that_cannot_be_compared_are_refused_and_silence_has_no_pipes():
         picking.trace_pipes(cube.drop_vars("velocity"))
     assert picking.trace_pipes(cube * 0).empty
     assert picking.trace_pipes(cube * np.nan).empty
+
+
+def test_a_pipe_under_layers_has_its_true_depth_and_that_depths_error():
+    cube = replace(OPEN, pipes=(ALONG_Y,), seed=3).cube(0)  # its echo comes at 14.5 ns
+    model = VelocityModel((0.15, 0.07), (0.6,), 0.05, 0.0)
+    found = picking.trace_pipes(imaging.to_depth(cube, velocity=model), max_depth=1.0)
+    true = 0.6 + (2 * 0.8 / 0.11 - 8) * 0.035
+    assert found["depth"].tolist() == pytest.approx([true], abs=0.03)
+    assert found["depth_error"].tolist() == pytest.approx([0.05 * true], abs=0.003)
+    assert picking.trace_pipes(cube)["depth_error"].isna().all()

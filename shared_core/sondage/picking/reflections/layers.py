@@ -45,7 +45,7 @@ class Ground:
             models = models_of(data)
             return cls(models, zone_numbers(data).ravel() if len(models) > 1 else None)
         if any(isinstance(each, Mapping | VelocityModel) for each in np.ravel(cast(Any, velocity))):
-            return cls([check_setting("velocity", VelocityOrLayers, velocity)])
+            return cls([VelocityModel.of(check_setting("velocity", VelocityOrLayers, velocity))])
         plain = check_velocities(cast(Any, velocity))
         return cls([VelocityModel.of(plain[0])], None, plain)
 

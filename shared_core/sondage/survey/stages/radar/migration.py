@@ -15,7 +15,7 @@ from sondage.errors import RecipeError
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE
 from sondage.imaging.migration import aperture
 from sondage.imaging.tiled_migration import Method, method_for_relief, migrate_to_depth
-from sondage.model import FloatArray, extended_history
+from sondage.model import FloatArray, extended_history, with_axis
 from sondage.steps.styles import Look
 from sondage.survey.recipe.schema import PAIR
 from sondage.survey.results.layout import PRIVATE
@@ -72,6 +72,21 @@ def _tile_side(gridded: GriddedLines, shares: list[Share], room: float) -> int |
     return max(gridded.grid.shape) if tile is None and is_clustered() else tile
 
 
+def _migrate_part(
+    cube: xr.DataArray, share: Share, migrate: Callable[..., xr.DataArray]
+) -> xr.DataArray:
+    """A share in memory is migrated only as far as its echoes reach. The rest of it is silent."""
+    live, halo = np.any(np.abs(cube.values) > 0, axis=-1), aperture(cube, share.model)
+    cells = np.nonzero(live) if live.any() else np.indices(live.shape)
+    window = tuple(slice(max(along.min() - halo, 0), along.max() + halo + 1) for along in cells)
+    part = migrate(cube[window], velocity=share.model)
+    values = np.zeros((*live.shape, part.shape[2]), np.float32)
+    values[window] = part.values
+    values[np.isnan(cube.values).all(axis=-1)] = np.nan
+    image = with_axis(cube, values, "depth", part["depth"].values)
+    return image.assign_attrs(part.attrs)
+
+
 def _migrate_shares(
     gridded: GriddedLines,
     shares: list[Share],
@@ -85,7 +100,10 @@ def _migrate_shares(
         cube = gridded.cube(tile, share)
         moveout = {"moveout_velocity": share.model}
         cube.attrs["history"] = extended_history(cube, "grid", how | moveout)
-        image = migrate(cube, velocity=share.model)
+        whole = tile is not None or len(shares) == 1
+        image = (
+            migrate(cube, velocity=share.model) if whole else _migrate_part(cube, share, migrate)
+        )
         if total is not None:  # their last samples may differ
             kept = slice(min(total.shape[2], image.shape[2]))
             image = total[..., kept].copy(data=total.data[..., kept] + image.data[..., kept])
