@@ -1,5 +1,6 @@
 """Maps and slices, north up, with coordinates, a scale bar and a north arrow."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from matplotlib.figure import Figure
 from sondage.figures.colours import DEPTH_COLOURS, colour_values
 from sondage.figures.map_frame import GAP_COLOUR, add_scale_and_north, label_map, map_axes
 from sondage.frame import Frame
+from sondage.imaging.slice_depths import slice_details, unit_of
 from sondage.model import ColourArray, FloatArray, horizontal_spacing, slice_names, vertical
 from sondage.steps.styles import Look
 
 _HEIGHT_COLOURS = "viridis"
 _MAX_PANELS = 20
 _MAX_PIXELS, _PANEL_PIXELS = 2400, 1000
+_DETAIL_POINTS = (6.5, 8.5)  # the smallest and largest letters under the name of a slice
+_LETTER_WIDTH = 0.56  # of its size
 
 
 def _draw_raster(
@@ -93,16 +97,24 @@ def picture_figure(colours: ColourArray, like: xr.DataArray, title: str) -> tupl
 def overlay_figure(
     colours: ColourArray, like: xr.DataArray, ends: tuple[float, float], down: str
 ) -> Figure:
-    """The depth-coloured overlay with its legend."""
-    figure, axes = picture_figure(colours, like, f"Strongest response, coloured by {down}")
+    """The overlay, coloured by depth, elevation or time, with its legend."""
+    name = "two-way time" if down == "time" else down
+    figure, axes = picture_figure(colours, like, f"Strongest response, coloured by {name}")
     rising = ends[0] < ends[1]
     scale = ScalarMappable(
         Normalize(min(ends), max(ends)),
         DEPTH_COLOURS if rising else DEPTH_COLOURS.removesuffix("_r"),
     )
-    bar = figure.colorbar(scale, ax=axes, aspect=30, label=f"{down.capitalize()} (m)")
+    bar = figure.colorbar(scale, ax=axes, aspect=30, label=f"{name.capitalize()} ({unit_of(down)})")
     bar.ax.set_ylim(ends[1], ends[0])
     return figure
+
+
+def _fitted_details(slices: xr.DataArray, width: float) -> tuple[list[str], float]:
+    """The lines under each slice's name, and their size in points, for panels of so many inches."""
+    details, room = slice_details(slices), 72 * width / _LETTER_WIDTH
+    points = float(np.clip(room / max(1, *map(len, details)), *_DETAIL_POINTS))
+    return [textwrap.fill(detail, round(room / points)) for detail in details], points
 
 
 def contact_sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | None = None) -> Figure:
@@ -116,7 +128,10 @@ def contact_sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | Non
     rows = -(-len(shown) // columns)
     # Laid out by hand, in inches: a layout engine would take longer than the drawing.
     width = min(9.5 / columns, 5.0, 6 / aspect)
-    left, right, bottom, step = 1.05, 1.1, 0.95, (width + 0.08, width * aspect + 0.3)
+    details, points = _fitted_details(slices, width)
+    second = 1.3 * points * max(len(detail.splitlines()) for detail in details)
+    heading = 0.3 + second / 72
+    left, right, bottom, step = 1.05, 1.1, 0.95, (width + 0.08, width * aspect + heading)
     size = np.array([left + columns * step[0] + right, bottom + rows * step[1]])
     figure = Figure(figsize=tuple(size))
     stride = max(slices.shape[:2]) // _PANEL_PIXELS + 1
@@ -134,11 +149,13 @@ def contact_sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | Non
             axes.tick_params(axis="x", rotation=30)
         else:
             axes.set(xticks=[], yticks=[])
-        axes.set_title(names[index], fontsize=10, pad=3, y=1)
+        axes.set_title(names[index], fontsize=10, pad=3 + second, y=1)
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": points}
+        axes.annotate(details[index], (0.5, 1), (0, 2), "axes fraction", "offset points", **style)
         if place == 0:
             add_scale_and_north(axes, Frame.of(slices).crs)
-    tall = min(size[1] - bottom - 0.3, 5.0)
-    corner = np.array([size[0] - right + 0.1, size[1] - 0.3 - tall])
+    tall = min(size[1] - bottom - heading, 5.0)
+    corner = np.array([size[0] - right + 0.1, size[1] - heading - tall])
     scale = ScalarMappable(Normalize(*limits), look.colormap)
     bar = figure.colorbar(scale, figure.add_axes((*corner / size, *np.array([0.15, tall]) / size)))
     bar.set_label(look.label, parse_math=False)

@@ -1,30 +1,72 @@
-"""Depth slices: the mean of an attribute over ranges of depth or elevation."""
+"""Slices: the mean of an attribute over ranges of depth, elevation or two-way time."""
 
-from typing import Literal
+from functools import partial
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
+from annotated_types import Gt
 
+from sondage.compute import tiling
 from sondage.compute.kernels import kernel
 from sondage.errors import InputError
 from sondage.gridding.resampling import gaussian_blur
+from sondage.imaging.depth import flatten
+from sondage.imaging.slice_depths import (
+    UNITS,
+    depths_and_times,
+    echo_times,
+    unit_of,
+    zones_to_convert,
+)
 from sondage.model import FloatArray, horizontal_spacing, spacing, vertical, with_axis
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
-from sondage.steps.parameters import Cube, Distance, Level, Metres, measured
+from sondage.steps.parameters import Cube, Distance, Unit, measured
 from sondage.steps.styles import Look
 from sondage.waveforms import as_rows
 
-Reference = Literal["surface", "elevation"]
+Reference = Literal["surface", "elevation", "time"]
+# In metres, or in nanoseconds where the reference is "time".
+SliceEnd = Annotated[float, Unit("m or ns")]
+SliceThickness = Annotated[float, Unit("m or ns"), Gt(0)]
+
+USUAL_THICKNESS = {"m": 0.1, "ns": 2.0}
 
 _MAX_SLICES = 2000
+_LEAST_COVER = 0.499  # of a slice's thickness: with fewer data a cell is a gap
 
 
 def _cube_reference(cube: xr.DataArray) -> Reference:
     down = vertical(cube)
     if down == "time":
-        raise InputError("This cube is in time. Give it a velocity with to_depth, then slice it.")
+        raise InputError(
+            "This cube is in time. Give it a velocity with to_depth, then slice it. Or slice it "
+            'in nanoseconds, with reference = "time".'
+        )
     return "elevation" if down == "elevation" else "surface"
+
+
+def _usual_thickness(_cube: xr.DataArray, reference: Reference = "surface") -> float:
+    return USUAL_THICKNESS[unit_of(reference)]
+
+
+def _below_surface(cube: xr.DataArray) -> xr.DataArray:
+    return flatten(cube) if vertical(cube) == "elevation" else cube
+
+
+def record_times(cube: xr.DataArray) -> FloatArray:
+    """The time of each sample of a cube in time or depth. Where blocks differ, the earliest."""
+    if vertical(cube) == "time":
+        return np.asarray(cube["time"].values, np.float64)
+    each = [echo_times(cube, model, cube["depth"].values) for model, _ in zones_to_convert(cube)]
+    return np.asarray(np.min(each, axis=0))
+
+
+def _time_range(cube: xr.DataArray) -> FloatArray:
+    if vertical(cube) == "elevation":  # only its axis is wanted, so no value is worked out
+        cube = flatten(cube if cube.chunks else cube.chunk())
+    return record_times(cube)[[0, -1]]
 
 
 def _first_sample(cube: xr.DataArray, reference: Reference) -> FloatArray:
@@ -36,6 +78,8 @@ def _first_sample(cube: xr.DataArray, reference: Reference) -> FloatArray:
 
 
 def _top(cube: xr.DataArray, reference: Reference, thickness: float) -> float:
+    if reference == "time":
+        return max(float(_time_range(cube)[0]), 0.0)
     highest = float(np.nanmin(_first_sample(cube, reference)))
     if reference == "surface":
         return max(highest, 0.0)
@@ -43,6 +87,8 @@ def _top(cube: xr.DataArray, reference: Reference, thickness: float) -> float:
 
 
 def _bottom(cube: xr.DataArray, reference: Reference) -> float:
+    if reference == "time":
+        return float(_time_range(cube)[1])
     lowest = np.nanmax(_first_sample(cube, reference)) + np.ptp(cube[vertical(cube)].values)
     return float(lowest if reference == "surface" else -lowest)
 
@@ -51,18 +97,19 @@ def _reach(cube: xr.DataArray, smoothing: float) -> int:
     return int(4 * smoothing / np.abs(horizontal_spacing(cube)).min() + 0.5) if smoothing else 0
 
 
-@step(reach=_reach)
+# It tiles itself: the depths and times of a slice rest on the whole cube, and not on one tile.
+@step(reach="steps")
 def depth_slices(
     cube: Cube,
     *,
-    thickness: Metres = 0.1,
-    interval: Metres = measured(lambda cube, thickness: thickness, "the thickness"),
+    thickness: SliceThickness = measured(_usual_thickness, "0.1 m, or 2 ns"),
+    interval: SliceThickness = measured(lambda cube, thickness: thickness, "the thickness"),
     reference: Reference = measured(_cube_reference, "that of the cube"),
-    top: Level = measured(_top, "the top of the cube"),
-    bottom: Level = measured(_bottom, "the bottom of the cube"),
+    top: SliceEnd = measured(_top, "the top of the cube"),
+    bottom: SliceEnd = measured(_bottom, "the bottom of the cube"),
     smoothing: Distance = 0.0,
 ) -> Cube:
-    """Average an attribute over slices, which follow the surface or lie level.
+    """Average an attribute over slices, which follow the surface, lie level or are in time.
 
     Slice the envelope or another attribute: the signal itself averages to nothing. Angles are
     averaged as directions. The result has the coordinates `top` and `bottom`, shallowest first.
@@ -74,18 +121,24 @@ def depth_slices(
     interval
         Distance from one slice's top to the next. They overlap if it is less than the thickness.
     reference
-        "surface" for depth below the ground, or "elevation" for level slices.
+        "surface" for depth below the ground, "elevation" for level slices, or "time" for two-way
+        time. With "time" the thickness, interval, top and bottom are in nanoseconds.
     top
-        Depth or elevation of the first slice's top.
+        Depth, elevation or time of the first slice's top.
     bottom
-        Depth or elevation at which to stop.
+        Depth, elevation or time at which to stop.
     smoothing
         Standard deviation of a blur over each slice. 0.4 line spacings hides the lines.
 
     Returns
     -------
-    A cube with one sample for each slice, in the attribute's units. Its `depth` or `elevation` is
-    the middle of the slice, in metres. A cell is NaN where under half of the slice has data.
+    A cube with one sample for each slice, in the attribute's units. Its `depth`, `elevation` or
+    `time` is the middle of the slice. A cell is NaN where under half of the slice has data.
+
+    As far as the cube's velocity tells them, each slice has `time_top` and `time_bottom` in ns, and
+    `depth_top`, `depth_bottom` and the standard `depth_error` in metres. Where these differ from
+    place to place, as in level slices, they are the whole span and the largest error. `by_block` is
+    1 where blocks differ in them.
 
     Examples
     --------
@@ -95,25 +148,44 @@ def depth_slices(
     >>> brightest = slices[slices.argmax(...)]
     >>> float(brightest.top), float(brightest.bottom)
     (1.0, 1.2)
+    >>> float(brightest.time_top), float(brightest.time_bottom)
+    (20.0, 24.0)
+    >>> in_time = sondage.imaging.depth_slices(cube, reference="time", thickness=4.0)
+    >>> float(in_time[in_time.argmax(...)].top)
+    20.0
 
     References
     ----------
     Common practice, with no single source. See docs/processing.md.
     """
-    sign = 1 if reference == "surface" else -1
+    sign, unit = -1 if reference == "elevation" else 1, unit_of(reference)
     count = int((sign * (bottom - top) - thickness / 2) // interval) + 1
     if not 1 <= count <= _MAX_SLICES:
         raise InputError(
-            f"Slices {thickness:g} m thick, every {interval:g} m from {top:g} to {bottom:g} m, "
-            f"would number {max(count, 0)}. Choose settings that give 1 to {_MAX_SLICES}."
+            f"Slices {thickness:g} {unit} thick, every {interval:g} {unit} from {top:g} to "
+            f"{bottom:g} {unit}, would number {max(count, 0)}. Choose settings that give 1 to "
+            f"{_MAX_SLICES}."
         )
+    cube = _below_surface(cube) if reference == "time" else cube
     tops = sign * top + np.arange(count) * interval
-    step = abs(spacing(cube, vertical(cube)))
-    first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
+    work = partial(_sliced, reference, tops, thickness, smoothing)
+    slices = tiling.apply(work, [cube], _reach(cube, smoothing), label="Slicing", split=True)
+    return slices.assign_coords(depths_and_times(slices, cube))
+
+
+def _sliced(
+    reference: Reference, tops: FloatArray, thickness: float, smoothing: float, cube: xr.DataArray
+) -> xr.DataArray:
+    """The slices of one tile. `tops` grow downward, so they are minus the elevation."""
 
     def averaged(values: FloatArray) -> FloatArray:
-        means = _slice_means(as_rows(values), first / step, tops / step, thickness / step)
-        means = means.reshape(*cube.shape[:2], count)
+        if reference == "time":
+            means = _means_in_time(cube, values, tops, thickness)
+        else:
+            step = abs(spacing(cube, vertical(cube)))
+            first = np.broadcast_to(_first_sample(cube, reference), cube.shape[:2]).ravel()
+            means = _slice_means(as_rows(values), first / step, tops / step, thickness / step)
+        means = means.reshape(*cube.shape[:2], len(tops))
         return (
             gaussian_blur(means, smoothing / np.abs(horizontal_spacing(cube)))
             if smoothing
@@ -121,11 +193,31 @@ def depth_slices(
         )
 
     values = Look.of(cube).averaged(averaged, cube.values)
-    name = "depth" if reference == "surface" else "elevation"
+    name = "depth" if reference == "surface" else reference
+    sign = -1 if reference == "elevation" else 1
     return with_axis(cube, values, name, sign * (tops + thickness / 2)).assign_coords(
         top=(name, (sign * tops).round(6) + 0.0),
         bottom=(name, (sign * (tops + thickness)).round(6) + 0.0),
     )
+
+
+def _means_in_time(
+    cube: xr.DataArray, values: FloatArray, tops: FloatArray, thickness: float
+) -> FloatArray:
+    """A sample counts by how much of its time lies in the slice, which differs between layers."""
+    down = vertical(cube)
+    edges = float(cube[down][0]) + (np.arange(cube.sizes[down] + 1) - 0.5) * spacing(cube, down)
+    zones = [(edges, np.ones(cube.shape[:2], bool))]
+    if down == "depth":
+        zones = [(echo_times(cube, model, edges), mask) for model, mask in zones_to_convert(cube)]
+    means = np.full((*cube.shape[:2], len(tops)), np.nan, np.float32)
+    for times, mask in zones:
+        shares = np.diff(np.clip(times[:, None], tops, tops + thickness), axis=0).astype(np.float32)
+        known = np.isfinite(rows := values[mask])
+        covered = known.astype(np.float32) @ shares
+        covered[covered < _LEAST_COVER * thickness] = np.nan
+        means[mask] = np.where(known, rows, 0) @ shares / covered
+    return means
 
 
 @kernel()
@@ -145,13 +237,13 @@ def _slice_means(
                     share = min(i + 1, start + thickness) - max(i, start)
                     total += share * rows[row, i]
                     covered += share
-            if covered >= 0.499 * thickness:
+            if covered >= _LEAST_COVER * thickness:
                 means[row, layer] = total / covered
     return means
 
 
 def maximum_projection(slices: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Two maps: the largest value under each cell, and the depth or elevation of its slice."""
+    """Two maps: the largest value under each cell, and the depth, elevation or time of it."""
     down = vertical(slices)
     strength, where = np.full((2, *slices.shape[:2]), np.nan, np.float32)
     for index, level in enumerate(slices[down].values):  # one at a time: they may lie on disk
@@ -159,5 +251,5 @@ def maximum_projection(slices: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray
         higher = (values > strength) | (np.isnan(strength) & ~np.isnan(values))
         np.copyto(strength, values, where=higher)
         where[higher] = level
-    plan = slices.isel({down: 0}).drop_vars([down, "top", "bottom"], errors="ignore")
+    plan = slices.isel({down: 0}).drop_vars([down, "top", "bottom", *UNITS], errors="ignore")
     return plan.copy(data=strength), plan.copy(data=where)

@@ -16,11 +16,12 @@ from sondage.compute.parallel import map_in_threads
 from sondage.frame import SITE, Frame
 from sondage.model import FloatArray, horizontal_spacing, spacing, vertical
 from sondage.picking.bodies import grow_bodies
+from sondage.picking.depth_errors import DepthErrors
 from sondage.picking.tiles import Core, Tiles
 from sondage.picking.volumes import check_cube, check_numbers
 from sondage.steps.measures import nan_median
 
-_FIELDS = ("top", "bottom", "length", "width", "azimuth", "strength")
+_FIELDS = ("top", "bottom", "depth_error", "length", "width", "azimuth", "strength")
 _BACKGROUND_TRACES = 8192
 _CACHED_TILES, _SAMPLED_TILES = 4, 8
 _TILE_SURPLUS = 3  # × `limit` outlines from each tile, as artefacts are dropped later
@@ -76,8 +77,10 @@ def outlines(
     Returns
     -------
     Polygons in map coordinates, strongest first. `top` and `bottom` are in the cube's depth,
-    elevation or time. `length`, `width` and `azimuth` (0 to 180°) are those of the smallest
-    rectangle round the outline. `strength` is the height above the background, in the cube's units.
+    elevation or time. `depth_error` is the larger of their standard errors, in metres. It is NaN
+    in time, and where the error of the velocity is not known. `length`, `width` and `azimuth` (0 to
+    180°) are those of the smallest rectangle round the outline. `strength` is the height above the
+    background, in the cube's units.
 
     Examples
     --------
@@ -261,15 +264,15 @@ def _minimum_rectangle(polygon: Any) -> tuple[float, float, float]:
 
 def _outline_table(anomalies: list[_Anomaly], tiles: Tiles) -> geopandas.GeoDataFrame:
     frame, axis = Frame.of(tiles.cube), tiles.cube[vertical(tiles.cube)].values
-    rows, polygons = [], []
+    rows, polygons, depth_error = [], [], DepthErrors(tiles.cube).under
     for anomaly in anomalies:
         samples = (np.array([anomaly.first, anomaly.last]) + 0.5) * tiles.samples_per_level - 0.5
         ends = sorted(np.interp(samples, np.arange(len(axis)), axis))
         top, bottom = ends[::-1] if vertical(tiles.cube) == "elevation" else ends
         length, width, azimuth = _minimum_rectangle(anomaly.polygon)
-        rows.append(
-            (top, bottom, length, width, round(azimuth + frame.rotation, 1) % 180, anomaly.strength)
-        )
+        azimuth = round(azimuth + frame.rotation, 1) % 180
+        error = depth_error(anomaly.polygon, top, bottom)
+        rows.append((top, bottom, error, length, width, azimuth, anomaly.strength))
         polygons.append(
             shapely.transform(anomaly.polygon, lambda p: np.column_stack(frame.to_map(*p.T)))
         )

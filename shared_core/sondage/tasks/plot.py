@@ -13,6 +13,7 @@ from sondage.figures.radargram import radargram_figure
 from sondage.figures.spectra import result_figure
 from sondage.formats.radar.lines import is_radar
 from sondage.gridding.resampling import north_up
+from sondage.imaging.slice_depths import slice_details, unit_of, with_depths_and_times
 from sondage.model import kind_of, slice_names, vertical
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar
@@ -36,7 +37,7 @@ def _slice_at(cube: xr.DataArray, depth: float) -> xr.DataArray:
     if not np.min(ends) - 1e-6 <= depth <= np.max(ends) + 1e-6:
         raise InputError(
             f"There is no slice at {depth:g}: the {vertical(cube)} runs from {np.min(ends):.2f} to "
-            f"{np.max(ends):.2f}."
+            f"{np.max(ends):.2f} {unit_of(vertical(cube))}."
         )
     return cube[..., index : index + 1]
 
@@ -78,12 +79,10 @@ def figure_of(
         data = attributes.envelope(data)
     if depth is not None:
         one = _slice_at(data, depth)
-        return map_figure(
-            north_up(one[..., 0].compute()), f"{path.name}, {slice_names(one)[0]}", limits
-        )
+        title = f"{path.name}, {slice_names(one)[0]}\n{slice_details(one)[0]}".strip()
+        return map_figure(north_up(one[..., 0].compute()), title, limits)
     if "top" not in data.coords and vertical(data) != "time":
         thickness = float(f"{np.ptp(data[vertical(data)].values) / (_PANELS - 1):.1g}")
         data = imaging.depth_slices(data, thickness=thickness)
-    return contact_sheet_figure(
-        north_up(data[..., :: (data.shape[2] - 1) // _PANELS + 1].compute()), limits
-    )
+    shown = with_depths_and_times(data[..., :: (data.shape[2] - 1) // _PANELS + 1])
+    return contact_sheet_figure(north_up(shown.compute()), limits)

@@ -19,6 +19,7 @@ from sondage.formats.rasters import geotiff
 from sondage.formats.rasters.qml import keep_edited_style, write_picture_style
 from sondage.formats.rasters.warp import blank_grid_of, warp_to_grid
 from sondage.frame import SITE, Frame
+from sondage.imaging.slice_depths import unit_of
 from sondage.maps.composites import Extent, common_grid, mix_colours, stretch_limits
 from sondage.model import kind_of
 from sondage.survey.draft.recipe import draft_recipe
@@ -37,6 +38,7 @@ from sondage.survey.stages.positions.coordinates import Coordinates
 from sondage.survey.stages.positions.tracked import spot_spacing
 from sondage.survey.stages.radar.slices import default_slicing
 from sondage.survey.stages.terrain import write_terrain
+from sondage.velocity_model import models_of
 
 T = TypeVar("T", bound=Table)
 Settings = Mapping[str, Any]
@@ -136,11 +138,14 @@ def magnetic_maps(
 
 
 def slices_of(results: FinishedRun, attribute: str, keys: Settings, output: Path) -> None:
-    """An attribute in slices. [slices] keys that are not given are those of the run."""
+    """An attribute in slices. [slices] keys that are not given are the run's, if in its unit."""
     earlier = results.recipe.slices.model_dump(exclude={"interval"} if "thickness" in keys else {})
+    if unit_of(keys.get("reference", earlier["reference"])) != unit_of(earlier["reference"]):
+        earlier = {key: earlier[key] for key in ("smoothing", "limits")}
     given, cube = _validate(Slices, earlier | dict(keys)), results.cube
-    wavelength = float(cube["velocity"]) * 1000 / results.summary["frequency"]
-    settled = default_slicing(given, cube, wavelength, results.positions.radar.spacing or 0.0)
+    frequency, spacing = results.summary["frequency"], results.positions.radar.spacing or 0.0
+    wavelength = float(models_of(cube["envelope"])[0].wavelength(frequency))
+    settled = default_slicing(given, cube["envelope"], wavelength, frequency, spacing)
     with _deliver_rasters({"slices.tif": output}) as folder:
         data = results.sources.find(attribute, "The attribute")
         if isinstance(data, Path) or kind_of(data) != "cube":

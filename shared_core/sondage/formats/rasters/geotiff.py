@@ -26,7 +26,9 @@ from sondage.errors import FormatError, warn
 from sondage.formats.common import limits
 from sondage.formats.common.writing import discard, scratch_in
 from sondage.frame import SITE, Frame
+from sondage.imaging.slice_depths import MOVEOUT, UNITS
 from sondage.model import (
+    VERTICAL,
     ColourArray,
     FloatArray,
     conformed,
@@ -37,9 +39,11 @@ from sondage.model import (
     vertical,
 )
 from sondage.steps.styles import Look
+from sondage.velocity_model import MODELS
 
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
+_SLICE_TAGS = (*VERTICAL, "top", "bottom", *UNITS)
 _MAX_SIDE_WITHOUT_OVERVIEWS = 512  # cells: a raster with no longer side is quick to draw whole
 _SMALL_TILE, _TILE = 128, 256  # cells: without overviews, and with them
 _MAX_BYTES_IN_MEMORY = 2**26  # bytes
@@ -90,23 +94,30 @@ def _create_cog(
         rasterio.shutil.copy(plain, path, driver="COG", num_threads="all_cpus", **options)
 
 
+def slice_tags(one: xr.DataArray) -> dict[str, str]:
+    """The tags of a map that is one slice: its ends, its depths and times, and their error."""
+    known = {name: float(one[name]) for name in _SLICE_TAGS if name in one.coords}
+    return {name: f"{value:.10g}" for name, value in known.items() if np.isfinite(value)}
+
+
 def write_geotiff(data: xr.DataArray, path: Path) -> None:
     """Write a north-up map as one band, or a cube as one band for each slice, shallowest first."""
     data, look = conformed(data), Look.of(data)
-    own = {"name": data.name, "attrs": look.attrs() | {"history": data.attrs.get("history", "")}}
+    kept = {name: data.attrs[name] for name in (MODELS, MOVEOUT) if name in data.attrs}
+    attrs = look.attrs() | {"history": data.attrs.get("history", "")} | kept
+    own = {"name": data.name, "attrs": attrs}
     bands = np.atleast_3d(data.values)
     overviews = "average" if look.cycle is None else "nearest"
     with _create_cog(path, bands, data, nodata=np.nan, overview_resampling=overviews) as raster:
         raster.units = [look.units] * raster.count
         if kind_of(data) == "map":
             raster.descriptions = [look.long_name]
+            raster.update_tags(1, **slice_tags(data))
         else:
             raster.descriptions = slice_names(data)
             own |= {"axis": vertical(data), "velocity": velocity_of(data)}
-            names = [name for name in (vertical(data), "top", "bottom") if name in data.coords]
-            for band, row in enumerate(zip(*(data[name].values for name in names), strict=True)):
-                tags = {name: f"{value:.10g}" for name, value in zip(names, row, strict=True)}
-                raster.update_tags(band + 1, **tags)
+            for band in range(raster.count):
+                raster.update_tags(band + 1, **slice_tags(data[..., band]))
         raster.update_tags(**{_OWN_TAG: json.dumps(own)}, units=look.units)
 
 
@@ -216,12 +227,13 @@ def read_geotiff(
         }
         tags = [raster.tags(band) for band in raster.indexes]
     if axis := own.get("axis"):
-        for name in {axis, "top", "bottom"} & set(tags[0]):
-            coords[name] = (axis, [float(band[name]) for band in tags])
+        for name in sorted({axis, "top", "bottom", *UNITS} & set().union(*tags)):
+            coords[name] = (axis, [float(band.get(name, "nan")) for band in tags])
         if own["velocity"]:
             coords["velocity"] = own["velocity"]
         data = xr.DataArray(np.moveaxis(values, 0, 2), coords, ("y", "x", axis))
     else:
+        coords |= {name: float(tags[0][name]) for name in _SLICE_TAGS if own and name in tags[0]}
         data = xr.DataArray(values[0], coords, ("y", "x"))
     data = data.rename(own.get("name") or path.stem).assign_attrs(own.get("attrs", {}))
     return Frame(crs=raster_crs(path)).attach(data.sortby(["y", "x"]))

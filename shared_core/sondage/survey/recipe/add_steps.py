@@ -6,6 +6,8 @@ from typing import Any
 
 from sondage.errors import InputError, RecipeError, held_warnings
 from sondage.formats.common.text import read_text
+from sondage.imaging.slice_depths import unit_of
+from sondage.imaging.slices import USUAL_THICKNESS
 from sondage.steps import find_step
 from sondage.survey.recipe.edit import edit_keys, save_recipe
 from sondage.survey.recipe.recipe_file import NAME, parse_recipe
@@ -47,6 +49,8 @@ def _own_keys(entry: Entry) -> dict[Any, Any]:
         raise InputError(f"A recipe has no key for the {extra[0]} of {step}. Leave it unset.")
     defaults = {name: p.default for name, p in find_step(step).parameters.items()}
     fixed = {name: value for name, value in defaults.items() if isinstance(value, int | float)}
+    if step == "depth_slices":  # a run would choose a thickness of its own
+        fixed["thickness"] = USUAL_THICKNESS[unit_of(settings.get("reference", "surface"))]
     return {key: (fixed | settings).get(name) for name, key in keys.items()}
 
 
@@ -71,6 +75,8 @@ def record_steps(survey: Path, kind: str, entries: Sequence[Entry]) -> list[str]
     changes: dict[Any, Any]
     if last["step"] in _KEYS:
         changes = _own_keys(last)
+        if recipe.slices.reference == "time" and changes.get("slices.reference") == "elevation":
+            changes |= {"slices.min_depth": None, "slices.max_depth": None}  # they are in ns
     elif kind in ("line", "cube") and kind not in find_step(last["step"]).gives:
         if len(entries) > 1 or "input" in last:
             raise InputError(f"In a recipe, {last['step']} works on the signal. Try it on that.")

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, field_validator, model_validator
 from sondage import spectral
 from sondage.errors import InputError, suggest
 from sondage.gridding.weights import Method
-from sondage.imaging.slices import Reference
+from sondage.imaging.slices import Reference, SliceEnd, SliceThickness
 from sondage.steps import catalogue, find_step
 from sondage.steps.parameters import Degrees, Distance, Fraction, Level, Metres, Time
 from sondage.survey.recipe.about import About
@@ -244,12 +244,12 @@ class Cube(Table):
 
 
 class Slices(Table):
-    """How the cube is sliced, and the slices coloured."""
+    """How the cube is sliced, and the slices coloured. In time, the first four keys are in ns."""
 
-    thickness: Metres | None = None
-    interval: Metres | None = None
-    min_depth: Distance = 0.0
-    max_depth: Metres | None = None
+    thickness: SliceThickness | None = None
+    interval: SliceThickness | None = None
+    min_depth: Annotated[SliceEnd, Ge(0)] = 0.0
+    max_depth: Annotated[SliceEnd, Gt(0)] | None = None
     reference: Reference = "surface"
     smoothing: Distance | None = None
     limits: dict[str, Range] = {}

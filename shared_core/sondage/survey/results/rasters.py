@@ -8,7 +8,8 @@ import xarray as xr
 from sondage.formats.rasters.geotiff import write_geotiff
 from sondage.formats.rasters.qml import write_style
 from sondage.gridding.resampling import north_up
-from sondage.model import FloatArray
+from sondage.imaging.slice_depths import with_depths_and_times
+from sondage.model import FloatArray, conformed
 from sondage.steps.measures import finite_sample
 from sondage.steps.styles import Look
 
@@ -26,6 +27,6 @@ def write_styled(data: xr.DataArray, path: Path, limits: tuple[float, float] | N
     """Write a north-up GeoTIFF and its QGIS style. A stack opens where it shows most."""
     look = Look.of(data)
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_geotiff(north_up(data), path)
+    write_geotiff(north_up(with_depths_and_times(conformed(data))), path)
     band = int(np.argmax(slice_contrasts(data))) + 1 if data.ndim == 3 else 1
     write_style(path, look, limits or look.limits_for(data.values), band)

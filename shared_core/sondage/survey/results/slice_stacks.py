@@ -14,6 +14,7 @@ from sondage.compute.parallel import compute_with_progress, map_in_threads
 from sondage.errors import RecipeError
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles
 from sondage.gridding.resampling import gaussian_blur, north_up
+from sondage.imaging.slice_depths import echo_depths, possible_zones
 from sondage.model import FloatArray, horizontal_spacing
 from sondage.steps.styles import Look
 from sondage.survey.recipe.schema import Slices
@@ -35,9 +36,17 @@ def _empty(shape: tuple[int, ...], scratch: Path | None) -> FloatArray:
         return np.asarray(np.memmap(file, np.float32, "r+", shape=stored)).transpose(1, 2, 0)
 
 
+def sliced_depths(cube: xr.DataArray, reference: str, top: float, bottom: float | None) -> slice:
+    """The depths from `min_depth` to `max_depth`. If those are times, all that any block has."""
+    if reference != "time":
+        return slice(top, bottom)
+    each = [echo_depths(cube, model, [top, bottom or top]) for model, _ in possible_zones(cube)]
+    return slice(float(np.min(each)), float(np.max(each)) if bottom else None)
+
+
 def slice_stack(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) -> xr.DataArray:
     """An attribute as north-up slices, by [slices] keys that are filled in."""
-    top, bottom = settings.min_depth, settings.max_depth or float(cube["depth"][-1])
+    top, bottom = settings.min_depth, settings.max_depth
     step = settings.model_dump(include={"thickness", "interval"})
     cube = cube if cube.chunks else in_tiles(cube)
     if settings.reference == "elevation":
@@ -46,7 +55,8 @@ def slice_stack(cube: xr.DataArray, settings: Slices, scratch: Path | None = Non
         cube = in_tiles(cube.sel(depth=slice(top, bottom)), CHUNK_SIDE)
         lazy = imaging.depth_slices(cube, reference="elevation", **step)
     else:
-        lazy = imaging.depth_slices(cube, top=top, bottom=bottom, **step)
+        step |= {"reference": settings.reference, "top": top, "bottom": bottom}
+        lazy = imaging.depth_slices(cube, **step)
     values = _empty(lazy.shape, scratch)
     compute_with_progress(
         dask.array.store(lazy.data, _UnhashedArray(values), False, compute=False), label="Slicing"

@@ -18,6 +18,7 @@ from sondage.survey.results.rasters import slice_contrasts
 from sondage.survey.results.slice_stacks import slice_stack
 
 _WINDOW = 4  # slices in the default range of depths: about a wavelength
+_THINNEST = 0.05  # m: of that range, as the earliest slices in time all lie at the surface
 _BELOW_SURFACE: dict[str, Any] = {"reference": "surface", "interval": None}
 
 
@@ -93,12 +94,16 @@ class Sources:
         return slice_stack(cube, self.slicing, self.scratch)
 
     def richest_depth(self) -> tuple[float, float]:
-        """The range of depths in which the strong echoes stand out most from the rest."""
+        """The range of depths, in metres, in which the strong echoes stand out most."""
         assert self.cube is not None
-        stack = slice_stack(
-            self.cube["envelope"], self.slicing.model_copy(update=_BELOW_SURFACE), self.scratch
-        )
+        in_time = self.slicing.reference == "time"
+        slicing = self.slicing.model_copy(update={"interval": None} if in_time else _BELOW_SURFACE)
+        stack = slice_stack(self.cube["envelope"], slicing, self.scratch)
         contrast = slice_contrasts(stack)
         count = min(_WINDOW, len(contrast))
         first = int(np.argmax(np.convolve(contrast, np.ones(count), "valid")))
-        return float(stack["top"][first]), float(stack["bottom"][first + count - 1])
+        last = first + count - 1
+        if not in_time:
+            return float(stack["top"][first]), float(stack["bottom"][last])
+        top = round(float(stack["depth_top"][first]), 2)
+        return top, max(round(float(stack["depth_bottom"][last]), 2), round(top + _THINNEST, 2))

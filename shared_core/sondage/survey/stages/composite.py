@@ -12,7 +12,7 @@ from sondage import progress
 from sondage.errors import InputError, RecipeError, warn
 from sondage.figures.composite import BandLegend, composite_figure, legend_figure
 from sondage.figures.saving import save_figure
-from sondage.formats.rasters.geotiff import write_picture
+from sondage.formats.rasters.geotiff import slice_tags, write_picture
 from sondage.formats.rasters.qml import write_picture_style
 from sondage.formats.rasters.warp import warp_to_grid
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
@@ -41,14 +41,22 @@ class _ColourMixer:
         }
 
     def write(
-        self, layers: Mapping[str, xr.DataArray], limits: dict[str, tuple[float, float]], path: Path
+        self,
+        layers: Mapping[str, xr.DataArray],
+        limits: dict[str, tuple[float, float]],
+        path: Path,
+        slices: Iterable[xr.DataArray],
     ) -> ColourArray:
+        """If the radar `slices` among the layers all lie at one depth, the tags say which."""
         inverted = [band for band, channel in self.channels.items() if channel.invert]
         colours = mix_colours(
             {band: data.values for band, data in layers.items()}, limits, inverted
         )
         path.parent.mkdir(exist_ok=True)
-        write_picture(colours, self.grid, path, **{b: c.source for b, c in self.channels.items()})
+        each = [slice_tags(one) for one in slices]
+        tags = each[0] if each and all(own == each[0] for own in each) else {}
+        tags |= {band: channel.source for band, channel in self.channels.items()}
+        write_picture(colours, self.grid, path, **tags)
         return colours
 
     def meanings(
@@ -96,10 +104,9 @@ def _write_each_depth(
     limits = picture.limits(layers | dict(stacks))
     names = slice_names(next(iter(stacks.values())))
     for index, name in enumerate(progress.track(names, "Colouring composites")):
-        radar = {
-            band: resample_onto(stack[..., index], picture.grid) for band, stack in stacks.items()
-        }
-        picture.write(layers | radar, limits, folder / f"{name}.tif")
+        slices = {band: stack[..., index] for band, stack in stacks.items()}
+        radar = {band: resample_onto(one, picture.grid) for band, one in slices.items()}
+        picture.write(layers | radar, limits, folder / f"{name}.tif", slices.values())
     save_figure(legend_figure(picture.meanings(layers, limits)), folder / "legend.png")
 
 
@@ -138,7 +145,7 @@ def write_composite(
         shared = np.all([np.isfinite(data.values) for data in layers.values()], axis=0)
         layers = {band: data.where(shared) for band, data in layers.items()}
     limits = picture.limits(layers)
-    colours = picture.write(layers, limits, folder / "composite.tif")
+    colours = picture.write(layers, limits, folder / "composite.tif", [own[b] for b in cubes])
     write_picture_style(folder / "composite.tif")
     meanings = picture.meanings(layers, limits)
     title = f"Composite, with radar from {depth[0]:g} to {depth[1]:g} m" if depth else "Composite"

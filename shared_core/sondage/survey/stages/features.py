@@ -20,7 +20,8 @@ from sondage.survey.recipe.schema import PAIR, Anomalies, Pipes
 from sondage.survey.results.layout import FEATURES
 from sondage.survey.results.position_store import read_tracks
 from sondage.survey.results.products import Figure, Result
-from sondage.survey.stages.declaration import Output, stage
+from sondage.survey.results.slice_stacks import sliced_depths
+from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.memory import TILE_COPIES
 
 _OUTLINED = 400**2  # cells in a tile of the search for anomalies
@@ -42,9 +43,15 @@ class FeaturesResult(Result):
     finds: list[str]
 
 
+def _sliced_range(survey: Survey) -> tuple[str, float, float | None]:
+    """Level slices are cut from the same depths as those that follow the surface."""
+    slices = survey.recipe.slices
+    return "time" if slices.reference == "time" else "surface", slices.min_depth, slices.max_depth
+
+
 @stage(
     needs=("positions.tracks", "positions.crs", "terrain.dtm", "cube.store"),
-    reads=("terrain.contours", "anomalies", "slices.min_depth", "slices.max_depth", "pipes"),
+    reads=("terrain.contours", "anomalies", _sliced_range, "pipes"),
 )
 def features(
     walked: Path,
@@ -53,8 +60,7 @@ def features(
     cube: Path | None,
     contours: float | Literal["auto", False],
     anomalies: Anomalies,
-    top: float,
-    bottom: float | None,
+    sliced: tuple[str, float, float | None],
     pipes: Pipes | None,
     out: Output,
 ) -> FeaturesResult:
@@ -65,7 +71,8 @@ def features(
         lines = maps.contours(read_geotiff(dtm), interval=None if contours == "auto" else contours)
         write_layer(lines, path, "contours", "LineString", crs)
     if cube is not None and anomalies.limit:
-        values = in_tiles(open_untiled(cube)[anomalies.attribute].sel(depth=slice(top, bottom)))
+        values = open_untiled(cube)[anomalies.attribute]
+        values = in_tiles(values.sel(depth=sliced_depths(values, *sliced)))
         each = TILE_COPIES * 4 * _OUTLINED * values.shape[2]
         with limit_threads_by_memory(out.budget.room(), each=each):
             found = picking.outlines(values, **anomalies.model_dump(exclude={"attribute"}))

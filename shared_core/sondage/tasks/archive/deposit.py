@@ -33,7 +33,8 @@ raw/               The files from the field, unchanged.
 open/              Copies in open formats, as far as the survey has each kind:
   radar/           Each line as SEG-Y: the recorded samples, at the final positions. migrated.sgy is
                    the processed volume, in depth. Each file's text header gives its units.
-  slices/          Depth slices as GeoTIFF, a band for each.
+  slices/          Slices as GeoTIFF, a band for each, named by its range in metres or nanoseconds.
+                   Its tags give its depths, their error and its two-way times.
   magnetics/       The readings before cleaning as text, and the maps as GeoTIFF and as XYZ text.
   terrain/         The terrain model as GeoTIFF and as XYZ text.
   vectors/         Lines, automatic outlines and any interpretation, as GeoPackage. The DXF

@@ -14,9 +14,10 @@ from sondage.errors import RecipeError, warn
 from sondage.figures.colours import colour_by_depth, colour_values
 from sondage.figures.plan import contact_sheet_figure, overlay_figure
 from sondage.figures.saving import save_figure
-from sondage.formats.rasters.geotiff import write_picture
+from sondage.formats.rasters.geotiff import slice_tags, write_picture
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_store
-from sondage.imaging.slices import maximum_projection
+from sondage.imaging.slice_depths import slice_table, unit_of
+from sondage.imaging.slices import USUAL_THICKNESS, maximum_projection, record_times
 from sondage.model import horizontal_spacing, slice_names, vertical
 from sondage.steps.styles import Look
 from sondage.survey.recipe.schema import Slices
@@ -28,7 +29,11 @@ from sondage.survey.stages.declaration import Output, stage
 from sondage.survey.stages.memory import TILE_COPIES
 from sondage.survey.stages.radar.cube import CubeResult
 
-_THICKNESSES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5])
+_THICKNESSES = {
+    "m": (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0),
+    "ns": (0.1, 0.2, 0.5, 1.0, 2.0, 4.0, 5.0, 10.0, 20.0, 50.0, 100.0),
+}
+_THINNEST = 1 / 10  # of a period: slices in time that are thinner were probably meant in metres
 
 
 @dataclass(frozen=True)
@@ -40,25 +45,40 @@ class SlicesResult(Result):
     limits: tuple[float, float]
 
 
+def _warn_of_metres(given: Slices, period: float) -> None:
+    """Lengths that were left in the recipe when its slices were changed to time."""
+    least = {"thickness": _THINNEST * period, "interval": _THINNEST * period, "max_depth": period}
+    for key, limit in least.items():
+        if (value := getattr(given, key)) is not None and value < limit:
+            warn(
+                f"Slices in time take their {key} in nanoseconds, and {value:g} ns is very little "
+                f"for a wave that lasts {period:.1f} ns. It may be meant as metres.",
+                remedy="Give it in nanoseconds, or leave it out.",
+                key=f"slices.{key}",
+            )
+
+
 def default_slicing(
-    given: Slices, cube: xr.Dataset, wavelength: float, spacing: float
+    given: Slices, cube: xr.DataArray, wavelength: float, frequency: float, spacing: float
 ) -> dict[str, Any]:
     """The [slices] keys, with those that come from the data filled in."""
-    deepest = float(cube["depth"][-1])
-    if given.max_depth is not None and given.max_depth > 1.05 * deepest:
+    unit, axis, wave = unit_of(given.reference), cube["depth"].values, wavelength
+    if given.reference == "time":
+        _warn_of_metres(given, 1000 / frequency)
+        axis, wave = record_times(cube), 2000 / frequency  # a wavelength, down and back
+    if given.max_depth is not None and given.max_depth > 1.05 * axis[-1]:
         warn(
-            f"The record reaches only {deepest:.2f} m, so the slices stop there.",
+            f"The record reaches only {axis[-1]:.2f} {unit}, so the slices stop there.",
             key="slices.max_depth",
         )
     # The last samples are ragged: moveout and migration leave some traces without them.
-    sound = float(cube["depth"][-min(4, cube.sizes["depth"] - 1)])
+    sound = float(axis[-min(4, len(axis) - 1)])
     max_depth = min(given.max_depth or np.inf, round(sound, 3))
     if given.min_depth >= max_depth:
-        raise RecipeError(f"slices.min_depth must be above the last depth, {max_depth:g} m.")
-    wanted = max(np.clip(0.1, wavelength / 8, wavelength / 4), max_depth / 100)
-    thickness = given.thickness or float(
-        _THICKNESSES[np.argmin(np.abs(np.log(_THICKNESSES / wanted)))]
-    )
+        last = "before the last time" if given.reference == "time" else "above the last depth"
+        raise RecipeError(f"slices.min_depth must be {last}, {max_depth:g} {unit}.")
+    wanted = max(np.clip(USUAL_THICKNESS[unit], wave / 8, wave / 4), max_depth / 100)
+    thickness = given.thickness or min(_THICKNESSES[unit], key=lambda t: abs(np.log(t / wanted)))
     return {
         "thickness": thickness,
         "interval": given.interval or thickness,
@@ -70,9 +90,9 @@ def default_slicing(
 def _write_picture(
     slices: xr.DataArray, limits: tuple[float, float], index: int, path: Path
 ) -> None:
-    look = Look.of(slices)
+    look, one = Look.of(slices), slices[..., index]
     tags = {"colormap": look.colormap, "low": f"{limits[0]:.6g}", "high": f"{limits[1]:.6g}"}
-    write_picture(colour_values(slices.values[..., index], look, limits), slices, path, **tags)
+    write_picture(colour_values(one.values, look, limits), slices, path, **tags, **slice_tags(one))
 
 
 def _area(slices: xr.DataArray) -> float:
@@ -89,9 +109,8 @@ def _draw(slices: xr.DataArray, limits: tuple[float, float], folder: Path) -> No
     strength, where = maximum_projection(slices)
     ends = slices["top"].values[0], slices["bottom"].values[-1]
     colours = colour_by_depth(strength.values, where.values, ends)
-    write_picture(
-        colours, slices, folder / "overlay.tif", top=f"{ends[0]:g}", bottom=f"{ends[1]:g}"
-    )
+    tags = {"top": f"{ends[0]:g}", "bottom": f"{ends[1]:g}", "units": unit_of(vertical(slices))}
+    write_picture(colours, slices, folder / "overlay.tif", **tags)
     save_figure(overlay_figure(colours, strength, ends, vertical(slices)), folder / "overlay.png")
 
 
@@ -103,11 +122,11 @@ def _write_rasters(slices: xr.DataArray, limits: tuple[float, float], own: Path)
     map_in_threads(operator.call, jobs, "Writing slices")
 
 
-@stage(needs=("cube",), reads=("slices",), weight=4)
-def slices(cube: CubeResult, given: Slices, out: Output) -> SlicesResult:
+@stage(needs=("cube", "lines.frequency"), reads=("slices",), weight=4)
+def slices(cube: CubeResult, frequency: float, given: Slices, out: Output) -> SlicesResult:
     """Write the slices of every attribute. Each has one colour scale."""
     cubes, folder = open_store(cube.store, CHUNK_SIDE), out.folder / "slices"
-    found = default_slicing(given, cubes, cube.wavelength, cube.line_spacing)
+    found = default_slicing(given, cubes["envelope"], cube.wavelength, frequency, cube.line_spacing)
     settings, maps = given.model_copy(update=found), []
     cells, column = cubes.sizes["y"] * cubes.sizes["x"], CHUNK_SIDE**2 * cubes.sizes["depth"]
     limits, each = {}, 4 * TILE_COPIES * max(2 * cells, column)
@@ -124,6 +143,7 @@ def slices(cube: CubeResult, given: Slices, out: Output) -> SlicesResult:
             _write_rasters(stack, limits[name], folder / name)
     out.findings.recipe |= {f"slices.{key}": value for key, value in found.items()}
     out.findings.summary["slice_limits"] = limits
+    out.findings.summary |= {"slice_reference": given.reference, "slices": slice_table(stack)}
     out.findings.counts["slices"] = stack.shape[2]
     return SlicesResult(
         settings,

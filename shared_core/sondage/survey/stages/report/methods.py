@@ -119,11 +119,15 @@ def _radar(recipe: Recipe, summary: Summary) -> Iterator[str]:
         f"cells by {_GRIDDING[cube.gridding]}. The volume {_MIGRATIONS[cube.migration]}."
     )
     attributes = [_step(entry) for entry in recipe.attributes.values()]
-    way = "parallel to the surface" if slices.reference == "surface" else "at level heights"
+    way = {
+        "surface": "m thick, parallel to the surface",
+        "elevation": "m thick, at level heights",
+        "time": "ns thick, in two-way time",
+    }[slices.reference]
     blur = f", and smoothed over {slices.smoothing:g} m" if slices.smoothing else ""
     yield (
         f"Its {_listed(attributes)} {'were' if len(attributes) > 1 else 'was'} averaged in slices "
-        f"{slices.thickness:g} m thick, {way}{blur}."
+        f"{slices.thickness:g} {way}{blur}."
     )
     if "anomalies" in summary["counts"]:
         yield f"Anomalies in the {recipe.anomalies.attribute} were outlined automatically."
