@@ -14,7 +14,7 @@ from sondage.survey.recipe.recipe_file import parse_value
 
 _NO_LIMIT = 1e6
 _DIGITS = {"m/ns": 4, "MHz": 1, "°": 1, "ns": 2}
-_INCREMENTS = {"m": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
+_INCREMENTS = {"m": 0.05, "m or ns": 0.05, "m/ns": 0.005, "MHz": 10.0, "°": 5.0, "ns": 0.5}
 
 
 def _make_control(parameter: Parameter) -> Any:

@@ -17,9 +17,24 @@ from gpr_napari.widgets.panel import Panel
 from gpr_napari.widgets.sections import SectionTool
 from gpr_napari.widgets.subvolume import Subvolume
 from sondage.errors import InputError
+from sondage.imaging.slice_depths import slice_details
+from sondage.model import slice_names
 
 VIEWS = {"Depth slice": (0, 1, 2), "Section along x": (1, 0, 2), "Section along y": (2, 0, 1)}
 TOGETHER, OTHER_3D = "All three in 3D", "3D"
+
+
+def _describe_slices(layer: Any) -> list[str]:
+    """For each slice of a cube's layer, its error and its time. A stack's also have their range."""
+    metadata = require_metadata(layer)
+    assert metadata.data is not None
+    cube = metadata.data.isel(metadata.box)
+    details = slice_details(cube)
+    if "top" not in cube.coords:
+        return details
+    return [
+        f"{name}\n{more}".strip() for name, more in zip(slice_names(cube), details, strict=True)
+    ]
 
 
 class SlicePanel(Panel):
@@ -35,6 +50,11 @@ class SlicePanel(Panel):
         form.addRow("Cube", self.cube)
         form.addRow("View", self.view)
         self.sliders = [QSlider(Qt.Orientation.Horizontal) for _ in range(3)]
+        self.detail, self._details = text_label(), list[str]()
+        self.detail.setToolTip(
+            "± is the standard error of the depth, from the velocity and time zero. Times are "
+            "two-way. Where blocks have velocities of their own, the range covers them all."
+        )
         self._position_labels = [text_label() for _ in range(3)]
         for axis, (slider, label) in enumerate(
             zip(self.sliders, self._position_labels, strict=True)
@@ -42,6 +62,8 @@ class SlicePanel(Panel):
             label.setMinimumWidth(100)
             label.setWordWrap(False)
             form.addRow(label, slider)
+            if axis == 0:
+                form.addRow(self.detail)
             slider.valueChanged.connect(lambda index, axis=axis: self._move(axis, index))
         form.addRow("Exaggeration", self.exaggeration)
 
@@ -81,6 +103,8 @@ class SlicePanel(Panel):
             for name in ("contrast_limits", "colormap", "gamma") if layer is not None else ():
                 getattr(layer.events[name], link)(self._recolour)
         self._connected_layer = self.cube.layer
+        self._details = [] if self.cube.layer is None else _describe_slices(self.cube.layer)
+        self.detail.clear()
         for control in (*self.sliders, *self._position_labels, self.subvolume):
             control.setEnabled(self._connected_layer is not None)
         self._recolour()
@@ -113,6 +137,8 @@ class SlicePanel(Panel):
             slider.setValue(int(indices[axis]))
             slider.blockSignals(False)
             self._position_labels[axis].setText(texts[axis])
+        if layer is self._connected_layer:
+            self.detail.setText(self._details[indices[0]])
         self.exaggeration.setValue(space.exaggeration)
         if dims.ndisplay == 2:
             self.view.setCurrentIndex(dims.order[0])

@@ -20,7 +20,8 @@ class Slices(Algorithm):
     title = "Depth slices"
     summary = (
         "Slices the cube of a finished survey again, into a GeoTIFF with one band for each slice, "
-        "shallowest first. Numbers that are not set are those of the run."
+        "shallowest first. Numbers that are not set are those of the run, if its slices are in "
+        "the same unit."
     )
 
     def declare(self) -> None:
@@ -29,16 +30,16 @@ class Slices(Algorithm):
             QgsProcessingParameterString("ATTRIBUTE", "Attribute", "envelope"),
             "Any attribute step by name, such as energy or similarity. It is computed if need be.",
         )
-        self.add(number("THICKNESS", "Thickness (m)", None, 0))
+        self.add(number("THICKNESS", "Thickness (m, or ns in time)", None, 0))
         self.add(
-            number("INTERVAL", "Interval (m)", None, 0),
+            number("INTERVAL", "Interval (m, or ns in time)", None, 0),
             "From one slice's top to the next. They overlap if it is less than the thickness.",
         )
-        self.add(number("MIN_DEPTH", "Least depth (m)", None, 0))
-        self.add(number("MAX_DEPTH", "Greatest depth (m)", None, 0))
+        self.add(number("MIN_DEPTH", "Least depth (m, or ns in time)", None, 0))
+        self.add(number("MAX_DEPTH", "Greatest depth (m, or ns in time)", None, 0))
         self.add(
-            choice("REFERENCE", "Measured from", ("surface", "elevation"), "surface"),
-            "Slices follow the surface, or lie level at an elevation.",
+            choice("REFERENCE", "Measured from", ("surface", "elevation", "time"), "surface"),
+            "Slices follow the surface, lie level at an elevation, or are in two-way time.",
         )
         self.add(
             number("SMOOTHING", "Smoothing (m)", None, 0),

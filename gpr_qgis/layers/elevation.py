@@ -18,8 +18,11 @@ def _levels(stack: Stack) -> list[QgsDoubleRange]:
 
 
 def describe(layer: QgsRasterLayer, stack: Stack) -> None:
-    """Tell QGIS the height of each band."""
+    """Tell QGIS the height of each band. Slices in time have none."""
     if not AVAILABLE:
+        return
+    if stack.in_time:
+        layer.elevationProperties().setEnabled(False)  # an earlier run may have been in depth
         return
     levels, properties = _levels(stack), layer.elevationProperties()
     properties.setMode(Qgis.RasterElevationMode.FixedRangePerBand)
@@ -37,6 +40,8 @@ def controlled(canvas: gui.QgsMapCanvas) -> bool:
 
 def chosen(canvas: gui.QgsMapCanvas, stack: Stack) -> int | None:
     """The slice that QGIS draws: the highest that the controller's range touches."""
+    if stack.in_time:
+        return None
     wanted = canvas.zRange()
     return next((i for i, level in enumerate(_levels(stack)) if level.overlaps(wanted)), None)
 
@@ -44,7 +49,7 @@ def chosen(canvas: gui.QgsMapCanvas, stack: Stack) -> int | None:
 def choose(canvas: gui.QgsMapCanvas, stack: Stack, index: int) -> None:
     """Move the controller to a slice, if it is there."""
     controllers = canvas.findChildren(gui.QgsElevationControllerWidget) if AVAILABLE else []
-    if not (controllers or controlled(canvas)):
+    if stack.in_time or not (controllers or controlled(canvas)):
         return
     level = _levels(stack)[index]
     margin = (level.upper() - level.lower()) / 10  # the controller rounds its ends

@@ -42,6 +42,7 @@ from gpr_qgis.layers.stack import Stack
 
 _MAP = (16.0, 12.0, 206.0, 182.0)  # left, top, width and height on A4, in mm
 _MARGIN = 228.0  # where the column of text begins
+_LETTERS = 26  # of a slice's name that surely fit on one line of that column
 _ARROW = ":/images/north_arrows/layout_default_north_arrow.svg"
 
 
@@ -130,7 +131,7 @@ class _Page:
             QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), QgsLegendStyle.Style.Hidden)
         legend.setLegendFilterByMapEnabled(bool(drawn))
         legend.setBackgroundColor(QColor(0, 0, 0, 0))
-        self.put(legend, _MARGIN - 2, 39)
+        self.put(legend, _MARGIN - 2, 46)
 
     def bearings(self, of: QgsLayoutItemMap) -> None:
         arrow = QgsLayoutItemPicture(self.layout)
@@ -201,7 +202,8 @@ def make_layout(
         sheet, page = QgsLayoutItemPage(layout), _Page(layout, number)
         sheet.setPageSize("A4", QgsLayoutItemPage.Orientation.Landscape)
         layout.pageCollection().addPage(sheet)
-        own = tree.raster_layer(snapshot, str(stack.span(first, count)))
+        span = stack.span(first, count)
+        own = tree.raster_layer(snapshot, str(span))
         own.setCrs(results.crs)
         own.setRenderer(layer.renderer().clone())
         if smooth := layer.resampleFilter().zoomedInResampler():
@@ -209,8 +211,10 @@ def make_layout(
         colours.set_band(own, first + 1)
         group.addLayer(project.addMapLayer(own, False)).setExpanded(False)
         item = page.map(own, [own if each is layer else each for each in shown])
+        tall = 6 if len(own.name()) <= _LETTERS else 11
         page.label(results.name, 13, 12, 16)
-        page.label(own.name(), 12, 28, 11)
+        page.label(own.name(), 12, 28, tall)
+        page.label(span.detail, 9, 28 + tall, 8)
         page.legend(item, own, stack.title, drawn)
         page.bearings(item)
         page.label(notes, 7, 178, 20)

@@ -12,28 +12,10 @@ from qgis.core import QgsRasterLayer
 
 from gpr_qgis.errors import Problem
 from gpr_qgis.layers.colours import set_band
+from gpr_qgis.layers.slice_range import Slice
 from gpr_qgis.layers.sources import set_source, style_of, virtual
 
 COUNT = "sondage/slices"  # a layer's property: how many slices it shows as one
-
-
-@dataclass(frozen=True)
-class Slice:
-    """A range in metres. `reference` is "surface" for depths, or "elevation"."""
-
-    top: float
-    bottom: float
-    reference: str
-
-    def __str__(self) -> str:
-        digits = 2 if all(abs(round(end, 2) - end) < 1e-6 for end in (self.top, self.bottom)) else 3
-        kind = "Depth" if self.reference == "surface" else "Elevation"
-        return f"{kind} {self.top:.{digits}f} to {self.bottom:.{digits}f} m"
-
-    @property
-    def middle(self) -> float:
-        """Halfway down."""
-        return (self.top + self.bottom) / 2
 
 
 @dataclass(frozen=True)
@@ -56,8 +38,7 @@ class Stack:
             raster = gdal.Open(str(path))
             own = json.loads(raster.GetMetadataItem("SONDAGE"))
             tags = [raster.GetRasterBand(i + 1).GetMetadata() for i in range(raster.RasterCount)]
-            reference = "surface" if own["axis"] == "depth" else "elevation"
-            slices = [Slice(float(tag["top"]), float(tag["bottom"]), reference) for tag in tags]
+            slices = [Slice.from_tags(tag, own["axis"]) for tag in tags]
         except (AttributeError, KeyError, RuntimeError, TypeError, ValueError):
             raise Problem(f"{path} cannot be read as slices. Run the survey again.") from None
         look = own["attrs"]
@@ -72,12 +53,17 @@ class Stack:
 
     def span(self, first: int, count: int) -> Slice:
         """The range of a thick slice."""
-        top, bottom = self.slices[first], self.slices[self.members(first, count)[-1]]
-        return Slice(top.top, bottom.bottom, top.reference)
+        return Slice.joined([self.slices[index] for index in self.members(first, count)])
 
-    def nearest(self, level: float) -> int:
-        """The slice whose middle is nearest to a depth or elevation."""
-        return min(range(len(self.slices)), key=lambda i: abs(self.slices[i].middle - level))
+    @property
+    def in_time(self) -> bool:
+        """Whether the slices are in nanoseconds."""
+        return self.slices[0].reference == "time"
+
+    def nearest(self, level: float, reference: str) -> int:
+        """The slice whose middle is nearest to a depth, an elevation or a time."""
+        slices = [s if s.reference == reference else s.in_metres or s for s in self.slices]
+        return min(range(len(slices)), key=lambda i: abs(slices[i].middle - level))
 
     def source(self, count: int) -> str:
         """A raster in which each band is the mean of so many slices, from that one down."""

@@ -28,8 +28,8 @@ from gpr_qgis.errors import EngineNeeded, Problem
 from gpr_qgis.layers import tree
 from gpr_qgis.layers.release import replacing
 from gpr_qgis.layers.results import Results
+from gpr_qgis.layers.slice_range import Slice
 from gpr_qgis.layers.sources import file_of
-from gpr_qgis.layers.stack import Slice
 from gpr_qgis.windows.controls import button, combo, plain_label, quietly, row, spin
 from gpr_qgis.windows.host import Host
 
@@ -143,7 +143,7 @@ class CompositeDialog(QDialog):
 
     def open_for(self, results: Results, current: Slice | None) -> None:
         """Start from the recipe's composite or the usual one, at the depth that the map shows."""
-        self._results = results
+        self._results, current = results, current and current.in_metres
         if current is not None and current.reference == "surface":
             quietly(self.top, current.top)
             quietly(self.bottom, current.bottom)

@@ -249,7 +249,8 @@ class Dock(QgsDockWidget):
             self.survey_wanted.emit(self.results, velocity)
 
     def _drawn_values(self) -> dict[str, Any]:
-        current = self.slices.current
+        """A find has its depth in metres, also if it is drawn on a slice in time."""
+        current = self.slices.current and self.slices.current.in_metres
         return {"class": self.kind.currentData(), **(vars(current) if current else {})}
 
     def _interpret(self, kind: str) -> None:

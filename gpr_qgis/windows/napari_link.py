@@ -14,7 +14,7 @@ from gpr_qgis.engine.child import log
 from gpr_qgis.engine.processes import start
 from gpr_qgis.errors import Problem
 from gpr_qgis.layers.results import Results
-from gpr_qgis.layers.stack import Slice
+from gpr_qgis.layers.slice_range import Slice
 from gpr_qgis.windows.host import Host
 
 
@@ -55,6 +55,7 @@ class NapariLink:
         sides = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
         command = [record.interpreter(), "-P", "-m", "sondage", "view", results.folder]
         command += ["--extent", *(f"{side:.3f}" for side in sides)]
+        current = current and current.in_metres
         if current is not None and current.reference == "surface":
             command += ["--depth", f"{current.middle:.4g}"]
         said = Path(QgsProcessingUtils.generateTempFilename("napari.log"))

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLabel, QVBoxLayout, QWidg
 
 from gpr_qgis.errors import EngineNeeded, Problem
 from gpr_qgis.layers.results import Results
-from gpr_qgis.layers.stack import Slice
+from gpr_qgis.layers.slice_range import Slice
 from gpr_qgis.layers.tree import title_of
 from gpr_qgis.windows.controls import plain_label, quietly, row
 from gpr_qgis.windows.host import Host
@@ -30,7 +30,7 @@ _USE = "Scroll to zoom, drag to pan, and double-click to see that depth on the m
 class RadargramDock(QgsDockWidget):
     """It shows what was last asked for: a `place` on a line, or a `path` for a section."""
 
-    level_chosen = pyqtSignal(float)
+    level_chosen = pyqtSignal(float, str)
 
     def __init__(self, host: Host) -> None:
         super().__init__("Sondage radargram", host.window)
@@ -225,10 +225,16 @@ class RadargramDock(QgsDockWidget):
         )
 
     def _pick(self, distance: float, down: float) -> None:
-        if self.view.slice is not None:
-            level = self._level(distance, down)[self.view.slice.reference == "elevation"]
-            if np.isfinite(level):
-                self.level_chosen.emit(level)
+        picture, marked = self.view.picture, self.view.slice
+        if picture is None or marked is None:
+            return
+        depth, elevation = self._level(distance, down)
+        if marked.reference == picture["axis"] == "time" and np.isfinite(depth):
+            self.level_chosen.emit(down, "time")
+        elif marked.reference == "elevation" and np.isfinite(elevation):
+            self.level_chosen.emit(elevation, "elevation")
+        elif marked.reference != "elevation" and np.isfinite(depth):
+            self.level_chosen.emit(depth, "surface")
 
     def _follow_map(self, point: QgsPointXY) -> None:
         picture = self.view.picture

@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
-from gpr_qgis.layers.stack import Slice
+from gpr_qgis.layers.slice_range import Slice
 from gpr_qgis.windows.map_tools import ACCENT
 
 _GRIP = 10  # pixels within which a flank can be taken hold of
@@ -108,10 +108,13 @@ class RadargramView(QWidget):
         picture, marked = self.picture, self.slice
         if picture is None or marked is None or "depth" not in picture:
             return None
+        in_time = marked.reference == picture["axis"] == "time"
+        if not in_time and (marked := marked.in_metres) is None:
+            return None
         ends = np.array([[marked.top], [marked.bottom]]) + np.zeros(len(picture["distance"]))
         if marked.reference == "elevation":
             ends = picture.get("z", np.nan) - ends
-        top, bottom = self._down_of(ends)
+        top, bottom = ends if in_time else self._down_of(ends)
         return top, bottom
 
     def _line(self, distances: Iterable[float], downs: Iterable[float]) -> list[QPointF]:

@@ -9,7 +9,8 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QLineEdit, QSlider, QWid
 from gpr_qgis.errors import Problem
 from gpr_qgis.layers import colours, elevation, tree
 from gpr_qgis.layers.results import Results
-from gpr_qgis.layers.stack import COUNT, Slice, Stack
+from gpr_qgis.layers.slice_range import Slice
+from gpr_qgis.layers.stack import COUNT, Stack
 from gpr_qgis.windows.controls import button, plain_label, quietly, row, typed_number
 from gpr_qgis.windows.host import Host
 
@@ -29,6 +30,12 @@ class SlicePanel(QWidget):
         self.current: Slice | None = None
         self.attribute, self.caption = QComboBox(), plain_label()
         self.caption.setStyleSheet("font-weight: bold")
+        self.detail, self._axis = plain_label(), plain_label("Depth")
+        self.detail.setToolTip(
+            "± is the standard error of the depth, from the velocity and time zero. Times are "
+            "two-way. Where blocks have velocities of their own, the range covers them all."
+        )
+        self._axis.setWordWrap(False)
         self.depth, self.thickness = (QSlider(Qt.Orientation.Horizontal) for _ in range(2))
         for slider in (self.depth, self.thickness):
             slider.setPageStep(1)
@@ -44,7 +51,8 @@ class SlicePanel(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addRow("Attribute", self.attribute)
         layout.addRow(self.caption)
-        layout.addRow("Depth", self.depth)
+        layout.addRow(self.detail)
+        layout.addRow(self._axis, self.depth)
         layout.addRow("Thickness", self.thickness)
         layout.addRow("Colours", row(self.low, self.high, self.automatic))
         if elevation.AVAILABLE:
@@ -104,10 +112,11 @@ class SlicePanel(QWidget):
         self.draw()
         self._show_limits()
 
-    def go_to(self, level: float) -> None:
-        """Show the slice at a depth or elevation."""
+    def go_to(self, level: float, reference: str = "surface") -> None:
+        """Show the slice at a depth, an elevation or a time."""
         if self.stack is not None:
-            self.depth.setValue(self.stack.nearest(level) - (self.thickness.value() - 1) // 2)
+            middle = self.stack.nearest(level, reference)
+            self.depth.setValue(middle - (self.thickness.value() - 1) // 2)
 
     def draw(self, *, move_controller: bool = True) -> None:
         """Put what the sliders say on the map. Other attributes follow, as they may be shown."""
@@ -121,6 +130,9 @@ class SlicePanel(QWidget):
         self.thickness.setEnabled(stack.averaged)
         self.current = stack.span(first, count)
         self.caption.setText(str(self.current))
+        self.detail.setText(self.current.detail)
+        self.detail.setVisible(bool(self.current.detail))
+        self._axis.setText("Time" if stack.in_time else "Depth")
         if move_controller:
             elevation.choose(self._host.canvas, stack, first)
         self.changed.emit(self.current)

@@ -8,7 +8,8 @@ from qgis_desktop import INSIDE
 
 pytestmark = pytest.mark.xdist_group("qgis")
 
-MODULES = ("engine", "algorithms", "survey_dialog", "dock", "radargrams", "outputs", "unloading")
+MODULES = ["engine", "algorithms", "survey_dialog", "dock", "radargrams", "outputs"]
+MODULES += ["depths_and_times", "unloading"]
 CHECKS = [
     f"{module}.{name}"
     for module in MODULES

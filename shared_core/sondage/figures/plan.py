@@ -21,7 +21,7 @@ _HEIGHT_COLOURS = "viridis"
 _MAX_PANELS = 20
 _MAX_PIXELS, _PANEL_PIXELS = 2400, 1000
 _DETAIL_POINTS = (6.5, 8.5)  # the smallest and largest letters under the name of a slice
-_LETTER_WIDTH = 0.56  # of its size
+_LETTER_WIDTH = 0.62  # of its size
 
 
 def _draw_raster(

@@ -75,10 +75,10 @@ def echo_depths(cube: xr.DataArray, model: VelocityModel, times: ArrayLike) -> F
     if not cube.attrs.get(MOVEOUT) or straight.max() <= 0:
         return straight
     depths = np.linspace(0, straight.max(), _DEPTHS_TRACED)
-    return np.asarray(np.interp(times, echo_times(cube, model, depths), depths))
+    return np.asarray(np.interp(np.asarray(times, float), echo_times(cube, model, depths), depths))
 
 
-def largest_error(model: VelocityModel, shallow: ArrayLike, deep: ArrayLike) -> FloatArray:
+def _largest_error(model: VelocityModel, shallow: FloatArray, deep: FloatArray) -> FloatArray:
     """The largest error of any depth between these two."""
     return np.asarray(model.depth_error(np.linspace(shallow, deep, _DEPTHS_TRIED)).max(axis=0))
 
@@ -97,7 +97,7 @@ def _in_zone(
     top, bottom = np.fmin.reduce(heights) - ends[0], np.fmax.reduce(heights) - ends[1]
     record = cube["depth"].values[[0, -1]] if "depth" in cube.dims else np.array([0, np.inf])
     depths = np.clip([top, bottom], *record)
-    found = [*depths, largest_error(model, *depths), *model.time_at(depths)]
+    found = [*depths, _largest_error(model, *depths), *model.time_at(depths)]
     return np.where((bottom >= record[0]) & (top <= record[1]), found, np.nan)
 
 

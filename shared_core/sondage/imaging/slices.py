@@ -19,7 +19,7 @@ from sondage.imaging.slice_depths import (
     unit_of,
     zones_to_convert,
 )
-from sondage.model import FloatArray, horizontal_spacing, spacing, vertical, with_axis
+from sondage.model import BoolArray, FloatArray, horizontal_spacing, spacing, vertical, with_axis
 from sondage.processing.geometry import ground_heights
 from sondage.steps import step
 from sondage.steps.parameters import Cube, Distance, Unit, measured
@@ -207,7 +207,7 @@ def _means_in_time(
     """A sample counts by how much of its time lies in the slice, which differs between layers."""
     down = vertical(cube)
     edges = float(cube[down][0]) + (np.arange(cube.sizes[down] + 1) - 0.5) * spacing(cube, down)
-    zones = [(edges, np.ones(cube.shape[:2], bool))]
+    zones: list[tuple[FloatArray, BoolArray]] = [(edges, np.ones(cube.shape[:2], bool))]
     if down == "depth":
         zones = [(echo_times(cube, model, edges), mask) for model, mask in zones_to_convert(cube)]
     means = np.full((*cube.shape[:2], len(tops)), np.nan, np.float32)

@@ -1,14 +1,28 @@
 """The slice panel: planes, sections, sub-volumes and the terrain."""
 
+import tomllib
+
 import numpy as np
 import pytest
 import xarray as xr
+from napari import Viewer
 from numpy.testing import assert_allclose
 
 import sondage
 from ell_survey import FRAME, ground
-from napari_window import choose_subvolume, obj_vertices, panel, press, save_layer, settle
+from napari_window import (
+    choose_subvolume,
+    obj_vertices,
+    panel,
+    press,
+    save_layer,
+    settle,
+    wait_until,
+)
 from sondage.imaging.sections import section
+from sondage.imaging.slice_depths import slice_details, slice_table
+from sondage.survey.results.read_write import save
+from sondage.velocity_model import models_of
 
 pytestmark = pytest.mark.xdist_group("napari")
 
@@ -79,3 +93,38 @@ def test_the_terrain_stands_over_the_cube_and_is_saved_at_its_true_heights(opene
     assert save_layer(opened, "terrain", tmp_path / "ground.obj")
     east, north, height = obj_vertices(tmp_path / "ground.obj").T
     assert_allclose(height, ground(*FRAME.from_map(east, north)), atol=0.01)
+
+
+def test_the_slider_gives_the_error_and_the_time_of_the_depth(opened, cube):
+    (model,) = models_of(cube("envelope"))
+    error = np.hypot(0.8 * model.relative_error, 0.05 * model.time_zero_error)
+    assert panel(opened, "Slices").detail.text() == f"± {error:.2f} m, 16.0 ns"
+
+
+def test_slices_in_time_show_nanoseconds_and_are_saved_with_their_depths(viewer, cube, tmp_path):
+    slices = sondage.imaging.depth_slices(cube("envelope"), reference="time")
+    save(slices, tmp_path / "in time.tif")
+    viewer.open(tmp_path / "in time.tif", plugin="sondage")
+    shown = panel(viewer, "Slices")
+    shown.sliders[0].setValue(7)
+    assert viewer.canvas.overlays.text.text == "Time 15.00 ns"
+    assert shown.detail.text() == f"14.00-16.00 ns\n{slice_details(slices)[7]}"
+    save_layer(viewer, "in time", tmp_path / "one.tif")
+    one = sondage.read(tmp_path / "one.tif")
+    assert slice_table(one) == slice_table(slices)[7:8]
+    assert float(one.depth_bottom[0]) == pytest.approx(0.8, abs=0.01)
+
+
+def test_slices_in_time_of_a_cube_in_depth_get_their_own_window_and_go_to_the_recipe(
+    opened, survey
+):
+    form = panel(opened, "Attributes")
+    form.choose("depth_slices")
+    form.settings.settings["reference"].set_value("time")
+    press(opened, form.apply)
+    wait_until(lambda: len(opened.layers) == 1 and len(Viewer._instances) == 2)
+    (other,) = (each for each in Viewer._instances if each is not opened)
+    assert other.canvas.overlays.text.text.endswith(" ns")
+    form._save_to_recipe()
+    recipe = tomllib.loads((survey / "survey.toml").read_text(encoding="utf-8"))
+    assert recipe["slices"] == {"reference": "time", "thickness": 2.0, "smoothing": 0.0}

@@ -26,7 +26,6 @@ from sondage.errors import FormatError, warn
 from sondage.formats.common import limits
 from sondage.formats.common.writing import discard, scratch_in
 from sondage.frame import SITE, Frame
-from sondage.imaging.slice_depths import MOVEOUT, UNITS
 from sondage.model import (
     VERTICAL,
     ColourArray,
@@ -43,7 +42,10 @@ from sondage.velocity_model import MODELS
 
 SUFFIXES = (".tif", ".tiff")
 _OWN_TAG = "SONDAGE"  # the tag that holds what a GeoTIFF has no place for
-_SLICE_TAGS = (*VERTICAL, "top", "bottom", *UNITS)
+# A slice's coordinates that are tags of its band, and the attributes that its depths rest on.
+_SLICE_TAGS = [*VERTICAL, "top", "bottom", "depth_top", "depth_bottom", "depth_error"]
+_SLICE_TAGS += ["time_top", "time_bottom", "by_block"]
+_DEPTH_ATTRS = (MODELS, "moveout_separation")
 _MAX_SIDE_WITHOUT_OVERVIEWS = 512  # cells: a raster with no longer side is quick to draw whole
 _SMALL_TILE, _TILE = 128, 256  # cells: without overviews, and with them
 _MAX_BYTES_IN_MEMORY = 2**26  # bytes
@@ -103,7 +105,7 @@ def slice_tags(one: xr.DataArray) -> dict[str, str]:
 def write_geotiff(data: xr.DataArray, path: Path) -> None:
     """Write a north-up map as one band, or a cube as one band for each slice, shallowest first."""
     data, look = conformed(data), Look.of(data)
-    kept = {name: data.attrs[name] for name in (MODELS, MOVEOUT) if name in data.attrs}
+    kept = {name: data.attrs[name] for name in _DEPTH_ATTRS if name in data.attrs}
     attrs = look.attrs() | {"history": data.attrs.get("history", "")} | kept
     own = {"name": data.name, "attrs": attrs}
     bands = np.atleast_3d(data.values)
@@ -227,7 +229,7 @@ def read_geotiff(
         }
         tags = [raster.tags(band) for band in raster.indexes]
     if axis := own.get("axis"):
-        for name in sorted({axis, "top", "bottom", *UNITS} & set().union(*tags)):
+        for name in sorted(set(_SLICE_TAGS) & set().union(*tags)):
             coords[name] = (axis, [float(band.get(name, "nan")) for band in tags])
         if own["velocity"]:
             coords["velocity"] = own["velocity"]
