@@ -129,7 +129,7 @@ def contact_sheet_figure(slices: xr.DataArray, limits: tuple[float, float] | Non
     # Laid out by hand, in inches: a layout engine would take longer than the drawing.
     width = min(9.5 / columns, 5.0, 6 / aspect)
     details, points = _fitted_details(slices, width)
-    second = 1.3 * points * max(len(detail.splitlines()) for detail in details)
+    second = 1.45 * points * max(len(detail.splitlines()) for detail in details)
     heading = 0.3 + second / 72
     left, right, bottom, step = 1.05, 1.1, 0.95, (width + 0.08, width * aspect + heading)
     size = np.array([left + columns * step[0] + right, bottom + rows * step[1]])

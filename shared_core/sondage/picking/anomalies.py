@@ -20,6 +20,7 @@ from sondage.picking.depth_errors import DepthErrors
 from sondage.picking.tiles import Core, Tiles
 from sondage.picking.volumes import check_cube, check_numbers
 from sondage.steps.measures import nan_median
+from sondage.velocity_model import MODELS
 
 _FIELDS = ("top", "bottom", "depth_error", "length", "width", "azimuth", "strength")
 _BACKGROUND_TRACES = 8192
@@ -77,10 +78,11 @@ def outlines(
     Returns
     -------
     Polygons in map coordinates, strongest first. `top` and `bottom` are in the cube's depth,
-    elevation or time. `depth_error` is the larger of their standard errors, in metres. It is NaN
-    in time, and where the error of the velocity is not known. `length`, `width` and `azimuth` (0 to
-    180°) are those of the smallest rectangle round the outline. `strength` is the height above the
-    background, in the cube's units.
+    elevation or time. `length`, `width` and `azimuth` (0 to 180°) are those of the smallest
+    rectangle round the outline. `strength` is the height above the background, in the cube's units.
+
+    A cube with velocity models, as a run's is, also gives `depth_error`: the larger of the standard
+    errors of `top` and `bottom`, in metres. It is NaN where it is not known.
 
     Examples
     --------
@@ -277,6 +279,8 @@ def _outline_table(anomalies: list[_Anomaly], tiles: Tiles) -> geopandas.GeoData
             shapely.transform(anomaly.polygon, lambda p: np.column_stack(frame.to_map(*p.T)))
         )
     fields = dict(zip(_FIELDS, np.array(rows, np.float64).reshape(-1, len(_FIELDS)).T, strict=True))
+    if MODELS not in tiles.cube.attrs:
+        del fields["depth_error"]
     return geopandas.GeoDataFrame(
         fields, geometry=polygons, crs=None if frame.crs == SITE else frame.crs
     )

@@ -158,4 +158,4 @@ def test_an_anomaly_has_the_error_of_the_block_that_it_lies_in():
     found = outlines(cube)
     expected = [np.hypot(0.05 * found.bottom[0], 0.02), 0.2 * found.bottom[1]]
     assert_allclose(found.depth_error, expected, atol=1e-4)
-    assert outlines(cube.drop_attrs()).depth_error.isna().all()
+    assert "depth_error" not in outlines(cube.drop_attrs())

@@ -15,11 +15,12 @@ from sondage.errors import RecipeError
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, in_tiles
 from sondage.gridding.resampling import gaussian_blur, north_up
 from sondage.imaging.slice_depths import echo_depths, possible_zones
-from sondage.model import FloatArray, horizontal_spacing
+from sondage.model import FloatArray, horizontal_spacing, spacing
 from sondage.steps.styles import Look
 from sondage.survey.recipe.schema import Slices
 
 _LARGE = 2**26  # values
+_FEWEST_SAMPLES = 3  # in the depths that stand for a range of times
 _BLOCK = bytes(2**24)
 
 
@@ -41,7 +42,9 @@ def sliced_depths(cube: xr.DataArray, reference: str, top: float, bottom: float 
     if reference != "time":
         return slice(top, bottom)
     each = [echo_depths(cube, model, [top, bottom or top]) for model, _ in possible_zones(cube)]
-    return slice(float(np.min(each)), float(np.max(each)) if bottom else None)
+    # The earliest times all lie at the surface, and would hold no sample.
+    least = np.min(each) + _FEWEST_SAMPLES * spacing(cube, "depth")
+    return slice(float(np.min(each)), float(max(np.max(each), least)) if bottom else None)
 
 
 def slice_stack(cube: xr.DataArray, settings: Slices, scratch: Path | None = None) -> xr.DataArray:

@@ -108,7 +108,7 @@ def test_an_echo_lies_in_the_same_time_slice_at_any_velocity(survey, velocity):
 
 
 def test_metres_left_among_nanoseconds_and_times_beyond_the_record_are_told(survey):
-    settings = IN_TIME | {"slices.thickness": 0.2, "slices.max_depth": 1.6, "anomalies.limit": 0}
+    settings = IN_TIME | {"slices.thickness": 0.2, "slices.max_depth": 1.6}
     said = {each["key"]: each["problem"] for each in run(survey, "other", settings)["cautions"]}
     assert "0.2 ns is very little" in said["slices.thickness"]
     assert "meant as metres" in said["slices.max_depth"]
