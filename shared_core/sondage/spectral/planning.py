@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sondage.errors import InputError, suggest
 from sondage.model import LIGHT_SPEED
+from sondage.steps.velocity_units import FASTEST, SLOWEST, velocity_rule
 
 _VACUUM_PERMITTIVITY = 8.8541878e-12  # F/m
 _DB_PER_NEPER = 20 / math.log(10)
@@ -160,7 +161,9 @@ def plan(
             conductivity = math.sqrt(math.prod(ground.conductivity))
     if velocity is None:
         raise InputError("Describe the ground: give its velocity, permittivity or material.")
-    velocity = _check_range("velocity", velocity, 0.01, 0.3, "m/ns")
+    if not SLOWEST <= velocity <= FASTEST:
+        raise InputError(f"The velocity cannot be {velocity:g}: {velocity_rule(velocity)}.")
+    velocity = float(velocity)
     index, wavelength = max(LIGHT_SPEED / velocity, 1), 1000 * velocity / frequency
     attenuation = None
     if conductivity is not None:

@@ -10,6 +10,7 @@ from annotated_types import Ge, Gt, Le
 
 from sondage.model import Kind
 from sondage.steps.measures import dominant_frequency, dominant_period
+from sondage.steps.velocity_units import FASTEST, IN_METRES_PER_NS, SLOWEST
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ Megahertz = Annotated[float, Unit("MHz"), Gt(0)]
 Metres = Annotated[float, Unit("m"), Gt(0)]
 Distance = Annotated[float, Unit("m"), Ge(0)]
 Level = Annotated[float, Unit("m")]
-Velocity = Annotated[float, Unit("m/ns"), Ge(0.01), Le(0.3)]
+Velocity = Annotated[float, Unit("m/ns"), Ge(SLOWEST), Le(FASTEST), IN_METRES_PER_NS]
 Degrees = Annotated[float, Unit("°"), Ge(-360), Le(360)]
 Fraction = Annotated[float, Ge(0), Le(1)]
 Count = Annotated[int, Ge(1)]

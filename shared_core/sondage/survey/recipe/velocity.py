@@ -1,17 +1,20 @@
 """The recipe's velocities, and the evidence for them that a person can give."""
 
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Any
 
-from annotated_types import Ge, Gt, MinLen
-from pydantic import AfterValidator
+from annotated_types import Ge, Gt, Le
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag
 
 from sondage.errors import InputError
 from sondage.steps.parameters import Distance, Level, Metres, Nanoseconds, Velocity
+from sondage.steps.velocity_units import ERROR_IN_METRES_PER_NS, LARGEST_ERROR
 from sondage.survey.recipe.common import Auto, Table
 from sondage.velocity_model import VelocityModel
 
-VelocityError = Annotated[float, Gt(0)]
+VelocityError = Annotated[float, Gt(0), Le(LARGEST_ERROR), ERROR_IN_METRES_PER_NS]
+
+_EXAMPLE = "as in [{ to = 0.4, velocity = 0.12 }, { velocity = 0.075 }]"
 
 
 class Layer(Table):
@@ -19,6 +22,36 @@ class Layer(Table):
 
     to: Metres | None = None
     velocity: Velocity
+
+
+def _check_entries(entries: Any) -> Any:
+    """Say how layers are written, where they are written in another way."""
+    listed = isinstance(entries, list | tuple) and entries
+    if not listed or not all(isinstance(entry, dict | Layer) for entry in entries):
+        raise InputError(f"layers are a list with a table for each, {_EXAMPLE}.")
+    for entry in entries:
+        if isinstance(entry, dict):
+            if unknown := sorted(entry.keys() - Layer.model_fields.keys()):
+                raise InputError(
+                    f"`{unknown[0]}` is not a known key of a layer. Layers have `velocity` and "
+                    f"`to`, the depth of their bottom, {_EXAMPLE}."
+                )
+            if "velocity" not in entry:
+                raise InputError(f"every layer needs a `velocity`, {_EXAMPLE}.")
+    return entries
+
+
+def _form_of(setting: Any) -> str:
+    """Which form was meant, so that a mistake is explained in its terms."""
+    if isinstance(setting, list | tuple | dict):
+        return "layers"
+    return "word" if isinstance(setting, str) and setting.strip()[:1].isalpha() else "number"
+
+
+def _check_word(word: str) -> str:
+    if word != "auto":
+        raise InputError(f'{word!r} is no velocity. Give a number in m/ns, layers or "auto".')
+    return word
 
 
 def _check_layers(layers: list[Layer]) -> list[Layer]:
@@ -35,8 +68,13 @@ def _check_layers(layers: list[Layer]) -> list[Layer]:
     return layers
 
 
-Layers = Annotated[list[Layer], MinLen(1), AfterValidator(_check_layers)]
-VelocitySetting = Velocity | Layers | Auto
+Layers = Annotated[list[Layer], BeforeValidator(_check_entries), AfterValidator(_check_layers)]
+VelocitySetting = Annotated[
+    Annotated[Velocity, Tag("number")]
+    | Annotated[Layers, Tag("layers")]
+    | Annotated[Auto, BeforeValidator(_check_word), Tag("word")],
+    Discriminator(_form_of),
+]
 
 
 def model_from(setting: float | list[Layer]) -> VelocityModel:
