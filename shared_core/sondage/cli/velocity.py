@@ -33,6 +33,13 @@ def _format_velocity(facts: dict[str, Any]) -> str:
     return f"{facts['velocity']:.3f} ± {max(facts['uncertainty'], 0.001):.3f} m/ns"
 
 
+def _format_layer(echo: dict[str, Any]) -> str:
+    if not echo["layer_possible"]:
+        return "IMPOSSIBLE by Dix's formula: this reflection or the one before is no level bed"
+    layer = {"velocity": echo["layer_velocity"], "uncertainty": echo["layer_uncertainty"]}
+    return f"{_format_velocity(layer)} by Dix's formula"
+
+
 def _print_facts(facts: dict[str, Any]) -> None:
     rows = [
         ("Velocity", _format_velocity(facts)),
@@ -42,9 +49,12 @@ def _print_facts(facts: dict[str, Any]) -> None:
     for key in ("air_wave", "ground_wave"):
         if facts.get(key):
             rows.append((key.replace("_", " ").capitalize(), _format_velocity(facts[key])))
+    if "first_offset" in facts:
+        rows.append(("First offset", f"{facts['first_offset']:.2f} m"))
     for echo in facts.get("reflections", []):
         where = f"at {echo['time']:.1f} ns, {echo['depth']:.2f} m deep"
         rows.append(("Reflection", f"{_format_velocity(echo)} {where}"))
+        rows.append(("  layer above", _format_layer(echo)))
     fits = facts.get("hyperbolas", [])
     for fit in fits[:_HYPERBOLAS_LISTED]:
         where = f"at {fit['distance']:.2f} m and {fit['time']:.1f} ns, {fit['depth']:.2f} m deep"
@@ -102,9 +112,14 @@ def velocity(
             spacing=spacing,
         )
         if plot is not None:
+            from sondage.figures.gather import gather_figure
             from sondage.figures.velocity import velocity_figure
+            from sondage.imaging import GatherVelocity
 
-            write_figure(velocity_figure(estimate), plot)
+            if isinstance(estimate, GatherVelocity):
+                write_figure(gather_figure(estimate), plot)
+            else:
+                write_figure(velocity_figure(estimate), plot)
         facts = facts_of(estimate)
         if not facts.get("reliable", True):
             raise InputError(

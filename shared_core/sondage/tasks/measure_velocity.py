@@ -157,7 +157,16 @@ def facts_of(estimate: imaging.VelocityEstimate) -> dict[str, Any]:
         facts |= {
             "air_wave": asdict(estimate.air_wave),
             "ground_wave": estimate.ground_wave and asdict(estimate.ground_wave),
-            "reflections": [asdict(echo) | {"depth": echo.depth} for echo in estimate.reflections],
+            "reflections": [
+                asdict(echo)
+                | {
+                    "depth": echo.depth,
+                    "layer_possible": not np.isnan(layer),
+                    "layer_velocity": None if np.isnan(layer) else layer,
+                    "layer_uncertainty": None if np.isnan(layer) else error,
+                }
+                for echo, (layer, error) in zip(estimate.reflections, estimate.layers, strict=True)
+            ],
             "first_offset": estimate.first_offset,
             "time_zero": estimate.time_zero,
         }

@@ -1,4 +1,4 @@
-"""The air wave and the ground wave: the two events of a gather with linear moveout."""
+"""The events of a gather with linear moveout, and the first of them: the air wave."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,21 +7,24 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, interpolate_at, pick_event
 from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
 
 _MIN_STACK = 2.6  # stack over the root of the number of traces; noise stays below it
-_MAX_FIRST_OFFSET = 2.0  # metres between the antennas at the first trace, when that is not known
+_PRECURSOR = 0.05  # filters put ripples of up to this share of a strong wave ahead of it
 
 
 @dataclass(frozen=True)
 class DirectWave:
-    """A wave's velocity and its uncertainty, and its time at the first offset."""
+    """A wave's velocity and its uncertainty, and its time at the first offset.
+
+    It was followed for `length` metres from there.
+    """
 
     velocity: float
     uncertainty: float
     time: float
+    length: float
 
     def after(self, zero: float) -> Self:
         """The same wave, timed from `zero`."""
@@ -57,7 +60,10 @@ def find_air_wave(
     # From well over twice the speed of light to well under a third, which covers feet for metres.
     slowness = spread.slownesses(0, 4 / LIGHT_SPEED)
     kept = slice(None, None, len(spread.relative_offsets) // 128 + 1)
-    phasors, relative_offsets = spread.phasors[kept], spread.relative_offsets[kept, None]
+    relative_offsets, size = spread.relative_offsets[kept, None], np.abs(spread.traces[kept])
+    ahead = 2 * SAMPLES_PER_PERIOD
+    coming = ndimage.maximum_filter1d(size, 2 * ahead + 1, origin=-ahead)
+    phasors = spread.phasors[kept] * (size > _PRECURSOR * coming)
     # The first arrival cannot come after the strongest part of the first traces.
     strongest = spread.axis[np.argmax(np.abs(spread.traces[:3]).sum(axis=0))]
     starts = spread.axis[spread.axis <= strongest + spread.period]
@@ -80,55 +86,6 @@ def find_air_wave(
     return _fit_direct_wave(spread, starts[columns[best]], slowness[rows[best]], None)
 
 
-def find_ground_wave(
-    spread: Spread, air: DirectWave, first_offset: float | None
-) -> DirectWave | None:
-    """The strongest linear event that meets the air wave at about zero offset."""
-    period, scale = spread.period, air.velocity / LIGHT_SPEED
-    kept = slice(None, None, len(spread.relative_offsets) // 128 + 1)
-    relative_offsets = spread.relative_offsets[kept, None]
-    later = spread.axis > air.time + spread.relative_offsets[:, None] / air.velocity + 0.4 * period
-    phasors = (spread.phasors * later)[kept]
-    best, start, slowness, max_offset = 0.0, 0.0, 0.0, 0.0
-    for trial in spread.slownesses(1 / (MAX_VELOCITY * scale), 1 / (MIN_VELOCITY * scale)):
-        lag = trial - 1 / air.velocity
-        if first_offset is None:
-            starts = air.time + np.arange(-period / 2, _MAX_FIRST_OFFSET * lag + period, period / 8)
-        else:
-            starts = air.time + first_offset * lag + np.arange(-4, 5) * period / 8
-        score = _linear_coherence(
-            interpolate_at(phasors, spread.axis, starts + trial * relative_offsets)
-        )
-        score *= relative_offsets * lag > period
-        last, column = np.unravel_index(np.argmax(score), score.shape)
-        if score[last, column] > best:
-            best, start, slowness, max_offset = (
-                score[last, column],
-                starts[column],
-                trial,
-                relative_offsets[last, 0],
-            )
-    if best < _stack_threshold(len(relative_offsets)):
-        return None
-    wave = _fit_direct_wave(
-        replace(spread, traces=spread.traces * later), start, slowness, air, max_offset
-    )
-    return wave if wave and abs(wave.velocity * slowness - 1) < 0.2 else None
-
-
-def _linear_coherence(read: ComplexArray) -> FloatArray:
-    """How well phasors (trace, trial) agree up to each trace, since a wave may die out early.
-
-    The near, middle and far traces must all agree: a reflection is straight too, but only far out.
-    """
-    total, count = (np.insert(np.cumsum(v, axis=0), 0, 0, axis=0) for v in (read, read != 0))
-    ends = (np.arange(1, len(total)) * np.array([[0], [0.25], [0.5], [1]])).astype(int)
-    parts, sizes = np.diff(total[ends], axis=0), np.diff(count[ends], axis=0)
-    agreement = (parts * np.exp(-1j * np.angle(total[1:]))).real / np.maximum(sizes, 1)
-    weakest = agreement.min(axis=0)
-    return weakest * np.sqrt(count[1:]) * (weakest > 0.4)
-
-
 def _stack_threshold(traces: int) -> float:
     return min(_MIN_STACK, 0.55 * math.sqrt(traces))
 
@@ -138,9 +95,8 @@ def _fit_direct_wave(
     start: float,
     slowness: float,
     other: DirectWave | None,
-    max_offset: float = math.inf,
 ) -> DirectWave | None:
-    used = spread.relative_offsets <= max_offset
+    used = np.ones(len(spread.relative_offsets), bool)
     if other is not None:
         # Where the two waves overlap, each pulls the other's phase.
         gap = np.abs(start - other.time + spread.relative_offsets * (slowness - 1 / other.velocity))
@@ -163,4 +119,4 @@ def _fit_direct_wave(
         return None
     # The wavelet changes on its way, by something like a twentieth of a period.
     error = math.hypot(math.sqrt(covariance[0, 0]), spread.period / 20 / np.ptp(relative_offsets))
-    return DirectWave(float(1 / slowness), float(error / slowness**2), float(start))
+    return DirectWave(*map(float, (1 / slowness, error / slowness**2, start, relative_offsets[-1])))

@@ -1,58 +1,42 @@
 """Velocity from a gather, in which the antennas were moved apart step by step (CMP or WARR)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from sondage.errors import InputError, assume, warn
 from sondage.imaging.velocity.direct_waves import (
     DirectWave,
     Spread,
     find_air_wave,
-    find_ground_wave,
 )
-from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY, VelocityEstimate
+from sondage.imaging.velocity.dix import dix, dix_uncertainty
+from sondage.imaging.velocity.estimate import VelocityEstimate
+from sondage.imaging.velocity.gather_reflections import (
+    MIN_TRACES,
+    Reflection,
+    fit_reflections,
+    velocity_spectrum,
+)
+from sondage.imaging.velocity.ground_wave import find_ground_wave
 from sondage.imaging.velocity.phasors import (
-    SAMPLES_PER_PERIOD,
     analytic_traces,
-    interpolate_at,
     normalise_amplitudes,
-    pick_event,
 )
-from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray, conformed, kind_of, times
+from sondage.model import LIGHT_SPEED, FloatArray, conformed, kind_of, times
 from sondage.processing import dewow
 from sondage.steps.measures import dominant_period
 
-_MIN_TRACES = 6
-_MAX_OFFSET_RATIO = 1.2  # offset over the vertical two-way path: rays up to 50° from the vertical
-_MIN_SEMBLANCE = 0.45
-
-
-@dataclass(frozen=True)
-class Reflection:
-    """A reflector: its vertical two-way time after time zero, and the rms velocity above it.
-
-    It was fitted out to the offset `widest`.
-    """
-
-    time: float
-    velocity: float
-    uncertainty: float
-    semblance: float
-    widest: float
-
-    @property
-    def depth(self) -> float:
-        """Metres below the surface."""
-        return self.velocity * self.time / 2
+_FASTEST_SOIL = 0.18  # m/ns
+_ROUGH = 0.08  # a reflection whose velocity is less sure than this share yields to other waves
+_PLAUSIBLE_FIRST_OFFSET = 0.1, 1.5  # wavelengths in air: the antennas' own width sets the least
 
 
 @dataclass(frozen=True, eq=False)
 class GatherVelocity(VelocityEstimate):
-    """The velocity from the reflections, or from the ground wave if there are none.
+    """The velocity from the reflections, or from the ground wave if none of them is clear.
 
     `time_zero` is the recorded time at which the pulse left. `gather` holds the dewowed traces
     against `offset` and the time after time zero, and `spectrum` their semblance (time, velocity).
@@ -65,6 +49,19 @@ class GatherVelocity(VelocityEstimate):
     time_zero: float
     gather: xr.DataArray
     spectrum: xr.DataArray
+
+    @property
+    def layers(self) -> list[tuple[float, float]]:
+        """The velocity and uncertainty of the layer above each reflection, by Dix's formula.
+
+        Both are NaN where no ground could give that reflection and the one before it.
+        """
+        time, rms, error = (
+            [getattr(echo, name) for echo in self.reflections]
+            for name in ("time", "velocity", "uncertainty")
+        )
+        interval, uncertainty = dix(time, rms), dix_uncertainty(time, rms, error)
+        return list(zip(interval.tolist(), uncertainty.tolist(), strict=True))
 
 
 def velocity_from_gather(
@@ -79,8 +76,8 @@ def velocity_from_gather(
     half_step
         True if `distance` is how far each antenna of a CMP moved, which is half of that.
     first_offset
-        Metres between the antennas where they were closest. By default, what the file says if the
-        direct waves agree with it, and else where those two waves meet.
+        Metres between the antennas where they were closest. By default, what the file says. If
+        that is missing or not plausible, it is found from where the air and ground waves meet.
 
     Returns
     -------
@@ -116,11 +113,9 @@ def velocity_from_gather(
             f"{name} shows no air wave that arrives later as the antennas move apart. "
             "Is it a CMP or WARR gather, and does its record begin before the first arrival?"
         )
-    stated = recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
-    expected = stated if first_offset is None else first_offset
-    ground = find_ground_wave(spread, air, expected)
-    if ground is None and first_offset is None and stated is not None:
-        ground = find_ground_wave(spread, air, None)
+    given = first_offset is not None
+    stated = first_offset if given else _recorded_first_offset(line, recorded)
+    ground = find_ground_wave(spread, air, stated)
     air = find_air_wave(spread, air, ground) or air
     scale = air.velocity / LIGHT_SPEED
     if abs(scale - 1) > 0.08:
@@ -131,19 +126,22 @@ def velocity_from_gather(
             subject=source,
             remedy=_remedy_for_scale(scale, half_step),
         )
-    offset_error = 0.0
-    if first_offset is None:
-        first_offset, offset_error = _first_offset(air, ground, stated, pulse, source)
+    first_offset, offset_error = _first_offset(air, ground, stated, spread, pulse, source, given)
+    contradicted = first_offset == stated and offset_error > 0
     zero = air.time - first_offset / air.velocity
     offsets = first_offset + spread.relative_offsets
+    ground = ground and _with_doubts(ground, scale, contradicted, source)
 
     direct = [wave.time + spread.relative_offsets / wave.velocity for wave in (air, ground) if wave]
     clear = axis > np.max(direct, axis=0)[:, None] + 0.6 * period
-    spectrum, fold = _velocity_spectrum(spread.phasors * clear, axis - zero, offsets, scale)
-    reflections = _fit_reflections(traces * clear, axis - zero, offsets, spectrum, fold)
-    if reflections:
-        method, (velocity, uncertainty) = "reflections", _pool_velocities(reflections)
-        uncertainty = math.hypot(uncertainty, velocity * offset_error / 2 / reflections[-1].widest)
+    spectrum, fold = velocity_spectrum(spread.phasors * clear, axis - zero, offsets, scale)
+    topsoil = ground.velocity if ground and not contradicted else None
+    fitted = fit_reflections(traces * clear, axis - zero, offsets, spectrum, fold, topsoil)
+    reflections = [echo.allowing_for(offset_error) for echo in fitted]
+    sound = [e.allowing_for(offset_error) for e in fitted if e.uncertainty < _ROUGH * e.velocity]
+    if sound or (reflections and not ground):
+        method = "reflections"
+        velocity, uncertainty = _pool_velocities(sound or reflections, ground)
     elif ground:
         method, velocity, uncertainty = "ground wave", ground.velocity, ground.uncertainty
     else:
@@ -203,8 +201,8 @@ def _sort_by_offset(line: xr.DataArray) -> xr.DataArray:
     line = conformed(line).compute()
     known = np.nan_to_num(line.values)
     line = line[(np.ptp(known, axis=1) > 0) & np.isfinite(line["distance"].values)]
-    if len(np.unique(line["distance"])) < _MIN_TRACES:
-        raise InputError(f"{name} needs traces at {_MIN_TRACES} or more separations.")
+    if len(np.unique(line["distance"])) < MIN_TRACES:
+        raise InputError(f"{name} needs traces at {MIN_TRACES} or more separations.")
     line = line.sortby("distance")
     # Some gathers are walked inward. The signal is strongest with the antennas close.
     strength = line.std("time").values
@@ -221,11 +219,26 @@ def _remedy_for_scale(ratio: float, half_step: bool) -> str:
     return "Check the step between traces, and its units."
 
 
+def _recorded_first_offset(line: xr.DataArray, recorded: FloatArray) -> float | None:
+    """Where the distances begin if they count from the antennas' meeting, or else the header's."""
+    return recorded[0] if 0 < recorded[0] < recorded[-1] else line.attrs.get("separation")
+
+
 def _first_offset(
-    air: DirectWave, ground: DirectWave | None, stated: float | None, period: float, source: str
+    air: DirectWave,
+    ground: DirectWave | None,
+    stated: float | None,
+    spread: Spread,
+    pulse: float,
+    source: str,
+    given: bool,
 ) -> tuple[float, float]:
-    """The first offset, and by how much the direct waves contradict it."""
+    """The first offset, and by how much it may be wrong.
+
+    One that was `given`, or that the file states and is plausible, is always kept.
+    """
     name = source or "The gather"
+    least, most = (share * LIGHT_SPEED * spread.period for share in _PLAUSIBLE_FIRST_OFFSET)
     if ground is None:
         if stated is None:
             assume(
@@ -233,100 +246,53 @@ def _first_offset(
                 0.0,
                 f"{name} does not tell its first offset, and has no clear ground wave.",
             )
-        return stated or 0.0, 0.0
+        return stated or 0.0, 2 * least if stated is None else 0.0
     lag = 1 / ground.velocity - 1 / air.velocity
-    from_intercepts = max((ground.time - air.time) / lag, 0.0)
-    # The two waves differ in shape, so they cannot tell it to better than half a period.
-    if stated is not None and abs(from_intercepts - stated) * lag < period / 2:
-        return stated, abs(from_intercepts - stated)
-    if stated is not None:
-        warn(
-            f"{name} gives {stated:g} m as its first offset, but the air and ground waves give "
-            f"{from_intercepts:.2f} m, which was used.",
-            subject=source,
-            remedy="Give --first-offset if you measured it.",
-        )
-    return from_intercepts, 0.0
-
-
-def _velocity_spectrum(
-    phasors: ComplexArray, axis: FloatArray, offsets: FloatArray, scale: float
-) -> tuple[xr.DataArray, FloatArray]:
-    """The velocity spectrum, and the fold of each of its values."""
-    kept = slice(None, None, len(offsets) // 100 + 1)
-    phasors, offsets = phasors[kept], offsets[kept, None]
-    apexes = axis[axis > 0][::2]
-    trials = np.geomspace(MIN_VELOCITY, MAX_VELOCITY, 160) * scale
-    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
-    values, counts = np.zeros((2, len(apexes), len(trials)))
-    for column, velocity in enumerate(trials):
-        when = np.hypot(apexes, offsets / velocity)
-        read = interpolate_at(phasors, axis, when) * (
-            offsets <= _MAX_OFFSET_RATIO * velocity * apexes
-        )
-        count = np.count_nonzero(read, axis=0)
-        stack = ndimage.uniform_filter1d(np.abs(read.sum(axis=0)) ** 2, 3)
-        energy = ndimage.uniform_filter1d(
-            count * np.sum(np.abs(read) ** 2 + 0.05, axis=0, where=read != 0), 3
-        )
-        # A curve that is nearly flat over its traces says nothing about velocity.
-        moveout = when.max(axis=0, where=read != 0, initial=0) - when.min(
-            axis=0, where=read != 0, initial=np.inf
-        )
-        counts[:, column] = count * ((count >= _MIN_TRACES) & (moveout > period / 2))
-        values[:, column] = stack / np.maximum(energy, 1e-6) * (counts[:, column] > 0)
-    coords = {"time": apexes, "velocity": trials}
-    return xr.DataArray(values, coords, tuple(coords), "semblance"), counts
-
-
-def _fit_reflections(
-    traces: ComplexArray,
-    axis: FloatArray,
-    offsets: FloatArray,
-    spectrum: xr.DataArray,
-    counts: FloatArray,
-) -> list[Reflection]:
-    period = SAMPLES_PER_PERIOD * (axis[1] - axis[0])
-    evidence = spectrum.values * np.sqrt(counts)
-    peaks = evidence == ndimage.maximum_filter(
-        evidence, (SAMPLES_PER_PERIOD - 1, len(spectrum.velocity))
+    meeting = max((ground.time - air.time) / lag, 0.0)
+    if stated is None:
+        return meeting, pulse / 4 / lag
+    # The two waves differ in shape, so they cannot tell it to better than about a period.
+    if abs(meeting - stated) * lag < 0.75 * pulse:
+        return stated, 0.0
+    kept = given or least <= stated <= max(most, 2.0)
+    warn(
+        f"{name} has {stated:g} m as its first offset, but the air and ground waves point to "
+        f"{meeting:.2f} m. "
+        + (
+            f"The {stated:g} m was kept, and the reflections' errors allow for the difference."
+            if kept
+            else f"That was used, since {stated:g} m is not plausible for these antennas."
+        ),
+        subject=source,
+        remedy="Check --first-offset." if given else "Give --first-offset if you measured it.",
     )
-    peaks &= (spectrum.values > _MIN_SEMBLANCE) & (counts * spectrum.values > 7)
-    found: list[Reflection] = []
-    for row, column in zip(*np.nonzero(peaks), strict=True):
-        time, velocity = float(spectrum.time[row]), float(spectrum.velocity[column])
-        near = offsets <= _MAX_OFFSET_RATIO * velocity * time
-        square = offsets[near] ** 2
-        for _ in range(3):
-            curve = np.sqrt(time**2 + square / velocity**2)
-            picks, weights, semblance = pick_event(traces[near], axis, curve)
-            if np.count_nonzero(weights) < _MIN_TRACES:
-                break
-            (slope, apex), covariance = np.polyfit(
-                square, picks**2, 1, w=np.sqrt(weights) / curve, cov=True
-            )
-            if min(slope, apex) <= 0:
-                break
-            time, velocity = math.sqrt(apex), slope**-0.5
-        else:
-            relative = math.hypot(
-                math.sqrt(covariance[0, 0]) / slope, period / 10 / (2 * time), 0.01
-            )
-            in_range = spectrum.velocity[0] < velocity < spectrum.velocity[-1]
-            is_new = not found or time > found[-1].time + period / 2
-            stayed = abs(time - spectrum.time[row]) < 0.6 * period
-            if in_range and stayed and is_new and semblance > _MIN_SEMBLANCE:
-                measures = time, velocity, velocity * relative, semblance, offsets[near][-1]
-                found.append(Reflection(*map(float, measures)))
-    return found
+    return (stated, abs(meeting - stated)) if kept else (meeting, pulse / 4 / lag)
 
 
-def _pool_velocities(reflections: list[Reflection]) -> tuple[float, float]:
-    """One velocity for all depths. Its uncertainty includes how much the reflectors differ."""
+def _with_doubts(ground: DirectWave, scale: float, contradicted: bool, source: str) -> DirectWave:
+    """The ground wave, with a wider error if it may be another wave."""
+    doubt = _ROUGH if contradicted else 0.0  # it may be a shallow reflection
+    if ground.velocity > _FASTEST_SOIL * scale:
+        doubt = 0.3
+        warn(
+            f"{source or 'The gather'}: the ground wave is faster than in any soil. Unless this is "
+            "snow or ice, it is the air wave's tail.",
+            subject=source,
+            remedy="Look at it with --plot.",
+        )
+    return replace(ground, uncertainty=math.hypot(ground.uncertainty, doubt * ground.velocity))
+
+
+def _pool_velocities(
+    reflections: list[Reflection], ground: DirectWave | None
+) -> tuple[float, float]:
+    """One velocity for all depths. Its uncertainty includes how much the waves differ."""
     velocity, error, semblance = np.array(
         [(r.velocity, r.uncertainty, r.semblance) for r in reflections]
     ).T
     weight = semblance**2 / ((error / velocity) ** 2 + 0.03**2)
     mean = float(np.average(velocity, weights=weight))
+    if ground is not None:  # it sees only the topsoil, so it widens the error but has no vote
+        velocity, weight = np.r_[velocity, ground.velocity], np.r_[weight, weight.max() / 2]
     spread = math.sqrt(np.average((velocity - mean) ** 2, weights=weight))
     return mean, math.hypot(spread, error.min())
