@@ -65,9 +65,31 @@ def _print_facts(facts: dict[str, Any]) -> None:
         print(f"{name:<15}{text}")
 
 
+def _refuse(options: dict[str, Any], reason: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} {reason}.")
+
+
+def _draw_panels(path: Path, row: str | None, plot: Path | None, **options: Any) -> dict[str, Any]:
+    from sondage.figures.panels import panels_figure
+    from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
+    from sondage.tasks.velocity_panels import free_name, parse_row, velocity_panels
+
+    check_figure_name(plot)
+    made = velocity_panels(path, parse_row(row), **options)
+    plot = plot or free_name(made)
+    write_figure(panels_figure(made.images, made.velocities, made.title), plot)
+    return {"plot": str(plot.resolve()), "shows": made.title, "velocities": list(made.velocities)}
+
+
 def velocity(
     path: Annotated[
-        Path, typer.Argument(help="A CMP or WARR gather, a line, a survey's folder or a recipe.")
+        Path,
+        typer.Argument(
+            help="A CMP or WARR gather, a line, a survey's folder or a recipe. With --panels, "
+            "also results."
+        ),
     ],
     method: Annotated[
         Method | None, typer.Option(help="By default, the one that suits the file.")
@@ -76,7 +98,8 @@ def velocity(
         tuple[float, float] | None,
         typer.Option(
             metavar="DISTANCE TIME",
-            help="Fit the hyperbola whose apex is here, in m and ns as `sondage plot` shows them.",
+            help="Fit the hyperbola whose apex is here, in m and ns as `sondage plot` shows them. "
+            "With --panels, zoom on it.",
         ),
     ] = None,
     separation: Annotated[
@@ -89,14 +112,61 @@ def velocity(
         bool,
         typer.Option("--half-step", help="A CMP's distances are those that each antenna moved."),
     ] = False,
+    panels: Annotated[
+        bool,
+        typer.Option(
+            "--panels", help="Draw a line migrated at a row of velocities, to choose one by eye."
+        ),
+    ] = False,
+    velocities: Annotated[
+        str | None,
+        typer.Option(
+            help="The panels' row in m/ns: 0.07,0.08,0.09 or FROM:TO:STEP. By default 0.06 to 0.16."
+        ),
+    ] = None,
+    line: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The panels' line. By default one with strong diffractions."
+        ),
+    ] = None,
+    slice_time: Annotated[
+        float | None,
+        typer.Option(
+            "--slice", metavar="TIME", help="Make the panels of the slice at this many ns."
+        ),
+    ] = None,
     spacing: Spacing = None,
     channel: Channel = None,
     as_json: JsonOption = False,
     plot: PlotOption = None,
     progress: ProgressOption = Progress.AUTO,
 ) -> None:
-    """Measure the velocity from a gather, from hyperbolas or by focusing."""
+    """Measure the velocity from a gather, from hyperbolas or by focusing, or choose it by eye."""
+    if panels:
+        with reporting(progress):
+            _refuse(
+                {
+                    "--method": method,
+                    "--first-offset": first_offset,
+                    "--half-step": half_step or None,
+                },
+                "does not go with --panels",
+            )
+            options = {"separation": separation, "channel": channel, "line_spacing": spacing}
+            facts = _draw_panels(
+                path, velocities, plot, line=line, time=slice_time, near=near, **options
+            )
+        if as_json:
+            print_json(facts)
+        else:
+            print(f"Drew {facts['shows']}: {facts['plot']}")
+            print("Choose the sharpest panel, and put its value under [radar] as `velocity`.")
+        return
     with reporting(progress):
+        _refuse(
+            {"--velocities": velocities, "--line": line, "--slice": slice_time}, "needs --panels"
+        )
         from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
         from sondage.tasks.measure_velocity import facts_of, measure_velocity
 
@@ -123,8 +193,9 @@ def velocity(
         facts = facts_of(estimate)
         if not facts.get("reliable", True):
             raise InputError(
-                f"{path.resolve().name} gives no velocity. {facts['reason']} If you can see a "
-                "hyperbola, name its line and give --near DISTANCE TIME; or record a CMP gather."
+                f"{path.resolve().name} gives no velocity. {facts['reason']} Choose one by eye "
+                "with --panels. If you can see a hyperbola, name its line and give --near DISTANCE "
+                "TIME; or record a CMP gather."
             )
     if as_json:
         print_json(facts)

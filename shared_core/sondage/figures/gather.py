@@ -45,7 +45,7 @@ def gather_figure(estimate: GatherVelocity) -> Figure:
         middle[0].pcolormesh(places, rest["time"], values, shading="gouraud", **_GREYS)
         along = np.array([0, ground.length])
         middle[0].plot(offsets[0] + along, ground.time + along / ground.velocity, _GROUND)
-        middle[0].set(xlabel=_OFFSET, xlim=limits)
+        middle[0].set(xlabel=_OFFSET, xlim=limits, facecolor="0.5")
         middle[0].set_title("Without the air wave and its tail", fontsize="medium")
     _draw_waves(left, estimate)
     _draw_spectrum(right, estimate)

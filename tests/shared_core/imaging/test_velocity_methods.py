@@ -66,7 +66,7 @@ def test_the_air_wave_betrays_distances_that_are_half_the_separation():
     assert velocity_from_gather(data, half_step=True).velocity == pytest.approx(0.1, rel=0.02)
 
 
-def test_the_direct_waves_overrule_a_wrong_first_offset_in_the_header():
+def test_the_direct_waves_overrule_an_implausible_first_offset_in_the_header():
     with pytest.warns(SondageWarning, match="first offset"):
         found = velocity_from_gather(gather(0.08, first=1.5).assign_attrs(separation=0.2))
     assert found.first_offset == pytest.approx(1.5, abs=0.1)
