@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from sondage.errors import InputError
 from sondage.model import VERTICAL, BoolArray, FloatArray, slice_names, vertical
-from sondage.velocity_model import ZONE, VelocityModel, models_of, zones_of
+from sondage.velocity_model import MOVEOUT, ZONE, VelocityModel, models_of, zones_of
 
 # The coordinates that slices carry beside `top` and `bottom`, with their units.
 UNITS = {
@@ -24,10 +24,8 @@ UNITS = {
     "time_bottom": "ns",
     "by_block": "1",  # whether blocks differ in their times or depths, so that these are a span
 }
-MOVEOUT = "moveout_separation"  # a cube's attribute: the metres that were corrected for
 
 _DEPTHS_TRIED = 33  # between two, for the largest error: it jumps where the layer changes
-_DEPTHS_TRACED = 4096  # at which the time of an echo is worked out, to turn a time into a depth
 
 
 def unit_of(axis: str) -> str:
@@ -65,17 +63,14 @@ def echo_times(cube: xr.DataArray, model: VelocityModel, depths: ArrayLike) -> F
     surface stays at time zero.
     """
     time = model.time_at(depths)
-    slant = np.hypot(time, float(cube.attrs.get(MOVEOUT, 0)) / model.rms(time))
+    slant = model.echo_time(depths, float(cube.attrs.get(MOVEOUT, 0)))
     return np.maximum.accumulate(np.where(time > 0, slant, time))
 
 
 def echo_depths(cube: xr.DataArray, model: VelocityModel, times: ArrayLike) -> FloatArray:
     """The reverse of `echo_times`."""
-    straight = model.depth_at(times)
-    if not cube.attrs.get(MOVEOUT) or straight.max() <= 0:
-        return straight
-    depths = np.linspace(0, straight.max(), _DEPTHS_TRACED)
-    return np.asarray(np.interp(np.asarray(times, float), echo_times(cube, model, depths), depths))
+    separation = float(cube.attrs.get(MOVEOUT, 0))
+    return model.echo_depth(times, separation) if separation else model.depth_at(times)
 
 
 def _largest_error(model: VelocityModel, shallow: FloatArray, deep: FloatArray) -> FloatArray:

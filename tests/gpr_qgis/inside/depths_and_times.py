@@ -47,7 +47,7 @@ def check_slices_in_time_are_never_taken_for_metres(facts):
     settle()
     panel.depth.setValue(3)
     assert panel.caption.text() == "Time 12.00 to 16.00 ns"
-    assert panel.detail.text().split(" m ± ")[0] in ("0.60 to 0.80", "0.59 to 0.79")
+    assert panel.detail.text().startswith("0.59 to 0.79 m ± ")  # the antennas are 0.2 m apart
     bands = raster(folder / "slices/envelope.tif")[0]
     np.testing.assert_array_equal(drawn_values(layer("Envelope")), bands[3])
     drawn = [QgsExpression(f"sondage_current('{key}')").evaluate() for key in ("top", "reference")]

@@ -12,13 +12,13 @@ from sondage.errors import InputError
 from sondage.figures.plan import contact_sheet_figure
 from sondage.formats.rasters.geotiff import opened
 from sondage.imaging import depth_slices
-from sondage.imaging.slice_depths import MOVEOUT, slice_details, slice_table
+from sondage.imaging.slice_depths import slice_details, slice_table
 from sondage.model import slice_names
 from sondage.picking import outlines
 from sondage.processing import static_correction
 from sondage.survey.results.read_write import save
 from sondage.tasks.plot import figure_of
-from sondage.velocity_model import ZONE, VelocityModel, models_of, with_models
+from sondage.velocity_model import MOVEOUT, ZONE, VelocityModel, models_of, with_models
 
 DEPTH = np.arange(401) * 0.005
 PLAIN = VelocityModel((0.08,), (), 0.05, 0.5)
@@ -78,10 +78,11 @@ def test_a_level_slice_says_between_which_depths_it_lies(hung):
 @given(st.floats(0.04, 0.15), st.floats(0.04, 0.15), st.floats(0.1, 1.0), st.floats(0, 1))
 def test_a_slice_in_time_holds_that_time_whatever_the_ground(upper, lower, bottom, separation):
     """Each value is the time at which its echo came, to antennas that are `separation` apart."""
-    above, below = 2 * DEPTH.clip(0, bottom) / upper, 2 * (DEPTH - bottom).clip(0) / lower
-    square = (upper**2 * (above + 1e-9) + lower**2 * below) / (above + below + 1e-9)
     separation *= 0.3
-    west = np.sqrt((above + below) ** 2 + separation**2 / square)
+    crossing = np.linspace(0, separation / 2, 2001)[:, None]  # of the boundary, by the quickest way
+    above = np.hypot(crossing, DEPTH.clip(0, bottom)) / upper
+    below = np.hypot(separation / 2 - crossing, (DEPTH - bottom).clip(0)) / lower
+    west = 2 * np.where(DEPTH.round(9) > bottom, (above + below).min(axis=0), above[-1])
     east = np.hypot(2 * DEPTH, separation) / 0.05
     values = np.where(np.arange(24)[:, None] < 12, west, east)
     cube = ground(VelocityModel((upper, lower), (bottom,)), WET, values=values)

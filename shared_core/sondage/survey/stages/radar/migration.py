@@ -145,7 +145,8 @@ def migration(
     labels: dict[str, Any] = {"velocity": model.mean_velocity(end)}
     if len(zones.models) > 1:
         found = np.max([part.zones(zones.of_lines) for part in parts.values()], axis=0)
-        labels[ZONE] = (("y", "x"), np.maximum(found, 0))
+        # Gaps take a zone that is in use, or the survey's model would count where no line has it.
+        labels[ZONE] = (("y", "x"), np.where(found < 0, int(zones.of_lines.min()), found))
 
     migrate = partial(migrate_to_depth, method=method, frequency=lines.frequency)
     for name, part in parts.items():

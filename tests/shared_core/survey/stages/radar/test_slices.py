@@ -1,5 +1,7 @@
 """A run's slices: their errors and times, and all that follows from slices in time."""
 
+from dataclasses import replace
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -114,3 +116,25 @@ def test_metres_left_among_nanoseconds_and_times_beyond_the_record_are_told(surv
     assert "meant as metres" in said["slices.max_depth"]
     with pytest.raises(RecipeError, match=r"before the last time, 5\d.* ns"):
         run(survey, "other", IN_TIME | {"slices.min_depth": 300})
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"radar.velocity": 0.07},
+        {"radar.velocity": [{"to": 0.3, "velocity": 0.13}, {"velocity": 0.08}]},
+        {"radar.velocity": 0.15, "radar.grid.0.velocity": 0.08},
+    ],
+)
+def test_wide_antennas_layers_and_a_blocks_velocity_move_no_echo_in_time(tmp_path, settings):
+    wide = replace(SMALL, separation=0.8)
+    wide.write(tmp_path)
+    recipe = wide.recipe({"zigzag": True}, slices={"reference": "time", "thickness": 1})
+    (tmp_path / "survey.toml").write_text(tomlkit.dumps(recipe), encoding="utf-8")
+    summary = run(tmp_path, "out", settings | {"cube.migration": "none"})
+    stack = sondage.read(tmp_path / "out/slices/envelope.tif").sel(time=slice(13, None))
+    east, north, _ = wide.targets[0]
+    found = stack.sel(x=east, y=north, method="nearest").idxmax()
+    assert found == pytest.approx(np.hypot(1.4, 0.8) / VELOCITY, abs=0.7)
+    assert summary["slices"][-1]["bottom"] >= 54
+    assert not any(row["by_block"] for row in summary["slices"])
