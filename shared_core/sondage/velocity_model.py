@@ -22,6 +22,7 @@ ZONE = "velocity_zone"  # the coordinate that says, for each trace, which of tho
 MOVEOUT = "moveout_separation"  # the attribute: the antennas' separation that was corrected for
 
 _BISECTIONS = 40
+_UNSEEN_ERROR = 0.15  # the share by which the velocity may differ, below the deepest evidence
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class VelocityModel:
         The standard error of the average velocity down to any depth, as a share of it, if known.
     time_zero_error
         The standard error of time zero in ns, if known.
+    measured_to
+        The depth of the deepest evidence, if known. Errors grow faster below it.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class VelocityModel:
     bottoms: tuple[float, ...] = ()
     relative_error: float | None = None
     time_zero_error: float | None = None
+    measured_to: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("velocities", "bottoms"):  # lists and arrays would not compare or hash
@@ -86,7 +90,7 @@ class VelocityModel:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         """From its own fields, as JSON holds them."""
-        errors = fields.get("relative_error"), fields.get("time_zero_error")
+        errors = map(fields.get, ("relative_error", "time_zero_error", "measured_to"))
         return cls(tuple(fields["velocities"]), tuple(fields["bottoms"]), *errors)
 
     @property
@@ -216,7 +220,9 @@ class VelocityModel:
         """The standard error of a depth in metres, from velocity and time zero. NaN if unknown."""
         share = np.nan if self.relative_error is None else self.relative_error
         from_zero = self.velocity_at(depth) * (self.time_zero_error or 0.0) / 2
-        return np.asarray(np.hypot(share * np.asarray(depth, np.float64), from_zero))
+        depth = np.asarray(depth, np.float64)
+        unseen = np.maximum(depth - (self.measured_to or np.inf), 0) * _UNSEEN_ERROR
+        return np.asarray(np.hypot(np.hypot(share * depth, from_zero), unseen))
 
 
 def models_of(data: xr.DataArray | xr.Dataset) -> list[VelocityModel]:

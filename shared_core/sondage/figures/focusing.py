@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from sondage.imaging import FocusingVelocity
-from sondage.imaging.velocity.diffractions import Diffraction
 from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.inversion import Measurement
+from sondage.imaging.velocity.search.diffractions import Diffraction
 from sondage.model import FloatArray
 from sondage.velocity_model import VelocityModel
 

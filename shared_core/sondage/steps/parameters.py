@@ -11,8 +11,8 @@ from pydantic import GetPydanticSchema, WrapValidator
 
 from sondage.model import Kind
 from sondage.steps.measures import dominant_frequency, dominant_period
-from sondage.velocity_model import VelocityModel
 from sondage.steps.velocity_units import FASTEST, IN_METRES_PER_NS, SLOWEST
+from sondage.velocity_model import VelocityModel
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVel
             raise InputError(f"{source} has no radar lines, so it has no velocity.")
         results = open_results(folder)
         store, period = results.store, 1000 / summary["frequency"]
-        numbers, error = range(len(store.attrs)), summary.get("time_zero_uncertainty", 0.1 * period)
+        numbers, error = range(len(store.attrs)), summary["time_zero_uncertainty"]
         found = search_lines(store, results.positions.traces, numbers, period, error)
     if found is None:
         raise InputError(

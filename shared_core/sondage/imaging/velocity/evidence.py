@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sondage.imaging.velocity.dix import dix
 from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.gather import GatherVelocity
-from sondage.imaging.velocity.inversion import Measurement, fit_model
+from sondage.imaging.velocity.inversion import Layering, Measurement, fit_model
 from sondage.model import LIGHT_SPEED
 from sondage.velocity_model import VelocityModel
 
@@ -18,7 +19,7 @@ _READING_ERROR = 0.1  # periods, of a time that is read off a radargram
 _EYE_ERROR = 0.04  # the share by which one person's fits of one hyperbola differ
 _RAY_BIAS = 0.04  # the share by which the antenna's phase and the objects' size move all such fits
 _PLACE_SPREAD = 0.02  # the share by which the velocity differs from one spot to the next
-_LAYER_GAIN, _MAX_LAYERS = 4.0, 5  # see `fit_model`
+_LAYERING = Layering(most=5, gain=4.0, count=1, contrast=0.06)
 _CONFLICT = 1.5  # standard errors
 
 
@@ -89,8 +90,8 @@ def impossible_pairs(measurements: Sequence[Measurement]) -> list[tuple[int, int
 
 def combine(measurements: Sequence[Measurement]) -> VelocityModel:
     """The model that honours them all within their errors. Impossible pairs allow no layers."""
-    most = 1 if impossible_pairs(measurements) else _MAX_LAYERS
-    return fit_model(measurements, max_layers=most, min_gain=_LAYER_GAIN)
+    impossible = impossible_pairs(measurements)
+    return fit_model(measurements, replace(_LAYERING, most=1) if impossible else _LAYERING)
 
 
 def difference(model: VelocityModel, other: VelocityModel, times: Sequence[float]) -> float:

@@ -9,10 +9,14 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError
-from sondage.imaging.velocity.consensus import TRIAL_VELOCITIES, find_consensus
-from sondage.imaging.velocity.diffractions import Diffraction, check_separation, find_diffractions
 from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY, VelocityEstimate
-from sondage.imaging.velocity.pieces import pieces_of
+from sondage.imaging.velocity.search.consensus import TRIAL_VELOCITIES, find_consensus
+from sondage.imaging.velocity.search.diffractions import (
+    Diffraction,
+    check_separation,
+    find_diffractions,
+)
+from sondage.imaging.velocity.search.pieces import pieces_of
 from sondage.model import BoolArray, FloatArray, conformed, times
 from sondage.steps.measures import dominant_period
 from sondage.velocity_model import VelocityModel

@@ -8,16 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sondage.errors import InputError, warn
-from sondage.imaging.velocity.chance import chance_level
 from sondage.imaging.velocity.curves import Hyperbola, fit_hyperbola
-from sondage.imaging.velocity.diffractions import (
-    check_separation,
-    fit_both_ways,
-    fit_with_phase,
-    size_error,
-    timing_of,
-)
-from sondage.imaging.velocity.enhancement import enhance_diffractions
 from sondage.imaging.velocity.estimate import (
     MAX_VELOCITY,
     MIN_VELOCITY,
@@ -25,7 +16,16 @@ from sondage.imaging.velocity.estimate import (
     VelocityEstimate,
 )
 from sondage.imaging.velocity.focusing import TIME_ZERO_ERROR, velocity_from_focusing
-from sondage.imaging.velocity.hyperbola_scan import Candidate, scan_hyperbolas
+from sondage.imaging.velocity.search.chance import chance_level
+from sondage.imaging.velocity.search.diffractions import (
+    check_separation,
+    fit_both_ways,
+    fit_with_phase,
+    size_error,
+    timing_of,
+)
+from sondage.imaging.velocity.search.enhancement import enhance_diffractions
+from sondage.imaging.velocity.search.hyperbola_scan import Candidate, scan_hyperbolas
 from sondage.model import LIGHT_SPEED, conformed, kind_of, spacing, times
 from sondage.steps.measures import dominant_period
 from sondage.velocity_model import VelocityModel

@@ -12,7 +12,6 @@ from sondage.model import FloatArray
 from sondage.velocity_model import VelocityModel
 
 _CONTRAST = 0.4  # the usual change of the velocity's logarithm from one layer to the next
-_MIN_CONTRAST = 0.06
 _POSSIBLE = 0.033, 0.2  # m/ns: water, and a little beyond ice
 _BOUNDARIES = 12  # times at which a new one is tried
 
@@ -32,6 +31,20 @@ class Measurement:
     shared: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Layering:
+    """When a layer is added, up to the `most`.
+
+    It must lower χ² by `gain`, have `count` measurements above it and below, and change the
+    velocity's logarithm by `contrast`.
+    """
+
+    most: int
+    gain: float
+    count: int
+    contrast: float
+
+
 @dataclass(frozen=True, eq=False)
 class _Solution:
     """The logarithms of the velocities between the `boundaries`, which are times."""
@@ -47,11 +60,10 @@ class _Solution:
         bottoms = np.cumsum(np.diff([0, *self.boundaries]) * velocities[:-1] / 2)
         return VelocityModel(tuple(velocities.tolist()), tuple(bottoms.tolist()))
 
-    @property
-    def is_plausible(self) -> bool:
+    def is_plausible(self, contrast: float) -> bool:
         velocities, steps = np.exp(self.logarithms), np.abs(np.diff(self.logarithms))
         possible = (velocities > _POSSIBLE[0]) & (velocities < _POSSIBLE[1])
-        return bool(possible.all() and (steps > _MIN_CONTRAST).all())
+        return bool(possible.all() and (steps > contrast).all())
 
 
 def _means(
@@ -89,44 +101,43 @@ def _solve(
     return _Solution(boundaries, logarithms, covariance, float(residual @ residual))
 
 
-def fit_model(
-    measurements: Sequence[Measurement], *, max_layers: int, min_gain: float, min_count: int = 1
-) -> VelocityModel:
+def _trial_boundaries(times: FloatArray, count: int) -> FloatArray:
+    """Some of the sorted times, with so many at or above each, and as many below."""
+    inner = np.unique(times[count - 1 : len(times) - count])
+    inner = inner[inner < times[-1]]
+    return inner[:: len(inner) // _BOUNDARIES + 1]
+
+
+def fit_model(measurements: Sequence[Measurement], layering: Layering) -> VelocityModel:
     """The simplest model that the measurements allow, with its error.
 
-    A layer is added where it lowers χ² by `min_gain`, with `min_count` measurements on each side.
-    The error allows for measurements that disagree, and for a layer that was nearly added.
+    That allows for measurements that disagree, and for a layer that was nearly added.
     """
     whitening, times = _whitening(measurements), np.sort([each.time for each in measurements])
-    inner = np.unique(times[min_count - 1 : len(times) - min_count])
-    inner = inner[inner < times[-1]]
-    trials = inner[
-        np.unique(np.linspace(0, len(inner) - 1, _BOUNDARIES).round().astype(int))[: len(inner)]
-    ]
-    best, rival = _solve(measurements, whitening, np.empty(0)), None
+    best = _solve(measurements, whitening, np.empty(0))
     while True:
-        more = (
+        tried = (
             _solve(measurements, whitening, np.sort(np.append(best.boundaries, time)))
-            for time in np.setdiff1d(trials, best.boundaries)
+            for time in np.setdiff1d(_trial_boundaries(times, layering.count), best.boundaries)
         )
-        rival = min(
-            (each for each in more if each.is_plausible), key=lambda each: each.misfit, default=None
-        )
-        if (
-            rival is None
-            or best.misfit - rival.misfit < min_gain
-            or len(best.logarithms) == max_layers
-        ):
+        rivals = sorted((each for each in tried if each.is_plausible(0)), key=lambda r: r.misfit)
+        clear = [
+            each
+            for each in rivals
+            if each.is_plausible(layering.contrast) and best.misfit - each.misfit >= layering.gain
+        ]
+        if not clear or len(best.logarithms) == layering.most:
             break
-        best = rival
+        best = clear[0]
 
     # The error of the average velocity, over the times that were measured.
-    times, ones = np.linspace(times[0], times[-1], 9), np.ones(9)
-    average, slopes = _means(best.boundaries, best.logarithms, times, ones)
+    span, ones = np.linspace(times[0], times[-1], 9), np.ones(9)
+    average, slopes = _means(best.boundaries, best.logarithms, span, ones)
     variance = np.mean(np.sum(slopes @ best.covariance * slopes, axis=1))
     variance *= max(best.misfit / max(len(measurements) - len(best.logarithms), 1), 1)
-    if rival is not None:
-        variance += np.mean(
-            (_means(rival.boundaries, rival.logarithms, times, ones)[0] - average) ** 2
-        )
-    return replace(best.model, relative_error=math.sqrt(variance))
+    for rival in rivals[:1]:
+        other = _means(rival.boundaries, rival.logarithms, span, ones)[0]
+        variance += np.mean((other - average) ** 2)
+    model = best.model
+    deepest = float(model.depth_at(times[-1]))
+    return replace(model, relative_error=math.sqrt(variance), measured_to=deepest)

@@ -136,6 +136,12 @@ def parse_recipe(text: str, name: str, settings: Mapping[str, Any]) -> Recipe:
     table = _toml(text, name)
     if isinstance(table.get("format"), int) and table["format"] > FORMAT:
         raise RecipeError(f"{name} was written for a newer Sondage. Update to run it.")
+    for key in settings:
+        if re.fullmatch(
+            r"radar(\.(grid|track)(\.\d+)?)?\.velocity", key
+        ):  # the recipe's error was that of its own velocity
+            set_key(table, f"{key}_uncertainty", None)
+            set_key(table, f"{key}_measured_to", None)
     for key, value in settings.items():
         set_key(table, key, value)
     try:

@@ -140,6 +140,7 @@ class RadarFiles(Table):
     separation: Distance | None = None
     velocity: VelocitySetting | None = None
     velocity_uncertainty: VelocityError | None = None
+    velocity_measured_to: Metres | None = None
     time_zero: Time | Auto | None = None
     heights: str | None = None
     dipole_azimuth: Degrees | None = None
@@ -169,6 +170,7 @@ class Radar(Table):
 
     velocity: VelocitySetting = "auto"
     velocity_uncertainty: VelocityError | None = None
+    velocity_measured_to: Metres | None = None
     known_depths: Annotated[list[KnownDepth], BeforeValidator(as_list)] = []
     hyperbolas: Annotated[list[FittedHyperbola], BeforeValidator(as_list)] = []
     gathers: Annotated[list[Gather], BeforeValidator(_named_files)] = []

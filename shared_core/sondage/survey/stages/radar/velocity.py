@@ -52,11 +52,6 @@ class VelocityResult(Result):
     model: VelocityModel | None
     blocks: dict[str, VelocityModel] = field(default_factory=dict)
 
-    @property
-    def value(self) -> float | None:
-        """The velocity of the top layer."""
-        return self.model.velocities[0] if self.model else None
-
 
 @dataclass(frozen=True)
 class _Setting:
@@ -64,6 +59,7 @@ class _Setting:
 
     velocity: float | list[Layer] | None
     uncertainty: float | None
+    measured_to: float | None
     guessed: bool
     lines: list[int]
 
@@ -89,7 +85,7 @@ def _settings(survey: Survey) -> dict[str, _Setting]:
         given = None if isinstance(table.velocity, str) else table.velocity
         guessed = given is not None and f"{key}.velocity" in marked
         own = [number for number, owner in enumerate(owners) if owner == key]
-        return _Setting(given, table.velocity_uncertainty, guessed, own)
+        return _Setting(given, table.velocity_uncertainty, table.velocity_measured_to, guessed, own)
 
     return {key: setting(key, table) for key, table in (tables | {_SURVEY: radar}).items()}
 
@@ -119,7 +115,8 @@ def _choose(
         model = model_from(setting.velocity)
         if measured is not None:
             apart = _checked(key, model, measured, times, "the recipe's evidence gives")
-            model = replace(model, relative_error=math.hypot(apart, measured.relative_error or 0))
+            error = math.hypot(apart, measured.relative_error or 0)
+            model = replace(model, relative_error=error, measured_to=measured.measured_to)
         return model, "assumed" if setting.guessed else "recipe"
     if measured is None:
         return found.model if found else None, "focusing"
@@ -140,7 +137,9 @@ def _settle(
         uncertainty = max(round(model.relative_error * average, 4), 1e-4)
     usual = _GUESSED_ERROR if source == "assumed" else _UNSTATED_ERROR
     share = round(uncertainty / average, 4) if uncertainty else usual
-    model = replace(model, relative_error=share, time_zero_error=lines.time_zero_error)
+    reach = model.measured_to and source != "assumed" and math.ceil(100 * model.measured_to) / 100
+    errors = share, lines.time_zero_error, setting.measured_to or reach or None
+    model = VelocityModel(model.velocities, model.bottoms, *errors)
     return _Settled(model, source, average, uncertainty)
 
 
@@ -191,6 +190,8 @@ def _enter(settled: dict[str, _Settled], end: float, out: Output) -> None:
         out.findings.recipe[f"{key}.velocity"] = each.model.setting
         if each.uncertainty:
             out.findings.recipe[f"{key}.velocity_uncertainty"] = each.uncertainty
+        if each.model.measured_to:
+            out.findings.recipe[f"{key}.velocity_measured_to"] = each.model.measured_to
     whole = settled[_SURVEY]
     out.findings.summary.update(
         velocity=whole.average,
@@ -213,7 +214,7 @@ def velocity(
 ) -> VelocityResult:
     """Settle the velocity of the survey, and of each block that has its own."""
     store, period = recorded.open(), 1000 / recorded.frequency
-    lines = Lines(store, traces.read(), period, getattr(recorded, "time_zero_error", 0.1 * period))
+    lines = Lines(store, traces.read(), period, recorded.time_zero_error)
     everything, figures = measure_evidence(given, lines, out)
     settle = partial(_settle, lines=lines, deepest=cache(partial(last_echoes, store, period)))
     settled: dict[str, _Settled] = {}

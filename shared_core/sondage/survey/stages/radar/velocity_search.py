@@ -10,7 +10,7 @@ from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
 from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
 from sondage.imaging.velocity.focusing import FocusingVelocity, focus_lines
-from sondage.imaging.velocity.pieces import Piece, choose_pieces
+from sondage.imaging.velocity.search.pieces import Piece, choose_pieces
 from sondage.model import FloatArray
 from sondage.processing.sampling import distances
 from sondage.survey.results.line_store import LineStore

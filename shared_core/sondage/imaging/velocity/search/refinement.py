@@ -9,9 +9,9 @@ import numpy as np
 
 from sondage.compute.kernels import kernel
 from sondage.imaging.velocity.curves import Hyperbola
-from sondage.imaging.velocity.enhancement import Section
-from sondage.imaging.velocity.hyperbola_scan import Candidate
 from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD
+from sondage.imaging.velocity.search.enhancement import Section
+from sondage.imaging.velocity.search.hyperbola_scan import Candidate
 from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
 
 _LAGS = SAMPLES_PER_PERIOD * 3 // 4  # samples on each side of the curve

@@ -14,9 +14,9 @@ import numpy as np
 import scipy.fft
 
 from sondage.imaging.velocity.curves import Hyperbola
-from sondage.imaging.velocity.enhancement import Section
 from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, interpolate_at
-from sondage.imaging.velocity.refinement import arrivals_in
+from sondage.imaging.velocity.search.enhancement import Section
+from sondage.imaging.velocity.search.refinement import arrivals_in
 
 _APEX, _FLANK = 20, (40, 58)  # degrees from the vertical
 _MIN_TIME = 1.5  # periods: a shallower apex is mixed with the direct wave

@@ -9,13 +9,13 @@ import xarray as xr
 
 from sondage.compute.parallel import map_in_threads
 from sondage.errors import InputError
-from sondage.imaging.velocity.antenna_phase import flank_turn, phase_strength
-from sondage.imaging.velocity.chance import Sightings, against_chance, chance_level
 from sondage.imaging.velocity.curves import Hyperbola
-from sondage.imaging.velocity.enhancement import Section, enhance_diffractions
-from sondage.imaging.velocity.hyperbola_scan import Candidate, scan_hyperbolas
-from sondage.imaging.velocity.refinement import refine
-from sondage.imaging.velocity.strike import strike_slopes
+from sondage.imaging.velocity.search.antenna_phase import flank_turn, phase_strength
+from sondage.imaging.velocity.search.chance import Sightings, against_chance, chance_level
+from sondage.imaging.velocity.search.enhancement import Section, enhance_diffractions
+from sondage.imaging.velocity.search.hyperbola_scan import Candidate, scan_hyperbolas
+from sondage.imaging.velocity.search.refinement import refine
+from sondage.imaging.velocity.search.strike import strike_slopes
 from sondage.model import FloatArray
 from sondage.processing.geometry import recorded_separation
 
@@ -23,6 +23,7 @@ _MIN_SCORE = 0.7  # of the level of chance
 _MAX_CANDIDATES, _MAX_FITS = 1200, 400
 _MIN_CHANCE = 0.25
 _MAX_STRIKE_SLOPE = 1.3
+_MAX_PHASE_EFFECT = 0.1  # a share: within a wavelength of the antenna, the turn is not yet whole
 _SIZE_SPREAD = 0.3  # periods by which an object's size may move its apex, either way
 
 
@@ -109,11 +110,14 @@ def fit_with_phase(
     strength, error = phase_strength(turns)
 
     def between(plain: Hyperbola, turned: Hyperbola) -> tuple[Hyperbola, float]:
+        change = abs(math.log(plain.velocity / turned.velocity))
+        reached = _MAX_PHASE_EFFECT / max(change, _MAX_PHASE_EFFECT)
+        share = strength * reached
         mixed = {
-            name: getattr(plain, name) * (1 - strength) + getattr(turned, name) * strength
+            name: getattr(plain, name) * (1 - share) + getattr(turned, name) * share
             for name in ("velocity", "distance", "depth", "time")
         }
-        return replace(plain, **mixed), error * abs(math.log(plain.velocity / turned.velocity))
+        return replace(plain, **mixed), error * change * reached
 
     return [between(plain, turned) for _, plain, turned in fits]
 

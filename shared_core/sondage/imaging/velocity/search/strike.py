@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sondage.imaging.velocity.chance import Sightings
+from sondage.imaging.velocity.search.chance import Sightings
 from sondage.model import FloatArray
 
 _SLOPES = np.tan(np.radians(np.arange(-66, 67)))

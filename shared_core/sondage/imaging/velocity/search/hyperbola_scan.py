@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from sondage.compute.kernels import kernel
-from sondage.imaging.velocity.enhancement import Section
 from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD
+from sondage.imaging.velocity.search.enhancement import Section
 from sondage.model import FloatArray, IndexArray
 
 # Oblique walls and pipes look faster than the ground is, so the trials go well past any soil.

@@ -1,0 +1,1 @@
+"""The search for diffractions: enhance, scan, judge against chance, fit, and find agreement."""
