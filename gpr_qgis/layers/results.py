@@ -74,9 +74,16 @@ class Results:
         """What the depths rest on."""
         if self.summary["velocity"] is None:
             return ""
-        how = {"assumed": "ASSUMED, so depths are a guess", "focusing": "measured", "recipe": "set"}
-        source = self.summary["velocity_source"]
-        return f"Velocity {self.summary['velocity']:g} m/ns ({how.get(source, source)})"
+        how = {"assumed": "ASSUMED, so depths are a guess", "recipe": "set"}
+        speed, layers = (
+            f"{self.summary['velocity']:g} m/ns",
+            self.summary.get("velocity_profile", []),
+        )
+        if len(layers) > 1:
+            speed += f", the average of {len(layers)} layers"
+        note = f"Velocity {speed} ({how.get(self.summary['velocity_source'], 'measured')})"
+        own = len(self.summary.get("velocity_models", {})) - 1
+        return note + (f". Blocks with their own: {own}" if own > 0 else "")
 
     @property
     def _limits_file(self) -> Path:

@@ -85,7 +85,8 @@ Notice = Caution | Assumption
 
 # For a terminal, where there is more to say than which key to set.
 _REMEDIES = {
-    "radar.velocity": "Measure it with `sondage velocity`, and set it under [radar].",
+    "radar.velocity": "Measure it with `sondage velocity`, or choose by eye with its --panels, and "
+    "set it under [radar]. Or give `known_depths` there.",
     "radar.grid.spacing": "If it is another, give --spacing, or set `{key}`.",
     "radar.track.latency": "Walk a line there and back, measure it with `sondage latency`, and "
     "set `{key}`.",

@@ -37,6 +37,8 @@ from gpr_qgis.windows.task_bar import TaskBar
 
 _TOPIC = "survey"
 
+_AUTOMATIC = "measure it from the data"
+
 
 class SurveyDialog(QDialog):
     """It holds only `changes`, which the engine applies to the recipe as it is on disk."""
@@ -68,10 +70,8 @@ class SurveyDialog(QDialog):
         self.lines.chosen.connect(lambda name: self.preview.select(self.blocks.currentData(), name))
         self.control = ControlPoints(host, self._change)
         self.control.edited.connect(self._show_notes)
-        self.velocity = spin(0.009, 0.3, "m/ns", 0.005, 4, "measure it from the data")
-        self.velocity.valueChanged.connect(
-            lambda value: self._change(("radar", "velocity"), value if value >= 0.01 else "auto")
-        )
+        self.velocity = spin(0.009, 0.3, "m/ns", 0.005, 4, _AUTOMATIC)
+        self.velocity.valueChanged.connect(self._set_velocity)
         self.notes, self.bar = QPlainTextEdit(), TaskBar()
         self.bar.succeeded.connect(self._succeed)
         self.bar.failed.connect(self._fail)
@@ -124,7 +124,7 @@ class SurveyDialog(QDialog):
                 self.load(results.source, results.folder)
             if velocity is not None:
                 self._change(("radar", "velocity"), velocity)
-                quietly(self.velocity, velocity)
+                self._show_velocity(velocity)
         self.show()
         self.raise_()
 
@@ -221,7 +221,7 @@ class SurveyDialog(QDialog):
             self._show_block()
             if not self.control.fault:
                 self.control.show_form(form)
-            quietly(self.velocity, 0.0 if form["velocity"] in ("auto", None) else form["velocity"])
+            self._show_velocity(form["velocity"] or "auto")
         elif not self.lines.rowCount():
             self._show_block()
         self.control.show_misses(form["sketch"]["residuals"] if form["sketch"] else [])
@@ -230,6 +230,18 @@ class SurveyDialog(QDialog):
         else:
             self.preview.clear()
         self._show_notes()
+
+    def _show_velocity(self, velocity: float | str) -> None:
+        """Layers come in words. They stand in the box, and a number that is typed replaces them."""
+        in_words = isinstance(velocity, str)
+        self.velocity.setSpecialValueText(
+            velocity if in_words and velocity != "auto" else _AUTOMATIC
+        )
+        quietly(self.velocity, 0.0 if in_words else velocity)
+
+    def _set_velocity(self, value: float) -> None:
+        self.velocity.setSpecialValueText(_AUTOMATIC)
+        self._change(("radar", "velocity"), value if value >= 0.01 else "auto")
 
     def _show_block(self) -> None:
         assert self.form is not None

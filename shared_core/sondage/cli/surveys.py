@@ -15,6 +15,8 @@ Spacing = Annotated[
 
 
 def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
+    from sondage.velocity_model import VelocityModel
+
     counts = summary["counts"]
     rows = {"Results": str(folder), "Coordinates": summary["crs"] or "the site grid, on no map"}
     if "lines" in counts:
@@ -28,6 +30,11 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
             rows[name.capitalize()] = f"{summary[name]:g}{f' ± {doubt:g}' if doubt else ''} {unit}"
     if summary.get("velocity_source") == "assumed":
         rows["Velocity"] += " (assumed)"
+    if len(layers := summary.get("velocity_profile", [])) > 1:
+        rows["Velocity"] += f", the average of {VelocityModel.of(layers)}"
+    if errors := summary.get("depth_errors"):
+        middle = errors[len(errors) // 3]
+        rows["Depth error"] = f"± {middle['error']:.2f} m at {middle['depth']:g} m"
     if residuals := summary.get("control_point_residuals"):
         rows["Control points"] = f"residuals {', '.join(f'{miss:.3f}' for miss in residuals)} m"
     if "slices" in counts:

@@ -46,6 +46,9 @@ def _print_facts(facts: dict[str, Any]) -> None:
         ("Permittivity", f"{facts['permittivity']:.1f}"),
         ("Method", f"{facts['method']}. {facts.get('reason', '')}".strip(". ")),
     ]
+    if len(layers := facts.get("layers", [])) > 1:
+        inline = (", ".join(f"{key} = {value:g}" for key, value in each.items()) for each in layers)
+        rows.append(("Layers", f"[{', '.join(f'{{ {each} }}' for each in inline)}]"))
     for key in ("air_wave", "ground_wave"):
         if facts.get(key):
             rows.append((key.replace("_", " ").capitalize(), _format_velocity(facts[key])))

@@ -14,6 +14,7 @@ from sondage.survey.draft.recipe import draft_recipe
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.edit import Changes, edit_keys, save_recipe
 from sondage.survey.recipe.schema import Recipe, TapedBlock
+from sondage.survey.recipe.velocity import model_from
 from sondage.survey.results.folder import open_results
 from sondage.survey.results.summary import assumptions_in
 from sondage.survey.stages.positions.coordinates import control_points
@@ -45,6 +46,12 @@ def _text(source: Path, changes: Changes, unsettled: Collection[str]) -> tuple[P
     return path, edit_keys(text, changes, path.name, unsettled)
 
 
+def _velocity(recipe: Recipe) -> float | str | None:
+    """A number, "auto", or the layers in words."""
+    given = recipe.radar.velocity if recipe.radar.blocks else None
+    return str(model_from(given)) if isinstance(given, list) else given
+
+
 def _blocks(recipe: Recipe) -> dict[str, dict[str, Any]]:
     tracks = {f"terrain.track.{i}": track for i, track in enumerate(recipe.terrain.track)}
     blocks = {**recipe.radar.blocks, **(recipe.magnetics.blocks if recipe.magnetics else {})}
@@ -65,7 +72,7 @@ def survey_form(source: Path, changes: Changes, unsettled: Collection[str] = ())
             "text": text,
             "saved": path.exists(),
             "crs": recipe.crs,
-            "velocity": recipe.radar.velocity if recipe.radar.blocks else None,
+            "velocity": _velocity(recipe),
             "blocks": _blocks(recipe),
             "assumed": [asdict(mark) for mark in marked],
             "control": [],

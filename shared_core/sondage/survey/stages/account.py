@@ -61,7 +61,5 @@ def account_of(survey: Survey) -> Account:
         counts |= made.record.findings.counts
         found |= made.record.findings.recipe
     summary |= {"counts": counts} | summary_of_notices(survey.notices)
-    if summary["velocity"] and "radar.velocity" in (a["key"] for a in summary["assumptions"]):
-        summary["velocity_source"] = "assumed"  # perhaps by the run that filled in this recipe
     title = survey.recipe.name or source.resolve().name
     return Account(title, recipe_file.filled_in(survey.recipe, found), summary, list(survey.made))

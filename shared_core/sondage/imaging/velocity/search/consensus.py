@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
+from sondage.imaging.velocity.estimate import GUESSED_ERROR, MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.inversion import Layering, Measurement, fit_model
 from sondage.imaging.velocity.search.diffractions import Diffraction
 from sondage.model import BoolArray, FloatArray
@@ -17,7 +17,6 @@ TRIAL_VELOCITIES = np.geomspace(MIN_VELOCITY, MAX_VELOCITY, 400)
 
 _MIN_STANDING = 3.5  # standard errors by which the diffractions must outnumber chance
 _MIN_AGREEMENT = 0.45  # of all the weight
-_MAX_ERROR = 0.2  # a result less certain than this is no better than a guess from the soil
 _PLACE_SPREAD = 0.025  # the share by which the velocity differs from one spot to the next
 _UNSEEN_STRIKE = 0.03  # one line cannot show that a wall or a pipe was crossed obliquely
 _WHEEL_ERROR = 0.015  # of the distances, and so of every velocity
@@ -110,7 +109,7 @@ def find_consensus(
     scatter = np.quantile(np.abs(residual), 0.68, weights=weight, method="inverted_cdf")
     count = support.sum() ** 2 / np.sum(support**2)
     error = math.hypot(model.relative_error or 0, min(scatter, 0.25) / 2 / count**0.25)
-    if error > _MAX_ERROR:
+    if error > GUESSED_ERROR:
         return _disagreement(diffractions)
     total, times = int(agreeing.sum()), [each.fit.time for each in diffractions]
     deepest = float(

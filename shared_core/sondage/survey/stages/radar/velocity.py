@@ -11,7 +11,7 @@ from sondage.errors import Assumption, assume, warn
 from sondage.figures.focusing import evidence_figure, model_in_words
 from sondage.figures.saving import save_figure
 from sondage.imaging import FocusingVelocity
-from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
+from sondage.imaging.velocity.estimate import GUESSED_ERROR, TYPICAL_VELOCITY
 from sondage.imaging.velocity.evidence import combine, difference
 from sondage.survey.recipe.schema import Radar, RadarFiles
 from sondage.survey.recipe.velocity import Layer, model_from
@@ -31,7 +31,6 @@ from sondage.survey.stages.radar.velocity_search import last_echoes, search_line
 from sondage.velocity_model import VelocityModel
 
 _SURVEY = "radar"
-_GUESSED_ERROR = 0.25  # a share: soils run from about 0.06 to 0.15 m/ns
 _UNSTATED_ERROR = 0.1  # of a velocity that is given with no error and no evidence
 _CONFLICT = 2.5  # standard errors
 _SOURCES = {
@@ -135,7 +134,7 @@ def _settle(
     uncertainty = setting.uncertainty
     if uncertainty is None and model.relative_error and source != "assumed":
         uncertainty = max(round(model.relative_error * average, 4), 1e-4)
-    usual = _GUESSED_ERROR if source == "assumed" else _UNSTATED_ERROR
+    usual = GUESSED_ERROR if source == "assumed" else _UNSTATED_ERROR
     share = round(uncertainty / average, 4) if uncertainty else usual
     reach = model.measured_to and source != "assumed" and math.ceil(100 * model.measured_to) / 100
     errors = share, lines.time_zero_error, setting.measured_to or reach or None

@@ -4,14 +4,9 @@ from typing import Any
 
 from sondage.crs import WGS84, code_of, parse_crs, reproject
 from sondage.survey.recipe.schema import Recipe, TapedBlock
+from sondage.survey.stages.report.depths import velocity_rows
 
 Summary = dict[str, Any]
-
-_VELOCITY_SOURCES = {
-    "recipe": "as given in the recipe",
-    "focusing": "measured from the diffractions in this survey",
-    "assumed": "ASSUMED, so every depth is a guess",
-}
 
 
 def with_uncertainty(value: float, doubt: float | None, unit: str) -> str:
@@ -60,10 +55,9 @@ def _radar(recipe: Recipe, summary: Summary) -> dict[str, str]:
             rows[f"{name.capitalize()} spacing"] = f"{spacing:g} m"
     if area := summary.get("area"):
         rows["Area under radar"] = f"{area / 1e4:.2f} ha" if area > 5000 else f"{area:,.0f} m²"
-    if summary["velocity"]:
-        speed = with_uncertainty(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
-        rows["Velocity"] = f"{speed}, {_VELOCITY_SOURCES[summary['velocity_source']]}"
-    return rows
+    zero = with_uncertainty(summary["time_zero"], summary["time_zero_uncertainty"], "ns")
+    rows["Time zero"] = f"{zero} into the record{_if_assumed('radar.time_zero', summary)}"
+    return rows | (velocity_rows(summary) if summary["velocity"] else {})
 
 
 def survey_details(recipe: Recipe, summary: Summary) -> dict[str, str]:

@@ -6,7 +6,8 @@ from typing import Any
 from sondage.steps import find_step
 from sondage.survey.recipe.magnetics import Magnetics
 from sondage.survey.recipe.schema import Recipe, settings_of
-from sondage.survey.stages.report.details import Summary, crs_name, with_uncertainty
+from sondage.survey.stages.report.depths import velocity_method
+from sondage.survey.stages.report.details import Summary, crs_name
 
 REFERENCES = {
     "Böniger 2010": "Böniger, U. 2010. Attributes and their potential to analyze and interpret 3D "
@@ -51,11 +52,6 @@ _MIGRATIONS = {
     "topographic": "was migrated at that velocity from the true height of each trace (after "
     "Lehmann and Green 2000)",
     "none": "was not migrated",
-}
-_VELOCITIES = {
-    "recipe": "was given in the recipe",
-    "focusing": "was measured from diffractions",
-    "assumed": "was assumed, since the data did not show it, so depths are only a guess",
 }
 
 
@@ -108,8 +104,7 @@ def _radar(recipe: Recipe, summary: Summary) -> Iterator[str]:
     if recipe.radar.balance and summary["counts"]["lines"] > 1:
         yield "The lines' amplitudes were balanced."
     if summary["velocity"]:
-        speed = with_uncertainty(summary["velocity"], summary["velocity_uncertainty"], "m/ns")
-        yield f"One velocity of {speed} {_VELOCITIES[summary['velocity_source']]}."
+        yield velocity_method(summary)
     if "cube" not in summary["counts"]:
         yield "The lines cover no area, and are shown as profiles."
         return

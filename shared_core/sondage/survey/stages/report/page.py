@@ -16,13 +16,14 @@ from sondage.survey.stages.account import Account, account_of
 from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.features import FeaturesResult
 from sondage.survey.stages.radar.slices import SlicesResult
+from sondage.survey.stages.report.depths import error_in_words
 from sondage.survey.stages.report.details import position_checks, survey_details, with_uncertainty
 from sondage.survey.stages.report.images import Viewer, as_data_uri
 from sondage.survey.stages.report.methods import methods
 
 _MOST_FIGURES, _MOST_ROWS = 12, 200  # in one section, and in one table
 # The page has a place for these. Any other section gets a heading of its own.
-_PLACED = ("lines", "positions", "latency", "velocity", "slices", "finds")
+_PLACED = ("lines", "positions", "latency", "time zero", "velocity", "slices", "finds")
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ def report(
         cautions=[Caution(**each) for each in summary["cautions"]],
         checks=position_checks(recipe, summary),
         latency=latency,
+        depth_errors=summary["velocity"] and error_in_words(summary),
         figures=_embedded_figures(figures),
         placed=_PLACED,
         viewer=viewer,

@@ -1,0 +1,69 @@
+"""What a survey's depths rest on, in words: its velocities, time zero, and their errors."""
+
+from typing import Any
+
+from sondage.velocity_model import VelocityModel
+
+_SURVEY = "radar"
+_SOURCES = {
+    "recipe": "as given in the recipe",
+    "evidence": "from the evidence in the recipe",
+    "focusing": "measured from the diffractions in this survey",
+    "assumed": "ASSUMED, so every depth is a guess",
+}
+_METHODS = {
+    "recipe": "was given in the recipe",
+    "evidence": "was fitted to measurements that are listed under Checks",
+    "focusing": "was measured from diffractions",
+    "assumed": "was assumed, since the data did not show it, so depths are only a guess",
+}
+
+
+def _models(summary: dict[str, Any]) -> dict[str, VelocityModel]:
+    fields = summary["velocity_models"]
+    return {key: VelocityModel.from_fields(each) for key, each in fields.items()}
+
+
+def velocity_in_words(summary: dict[str, Any]) -> str:
+    """The survey's velocity or layers, with the error if one was stated or measured."""
+    model, doubt = _models(summary)[_SURVEY], summary["velocity_uncertainty"]
+    speed = f"{summary['velocity']:g}{f' ± {doubt:g}' if doubt else ''} m/ns"
+    return f"{model}, on average {speed}" if model.is_layered else speed
+
+
+def velocity_rows(summary: dict[str, Any]) -> dict[str, str]:
+    """The survey's velocity, and that of each block with its own."""
+    rows = {"Velocity": f"{velocity_in_words(summary)}, {_SOURCES[summary['velocity_source']]}"}
+    for key, model in _models(summary).items():
+        if key != _SURVEY:
+            source = _SOURCES[summary["velocity_sources"][key]]
+            rows[f"Velocity of {key}"] = f"{model} (± {model.relative_error:.0%}), {source}"
+    return rows
+
+
+def velocity_method(summary: dict[str, Any]) -> str:
+    """For the methods paragraph."""
+    models = _models(summary)
+    lead = "A velocity" if models[_SURVEY].is_layered or len(models) > 1 else "One velocity"
+    words = [f"{lead} of {velocity_in_words(summary)} {_METHODS[summary['velocity_source']]}."]
+    words += [f"The block {key} had its own: {m}." for key, m in models.items() if key != _SURVEY]
+    return " ".join(words)
+
+
+def error_in_words(summary: dict[str, Any]) -> str:
+    """How the errors of depths come about."""
+    model = _models(summary)[_SURVEY]
+    words = [
+        f"The errors of depths come from {model.relative_error:.0%} in the velocity and "
+        f"{model.time_zero_error:.2g} ns in time zero."
+    ]
+    if not summary["velocity_uncertainty"]:
+        words.append(
+            "The first is a rule of thumb, since nothing here says how good the velocity is."
+        )
+    if model.measured_to:
+        words.append(
+            f"The evidence reaches {model.measured_to:g} m, and below that they grow faster."
+        )
+    words.append("They are standard errors: allow twice as much when you dig, above and below.")
+    return " ".join(words)
