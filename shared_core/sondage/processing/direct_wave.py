@@ -2,8 +2,10 @@
 
 Between antennas on the ground, the ground wave follows the air wave within a period, and the peak
 of their sum is late. Only the leading flank is the air wave's own. So the flank is timed, and a
-pulse's rise time is added. Nothing chooses among peaks, and every threshold is a ramp, so a small
-change in the traces makes a small change in the time.
+pulse's rise time is added, unless the top comes sooner.
+
+Nothing chooses among peaks, and every threshold is a ramp, so a small change in the traces
+makes a small change in the time.
 """
 
 import math
@@ -33,14 +35,16 @@ _FINE = 64  # samples a period, at least, on which envelopes are read
 _LOW_CUT, _SMOOTHING = 0.2, 0.075  # in dominant frequencies against wow, and a time against noise
 _LOOK_AHEAD = 0.22  # the envelope is set against its height this soon after, before a ground wave
 _FLANK = (0.37, 0.6)  # the flank is where it has reached this share of that height
-_TOP = (0.98, 1.0)  # and the top likewise
 _WEAKEST = 0.23  # of the strongest arrival: a much weaker one is not taken for the air wave
 _OVER_NOISE = 10.0  # nor one that is much weaker than this many times the noise
 _FLANK_WIDTH = 0.18  # over which its own frequency is read
 _FLANK_WEIGHT = 0.65  # of that frequency, against the whole wave's
 _RISE_TIME = 0.51  # from the flank to the peak, for a Ricker wavelet with a weak ground wave
 _TOPS_FROM = np.linspace(0.7, 0.95, 11)  # of the limit. Any one would jump as a sample crossed it
-_CLIPPED_RISE = 0.145  # a clipped wave's flank is this much earlier for each factor of e cut off
+_CLIPPED_RISE = 0.15  # a clipped wave's flank is this much earlier for each factor of e cut off
+_TOP, _TOP_AHEAD = (0.9, 1.0), 0.9  # likewise for the envelope's top, looking past any dents
+_TOP_TIME = 0.11  # from there to the peak
+_TOP_SMOOTHING = 0.11  # and as much again for each factor of e that clipping has cut off
 _LOPSIDED = (0.001, 0.003)  # of the amplitude. So strict, since merged waves are nearly symmetric
 _OTHER_RISE = (0.1, 0.16)  # a symmetric wave that peaks so far from the pick is a pair of pulses
 
@@ -66,10 +70,10 @@ def _analytic(wave: FloatArray, period: float, order: int) -> tuple[FloatArray, 
 
 
 def _first_reaches(
-    at: FloatArray, envelope: FloatArray, period: float, shares: tuple[float, float]
+    at: FloatArray, envelope: FloatArray, reach: float, shares: tuple[float, float]
 ) -> float:
-    """When the envelope first reaches a share of its height just ahead: the mean over `shares`."""
-    reach, step = _LOOK_AHEAD * period, at[1] - at[0]
+    """When the envelope first reaches a share of its height within `reach`: a mean over shares."""
+    step = at[1] - at[0]
     width = int(reach / step)
     highest = ndimage.maximum_filter1d(envelope, width, origin=-(width // 2))
     highest = np.maximum(highest, np.interp(at + reach, at, envelope))
@@ -86,12 +90,20 @@ def _leading_flank(wave: FloatArray, whole_period: float, clipped: float) -> tup
     for _ in range(3):
         # The slope, since the ground takes the high frequencies out of the ground wave.
         at, slope = _analytic(wave, period, 1)
-        flank = _first_reaches(at, np.abs(slope), period, _FLANK)
+        flank = _first_reaches(at, np.abs(slope), _LOOK_AHEAD * period, _FLANK)
         near = np.exp(-0.5 * ((at[1:] - flank) / (_FLANK_WIDTH * period) - 1 / 3) ** 2)
         turn = np.angle(np.sum(near * slope[1:] * slope[:-1].conj()))
         frequency = turn / (2 * np.pi * (at[1] - at[0])) / SLOPE_FREQUENCY
         period = whole_period / np.clip(frequency * whole_period, 0.5, 4) ** weight
     return flank, period
+
+
+def _first_top(wave: FloatArray, period: float, overload: float) -> float:
+    """The sample at which the envelope peaks, with all that arrives within a period."""
+    at, analytic = _analytic(wave, period, 0)
+    smoothing = _TOP_SMOOTHING * (1 + math.log(overload)) * period / (at[1] - at[0])
+    envelope = ndimage.gaussian_filter1d(np.abs(analytic), smoothing)
+    return _first_reaches(at, envelope, _TOP_AHEAD * period, _TOP) + _TOP_TIME * period
 
 
 def _centre_of_symmetry(
@@ -157,15 +169,15 @@ class DirectWave:
         # The height of a restored top is uncertain, so here it may at most double the wave.
         flank, period = _leading_flank(wave + (restored - wave) / overload, whole_period, clipped)
         peak = flank + (_RISE_TIME + _CLIPPED_RISE * np.log(overload)) * period
+        # A pulse that starts abruptly rises faster than that, and the top of its envelope shows it.
+        top = _first_top(restored, period, overload)
+        late = min(abs(top - peak) / period, _MERGED_ERROR)
+        peak = min(peak, top)
         # A pulse that stands alone needs no assumed rise time.
-        at, analytic = _analytic(restored, period, 0)
         centre, lopsided = _centre_of_symmetry(*_analytic(restored, period, 2), peak, period)
         merged = max(ramp(lopsided, _LOPSIDED), ramp(abs(centre - peak) / period, _OTHER_RISE))
         peak = merged * peak + (1 - merged) * centre
 
-        late = min(
-            abs(_first_reaches(at, np.abs(analytic), period, _TOP) - peak) / period, _MERGED_ERROR
-        )
         error = math.hypot(
             _LONE_ERROR, merged * _RISE_ERROR, merged * late, clipped * _CLIPPED_ERROR
         )

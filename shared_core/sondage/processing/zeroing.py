@@ -17,6 +17,7 @@ from sondage.steps.measures import dominant_period
 DRIFT_TRACES = 500  # are measured together
 SAMPLE_TRACES = 4000  # at most, from all lines
 
+_LINE_TRACES = 64
 _GIVEN_ERROR = 0.05  # periods
 _GUESSED_ERROR = 1.0  # periods, with no direct wave: a header's mark is up to that much early
 
@@ -26,7 +27,8 @@ class Zeroing:
     """`at` is the recorded time that becomes zero in the usual line, whose direct wave is `wave`.
 
     `error` is its standard error and `period` the wave's, all in ns. The antennas of the usual line
-    are `separation` apart. `polarity` is -1 if it is upside down against the rest of the survey.
+    are `separation` apart, and its header marks the time `header`. `polarity` is -1 if it is upside
+    down against the rest of the survey.
     """
 
     at: float
@@ -35,6 +37,7 @@ class Zeroing:
     wave: DirectWave | None
     period: float
     separation: float
+    header: float | None
     polarity: int = 1
 
     @classmethod
@@ -52,7 +55,7 @@ class Zeroing:
         else:
             with held_warnings():
                 at = zero_from(wave, sample, separation, key)
-        known = wave, period, recorded_separation(sample)
+        known = wave, period, recorded_separation(sample), sample.attrs.get("time_zero_hint")
         if given != "auto" and abs(given - at) > 5e-4:
             return cls(float(given), float(f"{_GIVEN_ERROR * period:.2g}"), "recipe", *known)
         error = wave.error_of_zero(separation) if wave else _GUESSED_ERROR * period
@@ -70,6 +73,15 @@ class Zeroing:
     def flight(self, line: xr.DataArray) -> float:
         """How much later a line's direct wave arrives because its antennas are farther apart."""
         return float(recorded_separation(line) - self.separation) / LIGHT_SPEED
+
+    def zero_in(self, line: xr.DataArray) -> float:
+        """Where a line's own direct wave puts time zero in it. NaN if it is unlike the usual."""
+        if self.wave is None:
+            return np.nan
+        few = line[:: len(line) // _LINE_TRACES + 1]
+        shifts = measure_drift(few, len(few), self.period, self.wave.recorded.tolist())[0]
+        lag = np.nan if shifts is None else shifts[0] * sample_interval(line)
+        return float(self.at - self.flight(line) + lag)
 
     def drift(
         self, line: xr.DataArray, traces: int = DRIFT_TRACES, period: float | None = None

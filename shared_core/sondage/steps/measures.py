@@ -17,8 +17,9 @@ KNOWN_FREQUENCY = "known_frequency"
 
 # Each pair holds the ends of a ramp.
 CLIPPED_TOP = (0.15, 0.2)  # periods that a top lasts; a sine's lasts 0.14
-_OVERLOADED_TOP = (0.4, 0.7)  # periods of the echoes; a lobe lasts half of one
-_CLEAR_ECHOES = (5.0, 20.0)  # the peak of their spectrum over its median
+_OVERLOADED_TOP = (0.4, 0.6)  # periods of the echoes; a lobe lasts half of one
+_CLEAR_ECHOES = (5.0, 15.0)  # the peak of their spectrum over its median
+_MOST_DRAWN_OUT = 3.0  # the most by which overload is believed to lengthen the period
 SLOPE_FREQUENCY = 1.2  # of a Ricker wavelet's slope over its own; slopes are free of wow
 
 _RESTORED_TRACES = 64
@@ -130,7 +131,7 @@ def _unclipped_frequency(rows: FloatArray, sides: FloatArray, frequency: float) 
     echoes, height = spectral_peak(np.gradient(rows - np.median(rows, axis=0), axis=1) * outside)
     echoes /= SLOPE_FREQUENCY
     trust = ramp(longest_top(sides) * echoes, _OVERLOADED_TOP) * ramp(height, _CLEAR_ECHOES)
-    return float(frequency * max(echoes / frequency, 1) ** trust)
+    return float(frequency * np.clip(echoes / frequency, 1, _MOST_DRAWN_OUT) ** trust)
 
 
 def dominant_frequency(data: xr.DataArray) -> float:

@@ -172,11 +172,6 @@ class Chain:
     def _index_of(self, name: str) -> int | None:
         return next((i for i, (step, _) in enumerate(self.steps) if step.name == name), None)
 
-    @property
-    def time_zero(self) -> float:
-        """The recorded time at which the pulse left, in the survey's usual line."""
-        return self.zeroings[SURVEY].at
-
     def drift_of(self, recorded: xr.DataArray) -> tuple[FloatArray, bool]:
         """The ns by which each trace is moved up to the usual line, and if it gets turned over."""
         if (index := self._index_of("correct_drift")) is None:
@@ -225,6 +220,8 @@ class Chain:
         with progress.unseen():
             for index in range(len(self.steps))[:count]:
                 line = self._apply(index, recorded, line)
+        line = line.copy(deep=False)
+        line.attrs.pop(OWN_ZERO, None)
         return line
 
     def __call__(self, recorded: xr.DataArray) -> xr.DataArray:
@@ -233,7 +230,6 @@ class Chain:
         if flight := self._flight(recorded):
             samples = np.maximum(np.arange(line.shape[1]) - flight / sample_interval(line), 0)
             line = line.copy(data=sampled_at(line.values, samples))
-        line.attrs = {key: value for key, value in line.attrs.items() if key != OWN_ZERO}
         return line
 
     def entries(self, given: list[dict[str, Any]] | None) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from sondage.errors import InputError, assume, held_warnings, name_a_few, warn
 from sondage.formats.common.files import size_of
 from sondage.formats.radar.lines import read_line
 from sondage.model import FloatArray, sample_interval
-from sondage.processing.zeroing import SAMPLE_TRACES, Zeroing
+from sondage.processing.zeroing import SAMPLE_TRACES
 from sondage.survey.recipe.files import LineFile, with_companions
 from sondage.survey.recipe.schema import LineFix, Radar, balanced_together
 from sondage.survey.results.line_store import LINES, LineStore, StoredLine
@@ -25,6 +25,7 @@ from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.memory import LINE_COPIES
 from sondage.survey.stages.radar.balancing import balance
 from sondage.survey.stages.radar.chain import OWN_ZERO, SURVEY, Chain, zero_key
+from sondage.survey.stages.radar.zero_check import report_time_zero
 
 _SAMPLE_LINES = 24
 _BLOCK_LINES = 6  # at least, in the sample, for each time zero
@@ -121,8 +122,11 @@ def process_in_memory(files: list[LineFile], radar: Radar) -> tuple[list[xr.Data
 
 def _process_and_store(
     job: tuple[int, LineFile], read: LineReader, chain: Chain, folder: Path
-) -> StoredLine:
-    return StoredLine.write(chain(read(job[1])), folder, job[0])
+) -> tuple[StoredLine, tuple[str, float]]:
+    """The stored line, with the key of its time zero and where its own direct wave puts that."""
+    line = read(job[1])
+    key = zero_key(line)
+    return StoredLine.write(chain(line), folder, job[0]), (key, chain.zeroings[key].zero_in(line))
 
 
 def _recording(store: LineStore, read: LineReader) -> dict[str, Any]:
@@ -169,22 +173,11 @@ def _enter_findings(
     store: LineStore,
     read: LineReader,
     chain: Chain,
-    used: dict[str, Zeroing],
     steps: list[dict[str, Any]] | None,
     findings: Findings,
 ) -> None:
     findings.recipe["radar.steps"] = chain.entries(steps)
-    findings.recipe |= {f"{key}.time_zero": zero.at for key, zero in chain.zeroings.items()}
-    findings.summary.update(
-        frequency=chain.frequency,
-        time_zero=chain.time_zero,
-        time_zero_uncertainty=max(zero.error for zero in used.values()),
-        time_zeros={
-            key: {"time_zero": zero.at, "uncertainty": zero.error, "source": zero.source}
-            for key, zero in used.items()
-        },
-        recording=_recording(store, read),
-    )
+    findings.summary.update(frequency=chain.frequency, recording=_recording(store, read))
     findings.counts.update(
         lines=len(store.attrs),
         traces=int(store.starts[-1]),
@@ -258,12 +251,12 @@ def lines(
             chain=chain,
             folder=bundle.absolute(),
         )
-        store = LineStore.finish(
-            bundle, map_on_cluster(work, list(enumerate(files)), "Processing lines")
-        )
+        done = map_on_cluster(work, list(enumerate(files)), "Processing lines")
+        stored, zeros = zip(*done, strict=True)
+        store = LineStore.finish(bundle, stored)
     if balanced and len(files) > 1:
         balance(store, files, recorded.groups, chain)
     _warn_of_faults(store, files)
-    used = {key: chain.zeroings[key] for key in map(zero_key, read.sample)}
-    _enter_findings(store, read, chain, used, steps, out.findings)
-    return LinesResult(bundle, chain.frequency, out.findings.summary["time_zero_uncertainty"])
+    _enter_findings(store, read, chain, steps, out.findings)
+    error, figure = report_time_zero(chain, read.sample, zeros, out)
+    return LinesResult(bundle, chain.frequency, error, figures=(figure,))
