@@ -9,7 +9,7 @@ makes a small change in the time.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ import xarray as xr
 from scipy import ndimage
 
 from sondage.model import ComplexArray, FloatArray, times
-from sondage.processing.first_arrival import median_direct_wave
+from sondage.processing.first_arrival import first_break_spread, median_direct_wave
 from sondage.steps.clipping import clipped_sides, longest_top, restore_clipped
 from sondage.steps.measures import (
     CLIPPED_TOP,
@@ -42,8 +42,8 @@ _FLANK_WEIGHT = 0.65  # of that frequency, against the whole wave's
 _RISE_TIME = 0.51  # from the flank to the peak, for a Ricker wavelet with a weak ground wave
 _TOPS_FROM = np.linspace(0.7, 0.95, 11)  # of the limit. Any one would jump as a sample crossed it
 _CLIPPED_RISE = 0.15  # a clipped wave's flank is this much earlier for each factor of e cut off
-_TOP, _TOP_AHEAD = (0.9, 1.0), 0.9  # likewise for the envelope's top, looking past any dents
-_TOP_TIME = 0.11  # from there to the peak
+_TOP, _TOP_AHEAD = (0.9, 1.0), 0.3  # likewise for the envelope's top
+_TOP_TIME = 0.12  # from there to the peak
 _TOP_SMOOTHING = 0.11  # and as much again for each factor of e that clipping has cut off
 _LOPSIDED = (0.001, 0.003)  # of the amplitude. So strict, since merged waves are nearly symmetric
 _OTHER_RISE = (0.1, 0.16)  # a symmetric wave that peaks so far from the pick is a pair of pulses
@@ -53,6 +53,7 @@ _LONE_ERROR = 0.02
 _RISE_ERROR = 0.07
 _MERGED_ERROR = 0.15  # when the top of the merged waves comes this much after the pick, or more
 _CLIPPED_ERROR = 0.1  # for a wave that was cut to half its height, or less
+_WANDERING = (0.5, 1.2)  # a first arrival that varies so much may be an echo: up to a period
 _UNKNOWN_FLIGHT = 0.2  # antennas are commonly a fifth of a wavelength in air apart
 
 
@@ -99,7 +100,7 @@ def _leading_flank(wave: FloatArray, whole_period: float, clipped: float) -> tup
 
 
 def _first_top(wave: FloatArray, period: float, overload: float) -> float:
-    """The sample at which the envelope peaks, with all that arrives within a period."""
+    """The sample at which the envelope first peaks. Smoothing fills the dents of clipping."""
     at, analytic = _analytic(wave, period, 0)
     smoothing = _TOP_SMOOTHING * (1 + math.log(overload)) * period / (at[1] - at[0])
     envelope = ndimage.gaussian_filter1d(np.abs(analytic), smoothing)
@@ -155,7 +156,11 @@ class DirectWave:
             rows = recorded.astype(np.float32)
         rough = _period_in_samples(at_rest(rows[:: len(rows) // 256 + 1]))
         wave = median_direct_wave(rows, rough)
-        return None if wave is None else cls._timed(time, wave.astype(np.float64))
+        if wave is None:
+            return None
+        found = cls._timed(time, wave.astype(np.float64))
+        doubt = ramp(first_break_spread(rows, rough), _WANDERING) * found.period
+        return replace(found, error=math.hypot(found.error, doubt))
 
     @classmethod
     def _timed(cls, time: FloatArray, wave: FloatArray) -> Self:

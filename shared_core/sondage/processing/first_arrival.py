@@ -16,6 +16,13 @@ _PUNCTUAL = 0.7  # in this share of the traces
 _STACKED_TRACES = 512
 
 
+def _fired(rows: FloatArray) -> FloatArray:
+    """The traces that hold a pulse, less their resting level."""
+    rows = rows - nan_median(rows, axis=1)[:, None]
+    strength = np.fmax.reduce(np.abs(rows), axis=1)
+    return np.asarray(rows[strength >= _SILENT * np.percentile(strength, 80)])
+
+
 def _first_breaks(rows: FloatArray, period: float) -> IndexArray:
     """The sample of each trace's first break. Wow is too slow to count, noise too weak."""
     slope = np.abs(ndimage.gaussian_filter1d(rows, period / 12, order=1, mode="nearest"))
@@ -23,6 +30,12 @@ def _first_breaks(rows: FloatArray, period: float) -> IndexArray:
     largest = slope.max(axis=1, keepdims=True)
     noise = 6 * np.median(slope, axis=1, keepdims=True)
     return np.argmax(slope >= np.clip(noise, _FIRST_BREAK_LEVEL * largest, 0.5 * largest), axis=1)
+
+
+def first_break_spread(rows: FloatArray, period: float) -> float:
+    """The range of the middle half of the traces' first breaks, in periods."""
+    onsets = _first_breaks(_fired(rows), period)
+    return float(np.ptp(np.percentile(onsets, [25, 75])) / period)
 
 
 def correlation_delays(
@@ -65,9 +78,7 @@ def median_direct_wave(rows: FloatArray, period: float) -> FloatArray | None:
     """The median of the traces with a common first break, if coherent. `period` is in samples."""
     if not len(rows):
         return None
-    rows = rows - nan_median(rows, axis=1)[:, None]
-    strength = np.fmax.reduce(np.abs(rows), axis=1)
-    rows = rows[strength >= _SILENT * np.percentile(strength, 80)]
+    rows = _fired(rows)
     onsets = _first_breaks(rows, period)
     usual = np.sort(onsets)[len(onsets) // 2]
     aligned = rows[np.abs(onsets - usual) <= period / 3]
@@ -75,7 +86,8 @@ def median_direct_wave(rows: FloatArray, period: float) -> FloatArray | None:
         return None
     window = slice(usual, usual + int(period) + 1)
     # Lines recorded with one antenna turned round have reversed polarity, and would cancel.
-    leading = np.nan_to_num(aligned[:, usual : usual + int(period / 2) + 2])
+    own = onsets[np.abs(onsets - usual) <= period / 3, None] + np.arange(int(period / 2) + 2)
+    leading = np.nan_to_num(np.take_along_axis(aligned, own.clip(max=rows.shape[1] - 1), axis=1))
     side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
     punctual = usual > period / 2 and len(aligned) > _PUNCTUAL * len(rows)
     aligned = aligned[side == (side.mean() > 0.5)]

@@ -55,14 +55,14 @@ def test_the_lines_of_a_placed_survey_give_horizons_on_the_map(tmp_path):
 
 @pytest.mark.parametrize("name", ["cmp-dt1-cornino/yyline3", "grid-dt1-gpro/XLINE05"])
 def test_a_real_line_has_one_time_zero_alone_and_after_a_run(field_data, name, tmp_path):
-    """One has a clipped direct wave, and the other a main phase well after the envelope's peak."""
+    """One has a clipped direct wave, and the other a record that starts within it."""
     for path in field_data.glob(f"{name}.*"):
         shutil.copy(path, tmp_path)
     command("pick", next(tmp_path.glob("*.DT1")), "-o", tmp_path / "out" / "alone.csv")
     command("run", tmp_path)
     said = command("pick", tmp_path, "-o", tmp_path / "out" / "run.csv").stderr
     alone, after = (read_picks(tmp_path / "out" / f"{n}.csv") for n in ("alone", "run"))
-    assert after["time_zero"].mean() == pytest.approx(alone["time_zero"].mean(), abs=0.2)
+    assert after["time_zero"].mean() == pytest.approx(alone["time_zero"].mean(), abs=0.002)
     assert ("ASSUMED: velocity" in said) == (after["velocity"].iloc[0] == 0.1)
 
 

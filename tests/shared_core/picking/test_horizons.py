@@ -99,6 +99,8 @@ def test_the_defaults_follow_the_period_under_wow_and_a_flat_reflector_is_kept(f
 def test_the_initial_phase_of_a_causal_wavelet_is_its_first_lobe(wavelet, main, noise, sign):
     truth = 5 + 0.5 * np.sin(TRACES / 20)
     picks = horizons(line_of([(truth, sign)], wavelet=wavelet, noise=noise))
+    cycles = np.arange(-200, 600) / 100  # times count from the peak of the direct wave's envelope
+    truth = truth - cycles[np.abs(signal.hilbert(wavelet(cycles))).argmax()]
     rows = along(picks, truth, "time", 0.1)
     assert len(rows) == 120
     assert (set(rows["phase"]), set(rows["event_polarity"])) == ({main}, {sign})
@@ -156,7 +158,9 @@ def test_a_smooth_gain_barely_moves_a_pick(gain):
     for depth in depths:
         both = along(plain, depth).merge(along(gained, depth), on=["trace", "phase", "polarity"])
         assert len(both) > 0.95 * len(line)
-        assert np.abs(both["time_x"] - both["time_y"]).max() < 0.05  # one sample
+        zero = both["time_zero_x"] - both["time_zero_y"]
+        assert np.abs(both["time_x"] - both["time_y"] + zero).max() < 0.05  # one sample
+        assert np.abs(zero).max() < 0.1  # a gain does move the peak of the direct wave's envelope
 
 
 def with_gap(throw, gap, seed):
