@@ -81,18 +81,23 @@ def median_direct_wave(rows: FloatArray, period: float) -> FloatArray | None:
     rows = _fired(rows)
     onsets = _first_breaks(rows, period)
     usual = np.sort(onsets)[len(onsets) // 2]
-    aligned = rows[np.abs(onsets - usual) <= period / 3]
-    if len(aligned) < 0.2 * len(rows):
+    near = np.abs(onsets - usual) <= period / 3
+    if near.mean() < 0.2:
         return None
-    window = slice(usual, usual + int(period) + 1)
+    punctual = usual > period / 2 and near.mean() > _PUNCTUAL
+    aligned, onsets = rows[near], onsets[near]
     # Lines recorded with one antenna turned round have reversed polarity, and would cancel.
-    own = onsets[np.abs(onsets - usual) <= period / 3, None] + np.arange(int(period / 2) + 2)
-    leading = np.nan_to_num(np.take_along_axis(aligned, own.clip(max=rows.shape[1] - 1), axis=1))
+    first_lobe = np.minimum(onsets[:, None] + np.arange(int(period / 2) + 2), rows.shape[1] - 1)
+    leading = np.nan_to_num(np.take_along_axis(aligned, first_lobe, axis=1))
     side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
-    punctual = usual > period / 2 and len(aligned) > _PUNCTUAL * len(rows)
-    aligned = aligned[side == (side.mean() > 0.5)]
-    wave = np.nan_to_num(nan_median(aligned))
-    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(aligned[:, window] ** 2, axis=1))
+    upright = side == (side.mean() > 0.5)
+    aligned, away = aligned[upright], np.abs(onsets[upright] - usual)
+    closest, window = (
+        aligned[away <= max(np.median(away), 1)],
+        slice(usual, usual + int(period) + 1),
+    )
+    wave = np.nan_to_num(nan_median(closest))
+    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(closest[:, window] ** 2, axis=1))
     if not shared > (_SHARED_IF_PUNCTUAL if punctual else _SHARED):
         return None
     # Drift and jitter blur the median, so it is taken again from traces that are lined up.
