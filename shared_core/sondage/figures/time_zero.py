@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -76,7 +77,8 @@ def _draw_lines(axes: Axes, evidence: ZeroEvidence) -> None:
 def time_zero_figure(evidence: Mapping[str, ZeroEvidence]) -> Figure:
     """A row for each named time zero: the pick on the direct wave, and how it varies by line."""
     height = _ROW * len(evidence) + _LEGEND
-    figure, labelled = Figure((_WIDTH, height)), {}
+    figure = Figure((_WIDTH, height))
+    labelled: dict[str, Artist] = {}
     for row, (name, one) in enumerate(reversed(list(evidence.items()))):
         # Placed by hand, since finding a layout takes as long as drawing.
         bottom, tall = (_LEGEND + row * _ROW + 0.5) / height, (_ROW - 0.9) / height
@@ -90,5 +92,5 @@ def time_zero_figure(evidence: Mapping[str, ZeroEvidence]) -> Figure:
         for axes in (left, right):
             handles, labels = axes.get_legend_handles_labels()
             labelled |= dict(zip(labels, handles, strict=True))
-    figure.legend(labelled.values(), labelled, loc="lower center", ncols=4, frameon=False)
+    figure.legend(labelled.values(), labelled.keys(), loc="lower center", ncols=4, frameon=False)
     return figure

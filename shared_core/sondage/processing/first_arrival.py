@@ -11,7 +11,8 @@ _FIRST_BREAK_LEVEL = 0.1  # of the trace's steepest slope
 _MIN_CORRELATION = 0.7  # between two direct waves
 _SILENT = 0.05  # of a strong trace: in one weaker than this, the transmitter did not fire
 _SHARED = 0.5  # of a trace's first period, in energy, must be in the median
-_SHARED_IF_PUNCTUAL = 0.15  # if, after a quiet start, the first break comes at one time
+_STANDS_OUT = 2.0  # and have so many times the traces' mean power, which noise has not
+_SHARED_IF_PUNCTUAL = 0.15  # is enough if, after a quiet start, the first break comes at one time
 _PUNCTUAL = 0.7  # in this share of the traces
 _STACKED_TRACES = 512
 
@@ -98,7 +99,8 @@ def median_direct_wave(rows: FloatArray, period: float) -> FloatArray | None:
     )
     wave = np.nan_to_num(nan_median(closest))
     shared = np.sum(wave[window] ** 2) / np.median(np.nansum(closest[:, window] ** 2, axis=1))
-    if not shared > (_SHARED_IF_PUNCTUAL if punctual else _SHARED):
+    stands_out = np.mean(wave[window] ** 2) > _STANDS_OUT * np.nanmean(closest**2)
+    if not (shared > _SHARED_IF_PUNCTUAL if punctual else shared > _SHARED and stands_out):
         return None
     # Drift and jitter blur the median, so it is taken again from traces that are lined up.
     aligned = aligned[:: len(aligned) // _STACKED_TRACES + 1]

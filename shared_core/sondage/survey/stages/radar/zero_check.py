@@ -47,7 +47,7 @@ def report_time_zero(
             sample[0]["time"].values,
             at_rest(rows[:: len(rows) // _SHOWN_TRACES + 1]),
             lines + 1,
-            np.array([zeros[index][1] for index in lines]),
+            np.array([zero for _, zero in zeros])[lines],
         )
     caption = "Time zero on the direct wave, and in each line. Every depth counts from it."
     figure = Figure("lines", out.path("checks/time_zero.png"), caption)
