@@ -11,9 +11,17 @@ _FIRST_BREAK_LEVEL = 0.1  # of the trace's steepest slope
 _MIN_CORRELATION = 0.7  # between two direct waves
 _SILENT = 0.05  # of a strong trace: in one weaker than this, the transmitter did not fire
 _SHARED = 0.5  # of a trace's first period, in energy, must be in the median
-_SHARED_IF_PUNCTUAL = 0.15  # if, after a quiet start, the first break comes at one time
+_STANDS_OUT = 2.0  # and have so many times the traces' mean power, which noise has not
+_SHARED_IF_PUNCTUAL = 0.15  # is enough if, after a quiet start, the first break comes at one time
 _PUNCTUAL = 0.7  # in this share of the traces
 _STACKED_TRACES = 512
+
+
+def _fired(rows: FloatArray) -> FloatArray:
+    """The traces that hold a pulse, less their resting level."""
+    rows = rows - nan_median(rows, axis=1)[:, None]
+    strength = np.fmax.reduce(np.abs(rows), axis=1)
+    return np.asarray(rows[strength >= _SILENT * np.percentile(strength, 80)])
 
 
 def _first_breaks(rows: FloatArray, period: float) -> IndexArray:
@@ -23,6 +31,12 @@ def _first_breaks(rows: FloatArray, period: float) -> IndexArray:
     largest = slope.max(axis=1, keepdims=True)
     noise = 6 * np.median(slope, axis=1, keepdims=True)
     return np.argmax(slope >= np.clip(noise, _FIRST_BREAK_LEVEL * largest, 0.5 * largest), axis=1)
+
+
+def first_break_spread(rows: FloatArray, period: float) -> float:
+    """The range of the middle half of the traces' first breaks, in periods."""
+    onsets = _first_breaks(_fired(rows), period)
+    return float(np.ptp(np.percentile(onsets, [25, 75])) / period)
 
 
 def correlation_delays(
@@ -65,23 +79,28 @@ def median_direct_wave(rows: FloatArray, period: float) -> FloatArray | None:
     """The median of the traces with a common first break, if coherent. `period` is in samples."""
     if not len(rows):
         return None
-    rows = rows - nan_median(rows, axis=1)[:, None]
-    strength = np.fmax.reduce(np.abs(rows), axis=1)
-    rows = rows[strength >= _SILENT * np.percentile(strength, 80)]
+    rows = _fired(rows)
     onsets = _first_breaks(rows, period)
     usual = np.sort(onsets)[len(onsets) // 2]
-    aligned = rows[np.abs(onsets - usual) <= period / 3]
-    if len(aligned) < 0.2 * len(rows):
+    near = np.abs(onsets - usual) <= period / 3
+    if near.mean() < 0.2:
         return None
-    window = slice(usual, usual + int(period) + 1)
+    punctual = usual > period / 2 and near.mean() > _PUNCTUAL
+    aligned, onsets = rows[near], onsets[near]
     # Lines recorded with one antenna turned round have reversed polarity, and would cancel.
-    leading = np.nan_to_num(aligned[:, usual : usual + int(period / 2) + 2])
+    first_lobe = np.minimum(onsets[:, None] + np.arange(int(period / 2) + 2), rows.shape[1] - 1)
+    leading = np.nan_to_num(np.take_along_axis(aligned, first_lobe, axis=1))
     side = leading @ np.linalg.svd(leading, full_matrices=False)[2][0] > 0
-    punctual = usual > period / 2 and len(aligned) > _PUNCTUAL * len(rows)
-    aligned = aligned[side == (side.mean() > 0.5)]
-    wave = np.nan_to_num(nan_median(aligned))
-    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(aligned[:, window] ** 2, axis=1))
-    if not shared > (_SHARED_IF_PUNCTUAL if punctual else _SHARED):
+    upright = side == (side.mean() > 0.5)
+    aligned, away = aligned[upright], np.abs(onsets[upright] - usual)
+    closest, window = (
+        aligned[away <= max(np.median(away), 1)],
+        slice(usual, usual + int(period) + 1),
+    )
+    wave = np.nan_to_num(nan_median(closest))
+    shared = np.sum(wave[window] ** 2) / np.median(np.nansum(closest[:, window] ** 2, axis=1))
+    stands_out = np.mean(wave[window] ** 2) > _STANDS_OUT * np.nanmean(closest**2)
+    if not (shared > _SHARED_IF_PUNCTUAL if punctual else shared > _SHARED and stands_out):
         return None
     # Drift and jitter blur the median, so it is taken again from traces that are lined up.
     aligned = aligned[:: len(aligned) // _STACKED_TRACES + 1]
