@@ -6,11 +6,14 @@ import pyogrio
 import pytest
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
-from gpr_napari.interpretation.picks import BACKDROP, PICKS, SELECTED_PICKS
+from gpr_napari.interpretation.picks import BACKDROP, PICKS, SELECTED_PICKS, LinePicks
 from layered_ground import ZERO, line_of, write_dt1
 from napari_window import click, panel, picture, pixel_of, press
+from sondage import VelocityModel, imaging
 from sondage.formats.vectors.picks import read_picks
+from sondage.simulate import examples
 from sondage.tasks.pick.lines import PickOptions, pick_lines
+from sondage.tasks.pick.sources import Source
 
 pytestmark = pytest.mark.xdist_group("napari")
 
@@ -98,3 +101,11 @@ def test_editing_one_line_of_a_surveys_table_keeps_the_others_and_the_map(
     expected = before.loc[before["horizon"] != gone, same].reset_index(drop=True)
     pd.testing.assert_frame_equal(after[same], expected)
     assert set(pyogrio.read_dataframe(survey / "picks.gpkg")["horizon"]) == set(after["horizon"])
+
+
+def test_picks_lie_on_their_echo_in_a_section_through_layers():
+    line = imaging.to_depth(examples.beds({20: 1}), velocity=VelocityModel((0.12, 0.08), (0.6,)))
+    picked = LinePicks.pick(Source("section", line), PickOptions())
+    main = picked.picks[picked.picks["main"]]
+    assert main["depth"].values == pytest.approx(1.0, abs=0.005)
+    assert picked.positions(main)[:, 0] == pytest.approx(1.0, abs=0.005)

@@ -36,6 +36,11 @@ def _names(survey: Survey) -> list[str]:
     return [name.replace("/", "_") for name in channel_names(survey.files)]
 
 
+def _in_brief(model: VelocityModel) -> str:
+    each = model.velocities
+    return f"{len(each)} layers, {each[0]:g} to {each[-1]:g} m/ns" if each[1:] else str(model)
+
+
 def _has_area(survey: Survey) -> str | None:
     placed = survey.result("positions")
     if placed and placed.traces.layout.spacing is not None:
@@ -88,7 +93,7 @@ def profiles(
             processing.correct_moveout(line, velocity=model), method, model, lines.frequency
         )
         image.attrs[MOVEOUT] = recorded_separation(line)
-        title = f"{name}, {'not ' if method == 'none' else ''}migrated, {model}"
+        title = f"{name}, {'not ' if method == 'none' else ''}migrated, {_in_brief(model)}"
         shown = processing.static_correction(image) if heights.size else image
         write(f"{name}_depth", image, shown, title)
     record_blocks(out, own, blocks)
