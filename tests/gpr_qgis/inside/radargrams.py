@@ -205,4 +205,4 @@ def check_surfaces_arrive_as_maps_of_depth(facts):
     group = QgsProject.instance().layerTreeRoot().findGroup("Surfaces")
     assert [node.name()[-1] for node in group.children()] == ["1", "2"]  # the upper on top
     assert layer("Depth of surface 2").renderer().type() == "singlebandpseudocolor"
-    assert len(list((site / "surfaces").glob("*.tif"))) == 6
+    assert len(list((site / "surfaces").glob("*.tif"))) == 8  # each with its error too
