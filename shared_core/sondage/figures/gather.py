@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from sondage.imaging import GatherVelocity
-from sondage.imaging.velocity.ground_wave import without_air_wave
+from sondage.imaging.velocity.air_tail import without_air_wave
 from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD
 from sondage.model import FloatArray, spacing
 from sondage.steps.measures import dominant_period

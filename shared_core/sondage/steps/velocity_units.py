@@ -29,7 +29,7 @@ def velocity_rule(value: object, *, uncertainty: bool = False) -> str:
     """What a refused velocity, or its uncertainty, should be. It has no full stop.
 
     >>> velocity_rule(100)
-    'it should be in m/ns, from 0.01 to 0.3. If it is in m/µs or mm/ns, give 0.1'
+    'it should be from 0.01 to 0.3 m/ns. If it is in m/µs or mm/ns, give 0.1'
     """
     least, usual, most = _LIKELY_ERROR if uncertainty else _LIKELY_VELOCITY
     try:
@@ -49,7 +49,7 @@ def velocity_rule(value: object, *, uncertainty: bool = False) -> str:
     likely.sort(key=lambda reading: abs(math.log(reading[1] / usual)))
     guesses = "; if ".join(f"it is {name}, give {meant:.3g}" for name, meant in likely[:2])
     advice = f"If {guesses}" if likely else f"A usual value is {usual:g}"
-    return f"it should be in m/ns, {limits}. {advice}"
+    return f"it should be {limits} m/ns. {advice}"
 
 
 def _explained(value: Any, check: Callable[[Any], float], *, uncertainty: bool) -> float:

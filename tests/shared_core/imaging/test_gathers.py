@@ -79,7 +79,8 @@ def test_reflections_give_their_layers_and_an_impossible_one_is_flagged():
     found = velocity_from_gather(recorded(echo(50, 0.1), echo(100, second), echo(140, 0.065)))
     echoes = facts_of(found)["reflections"]
     assert [each["layer_possible"] for each in echoes] == [True, True, False]
-    assert [each["layer_velocity"] for each in echoes] == pytest.approx([0.1, 0.07, None], rel=0.05)
+    *layers, impossible = (each["layer_velocity"] for each in echoes)
+    assert (layers, impossible) == (pytest.approx([0.1, 0.07], rel=0.05), None)
 
 
 @given(st.lists(st.tuples(st.floats(2, 50), st.floats(0.035, 0.19)), min_size=1, max_size=5))

@@ -44,7 +44,7 @@ def test_a_velocity_in_another_unit_is_given_its_likely_value(value, guess):
     ],
 )
 def test_every_place_that_takes_a_velocity_names_the_unit(attempt):
-    with pytest.raises(InputError, match=r"cannot be 100.* in m/ns.* give 0\.1\b"):
+    with pytest.raises(InputError, match=r"cannot be 100.* m/ns.* give 0\.1\b"):
         attempt()
 
 

@@ -5,12 +5,21 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import xarray as xr
 from scipy import ndimage
 
-from sondage.imaging.velocity.phasors import SAMPLES_PER_PERIOD, interpolate_at, pick_event
-from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray
+from sondage.imaging.velocity.phasors import (
+    SAMPLES_PER_PERIOD,
+    analytic_traces,
+    interpolate_at,
+    normalise_amplitudes,
+    pick_event,
+)
+from sondage.model import LIGHT_SPEED, ComplexArray, FloatArray, times
+from sondage.steps.measures import dominant_period
 
 _MIN_STACK = 2.6  # stack over the root of the number of traces; noise stays below it
+_LIGHT_TOLERANCE = 0.04  # share by which a well measured air wave may differ from light
 _PRECURSOR = 0.05  # filters put ripples of up to this share of a strong wave ahead of it
 
 
@@ -33,12 +42,16 @@ class DirectWave:
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """A gather's analytic traces, plain and normalised, and their offsets from the first."""
+    """A gather's analytic traces, plain and normalised, and their offsets from the first.
+
+    `clipped_until` is the time of each trace's last clipped sample, or minus infinity.
+    """
 
     traces: ComplexArray
     phasors: ComplexArray
     axis: FloatArray
     relative_offsets: FloatArray
+    clipped_until: FloatArray
 
     @property
     def period(self) -> float:
@@ -51,12 +64,33 @@ class Spread:
         return np.linspace(low, high, min(max(count, 16), 1200))
 
 
+def prepare_spread(
+    raw: xr.DataArray, cleaned: xr.DataArray, recorded: FloatArray
+) -> tuple[Spread, float]:
+    """The traces made ready for stacking, and the period of the pulse in them."""
+    pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
+    # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
+    period = np.clip(1000 / (cleaned.attrs.get("frequency") or 1), pulse / 2, pulse)
+    traces, axis = analytic_traces(cleaned.values, times(cleaned), period)
+    relative_offsets = np.abs(recorded - recorded[0])
+    values = np.nan_to_num(raw.values)
+    clipped = np.zeros(values.shape, bool)
+    for side in (values - np.median(values), np.median(values) - values):
+        flat = (side == side.max(axis=1, keepdims=True)) & (side > side.max() / 2)
+        clipped |= flat & (flat.sum(axis=1, keepdims=True) > 2)
+    until = np.where(clipped, times(raw), -np.inf).max(axis=1)
+    phasors = normalise_amplitudes(traces, across=False)
+    return Spread(traces, phasors, axis, relative_offsets, until), pulse
+
+
 def find_air_wave(
     spread: Spread, known: DirectWave | None = None, ground: DirectWave | None = None
 ) -> DirectWave | None:
     """The earliest linear event, of any speed. A `known` one is refitted clear of `ground`."""
     if known is not None:
-        return ground and _fit_direct_wave(spread, known.time, 1 / known.velocity, ground)
+        again = ground and _fit_direct_wave(spread, known.time, 1 / known.velocity, ground)
+        into_tail = again and again.velocity < min(known.velocity, 0.98 * LIGHT_SPEED)
+        return None if into_tail else again
     # From well over twice the speed of light to well under a third, which covers feet for metres.
     slowness = spread.slownesses(0, 4 / LIGHT_SPEED)
     kept = slice(None, None, len(spread.relative_offsets) // 128 + 1)
@@ -83,7 +117,22 @@ def find_air_wave(
     best = np.argmax(stack[rows, columns] * (halfway < halfway.min() + spread.period))
     if slowness[rows[best]] < 0.25 / LIGHT_SPEED:
         return None
-    return _fit_direct_wave(spread, starts[columns[best]], slowness[rows[best]], None)
+    air = _fit_direct_wave(spread, starts[columns[best]], slowness[rows[best]], None)
+    if air is None or not 0.6 < air.velocity / LIGHT_SPEED < 1 - _LIGHT_TOLERANCE:
+        return air
+    # A strong tail may have drawn the fit away. Then the leading edge still has light's speed.
+    at_light = stack[np.argmin(np.abs(slowness - 1 / LIGHT_SPEED))]
+    onset = starts[at_light > 0.6 * stack.max()]
+    return (_fit_leading_edge(spread, onset[0]) if len(onset) else None) or air
+
+
+def _fit_leading_edge(spread: Spread, onset: float) -> DirectWave | None:
+    """The first period after an onset, if it travels as light does."""
+    delay = spread.axis - onset - spread.relative_offsets[:, None] / LIGHT_SPEED
+    early = spread.traces * np.clip(2.5 - 2 * delay / spread.period, 0, 1)
+    start = onset + spread.period / 2
+    wave = _fit_direct_wave(replace(spread, traces=early), start, 1 / LIGHT_SPEED, None)
+    return wave if wave and abs(wave.velocity / LIGHT_SPEED - 1) < _LIGHT_TOLERANCE else None
 
 
 def _stack_threshold(traces: int) -> float:

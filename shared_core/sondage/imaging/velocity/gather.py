@@ -11,6 +11,7 @@ from sondage.imaging.velocity.direct_waves import (
     DirectWave,
     Spread,
     find_air_wave,
+    prepare_spread,
 )
 from sondage.imaging.velocity.dix import dix, dix_uncertainty
 from sondage.imaging.velocity.estimate import VelocityEstimate
@@ -20,16 +21,10 @@ from sondage.imaging.velocity.gather_reflections import (
     fit_reflections,
     velocity_spectrum,
 )
-from sondage.imaging.velocity.ground_wave import find_ground_wave
-from sondage.imaging.velocity.phasors import (
-    analytic_traces,
-    normalise_amplitudes,
-)
+from sondage.imaging.velocity.ground_wave import FASTEST_SOIL, find_ground_wave
 from sondage.model import LIGHT_SPEED, FloatArray, conformed, kind_of, times
 from sondage.processing import dewow
-from sondage.steps.measures import dominant_period
 
-_FASTEST_SOIL = 0.18  # m/ns
 _ROUGH = 0.08  # a reflection whose velocity is less sure than this share yields to other waves
 _PLAUSIBLE_FIRST_OFFSET = 0.1, 1.5  # wavelengths in air: the antennas' own width sets the least
 
@@ -105,7 +100,7 @@ def velocity_from_gather(
         raise InputError(f"The first offset cannot be {first_offset}: give metres, 0 or more.")
     recorded = line["distance"].values * (2.0 if half_step else 1.0)
     cleaned = dewow(line)
-    spread, pulse = _prepare_spread(cleaned, recorded)
+    spread, pulse = prepare_spread(line, cleaned, recorded)
     traces, axis, period = spread.traces, spread.axis, spread.period
     air = find_air_wave(spread)
     if air is None:
@@ -169,23 +164,13 @@ def velocity_from_gather(
     )
 
 
-def _prepare_spread(cleaned: xr.DataArray, recorded: FloatArray) -> tuple[Spread, float]:
-    """The traces made ready for stacking, and the period of the pulse in them."""
-    pulse = dominant_period(cleaned / np.maximum(cleaned.std("time"), 1e-30))
-    # The ground lengthens the pulse, but the air wave keeps the antenna's own period.
-    period = np.clip(1000 / (cleaned.attrs.get("frequency") or 1), pulse / 2, pulse)
-    traces, axis = analytic_traces(cleaned.values, times(cleaned), period)
-    relative_offsets = np.abs(recorded - recorded[0])
-    return Spread(traces, normalise_amplitudes(traces, across=False), axis, relative_offsets), pulse
-
-
 def looks_like_gather(line: xr.DataArray) -> bool:
     """Whether the first arrival comes later along the line, at something like light's speed."""
     try:
         line = _sort_by_offset(line[:: len(line) // 256 + 1])
     except InputError:
         return False
-    spread, _ = _prepare_spread(dewow(line), line["distance"].values)
+    spread, _ = prepare_spread(line, dewow(line), line["distance"].values)
     air = find_air_wave(spread)
     # On a short line, a drift of time zero could pass for an air wave.
     return air is not None and bool(spread.relative_offsets[-1] / air.velocity > spread.period)
@@ -272,7 +257,7 @@ def _first_offset(
 def _with_doubts(ground: DirectWave, scale: float, contradicted: bool, source: str) -> DirectWave:
     """The ground wave, with a wider error if it may be another wave."""
     doubt = _ROUGH if contradicted else 0.0  # it may be a shallow reflection
-    if ground.velocity > _FASTEST_SOIL * scale:
+    if ground.velocity > FASTEST_SOIL * scale:
         doubt = 0.3
         warn(
             f"{source or 'The gather'}: the ground wave is faster than in any soil. Unless this is "

@@ -176,6 +176,9 @@ def _correct_phase(
     envelope = interpolate_at(np.abs(traces), axis, curve[:, None] + lags)
     peaks = np.array([envelope_peak(row) for row in envelope])
     late = np.interp(peaks, np.arange(len(lags)), lags)
+    # A stronger event can hide the peak, as the direct waves do just behind their mute.
+    unmuted = interpolate_at(traces, axis, curve - 1.25 * period) != 0
+    weights = weights * np.where(unmuted & (np.abs(late) < lags[-2]), 1, 0.01)
     # Against the moveout, the delay's slope is the share by which the moveout is too small.
     moveout = curve - time
     (slope, _), covariance = np.polyfit(moveout, late, 1, w=weights, cov=True)
@@ -183,7 +186,7 @@ def _correct_phase(
     noise = covariance[0, 0] * max(len(offsets) / _INDEPENDENT_TRACES, 1)
     possible = (_PHASE_TURN * period / np.ptp(moveout)) ** 2
     trust = possible / (possible + noise)
-    slope = float(np.clip(trust * slope, -0.5, 1))
+    slope = float(np.clip(trust * slope, -0.1, 1))
     time -= slope * float(np.average(moveout, weights=weights**2))
     widest = time + (1 + slope) * moveout[-1]
     share = offsets[-1] / velocity / math.sqrt(abs(widest**2 - time**2))
