@@ -23,6 +23,7 @@ _MIN_SEMBLANCE = 0.45
 _MIN_COHERENT_TRACES = 7  # the semblance times the fold; noise stays below it
 _MAX_SKEW = 0.12  # share by which the velocity may change if the apex may leave zero offset
 _PHASE_TURN = 0.25  # periods by which the phase of a flank may usually be early
+_SLIGHT_TURN = 0.12  # periods: a smaller turn is corrected only in part
 _INDEPENDENT_TRACES = 8
 _UNCONFIRMED = 0.1  # share of doubt in a lone reflection: a stone or a dipping bed looks the same
 _STONE_CERTAIN, _STONE_POSSIBLE = 0.8, 2.0  # a stone's misfit to the picks, over a reflector's
@@ -185,12 +186,15 @@ def _correct_phase(
     # Another event disturbs a run of traces, so their errors are not independent.
     noise = covariance[0, 0] * max(len(offsets) / _INDEPENDENT_TRACES, 1)
     possible = (_PHASE_TURN * period / np.ptp(moveout)) ** 2
-    trust = possible / (possible + noise)
-    slope = float(np.clip(trust * slope, -0.1, 1))
+    # Antennas only ever make the flanks early, and a slight drift is more likely another event's.
+    seen = np.ptp(moveout[unmuted]) if unmuted.any() else 0.0
+    slight = noise + (_SLIGHT_TURN * period / max(seen, 1e-6)) ** 2
+    trust = possible / (possible + noise) * min(seen / period, 1) ** 2
+    slope = min(trust * slope**5 / (slope**4 + slight**2), 1) if slope > 0 else 0.0
     time -= slope * float(np.average(moveout, weights=weights**2))
     widest = time + (1 + slope) * moveout[-1]
     share = offsets[-1] / velocity / math.sqrt(abs(widest**2 - time**2))
-    return time, share, math.hypot(math.sqrt(trust * noise) / 2, (share - 1) / 3)
+    return time, share, math.hypot(math.sqrt((1 - trust) * possible) / 2, (share - 1) / 3)
 
 
 def _fit_stone(

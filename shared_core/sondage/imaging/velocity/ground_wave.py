@@ -28,7 +28,7 @@ _SURE_STACK = 2.3  # below this, it overrules no clearer event, and rivals widen
 _RIVAL = 0.85  # share of its score that makes another event a rival
 _MIN_UNCLIPPED = 0.25  # share of its traces in which it is clear of clipping, or it is doubted
 _MIN_SHARE = 0.06  # of the traces' strength; a fainter event is a ripple left by the air wave
-_SURE_SHARE = 0.2  # below this, it overrules no clearer event
+_SURE_SHARE = 0.2  # below this, it is doubted when it overrules a clearer event
 _MIN_PICKS = 5
 FASTEST_SOIL = 0.18  # m/ns
 _SLOWEST_TAIL = 0.14  # m/ns: a faster event may be the air wave's tail
@@ -114,10 +114,9 @@ def _best_event(
     if (
         slower.score > _SURE_STACK
         and parting > _MIN_PARTING
-        and _share_of_traces(aligned, slower) > _SURE_SHARE
         and not _is_in_clipping(aligned, slower)
     ):
-        return slower
+        return slower if _share_of_traces(aligned, slower) > _SURE_SHARE else _doubted(slower)
     return _doubted(best if best.lag > fast[0] else slower)
 
 
@@ -212,6 +211,10 @@ def _fit(aligned: Aligned, event: _Event, first_offset: float | None) -> _Event 
         return None
     if _share_of_traces(aligned, fit) < _MIN_SHARE:
         return None
+    # The time is read on the plain traces, since normalising flattens the envelope's peak.
+    line = fit.start + fit.lag * aligned.offsets[: fit.count]
+    picks, weights, _ = pick_event(rest[: fit.count], aligned.delay, line)
+    fit = replace(fit, start=fit.start + float(np.average(picks - line, weights=weights)))
     wander = np.std([each.lag for each in fits[-4:]])
     return replace(fit, error=math.hypot(fit.error, 1.5 * wander))
 
