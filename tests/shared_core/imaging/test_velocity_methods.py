@@ -136,3 +136,32 @@ def test_blank_data_give_no_velocity(shape, fill):
     found = velocity_from_focusing(cube(np.full(shape, fill)))
     assert not found.reliable
     assert np.isnan(found.velocity)
+
+
+def test_picks_round_an_apex_at_distance_zero_are_fitted():
+    x = np.linspace(-1, 1, 5)
+    assert velocity_from_picks(x, arrivals(x, 0, 0.8, 0.1)).velocity == pytest.approx(0.1)
+
+
+def test_two_pipes_side_by_side_are_not_joined_in_one_curve():
+    data = section([(5, 0.8), (5.9, 0.85)], 0.085)
+    (fit,) = velocity_from_hyperbola(data, near=(5.9, 20)).hyperbolas
+    assert (fit.distance, fit.velocity) == pytest.approx((5.9, 0.085), rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_gives_no_velocity_however_many_lines_there_are(seed):
+    values = np.random.default_rng(seed).normal(size=(12, 160, len(TIME) + 40))
+    values = np.apply_along_axis(
+        np.convolve, -1, values, ricker(np.arange(-20, 21) * 0.4, 250), "valid"
+    )
+    assert not velocity_from_focusing(cube(values), along="x").reliable
+
+
+def test_ringing_under_a_pipe_does_not_slow_the_velocity():
+    x = np.arange(240)[:, None] * 0.05
+    values = section([], 0.1).values
+    for echo in range(4):
+        late = TIME - arrivals(x, 6, 0.8, 0.09) - 9 * echo
+        values = values + 0.85**echo * 0.64 / (0.64 + (x - 6) ** 2) * ricker(late, 250)
+    assert velocity_from_focusing(line(values)).velocity == pytest.approx(0.09, rel=0.03)
