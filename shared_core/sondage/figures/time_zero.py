@@ -82,7 +82,7 @@ def time_zero_figure(evidence: Mapping[str, ZeroEvidence]) -> Figure:
     for row, (name, one) in enumerate(reversed(list(evidence.items()))):
         # Placed by hand, since finding a layout takes as long as drawing.
         bottom, tall = (_LEGEND + row * _ROW + 0.5) / height, (_ROW - 0.9) / height
-        left = figure.add_axes((0.08, bottom, 0.52, tall))
+        left = figure.add_axes((0.09, bottom, 0.51, tall))
         right = figure.add_axes((0.70, bottom, 0.28, tall))
         _draw_wave(left, one)
         _draw_lines(right, one)
