@@ -66,7 +66,7 @@ def test_a_plausible_first_offset_is_kept_though_the_waves_contradict_it():
 def test_a_turning_phase_does_not_make_the_ground_seem_faster():
     slant = OFFSET / np.hypot(OFFSET, 4.0)
     (found,) = velocity_from_gather(recorded(echo(40, 0.1, 3.5 * slant**2))).reflections
-    assert found.velocity == pytest.approx(0.1, rel=0.03)
+    assert abs(found.velocity - 0.1) < min(found.uncertainty, 0.005)  # the phase alone gives 0.111
 
 
 def test_a_stone_under_the_transmitter_is_not_taken_for_slower_ground():
