@@ -36,13 +36,6 @@ class Site:
     def time_zero(self):
         return 1500 / self.frequency
 
-    def depth_at(self, time):
-        return np.interp(
-            time,
-            np.r_[0, np.cumsum(2 * self.cell / self.profile)],
-            np.arange(len(self.profile) + 1) * self.cell,
-        )
-
 
 def site(seed):
     """Rough soil with stones, and by chance rods, a wall, beds and a change with depth."""

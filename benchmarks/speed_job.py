@@ -1,5 +1,6 @@
 """The usual job, from raw files to every result: once, again, and ten times as large."""
 
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import sondage
-from hill import CELL, LENGTH, RADAR, WIDTH, write_hill
+from hill import CELL, LENGTH, RADAR, VELOCITY, WIDTH, write_hill
 from measure import Ratio, command, round_trip, seconds
 from sondage.survey.run import run
 
@@ -50,6 +51,18 @@ def _again(folder: Path) -> Iterator[Ratio]:
         run(folder)
 
 
+def _search(folder: Path, taken: float) -> Ratio:
+    """The stage's own time in a run that looks for the velocity, with its picture."""
+    spent = []
+    for _ in range(3):
+        _afresh(folder, "--set", "radar.velocity=auto", "--only", "velocity")
+        summary = json.loads((folder / "results" / "summary.json").read_text(encoding="utf-8"))
+        spent.append(summary["timings"]["velocity"])
+    _afresh(folder)
+    name = f"The search for its velocity, which finds {summary['velocity']:g} m/ns for {VELOCITY:g}"
+    return Ratio(name, min(spent) / taken, "× the usual job", at_most=0.2)
+
+
 def ratios() -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as scratch:
         usual, large = Path(scratch, "usual"), Path(scratch, "large")
@@ -59,6 +72,7 @@ def ratios() -> Iterator[Ratio]:
         unit = round_trip(np.ones((round(LENGTH / CELL), round(WIDTH / CELL), RADAR.samples)))
         name = f"The usual job, {count:,} traces ({taken:.0f} s, {peak:.1f} GB)"
         yield Ratio(name, taken / unit, "round trips", at_most=60)
+        yield _search(usual, taken)
         yield Ratio("Compiling for it, the first time", cold - taken, "s", at_most=60)
         yield Ratio("`sondage --help`", command("--help")[0], "s")
         again = command("run", usual, "--set", "slices.thickness=0.125")[0]

@@ -38,6 +38,7 @@ def _window(tmp_path_factory):
             patch.setenv("QT_QPA_PLATFORM", "xcb")
             patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         import napari
+        import napari.settings
 
         settings = napari.settings.get_settings(tmp_path_factory.mktemp("napari") / "settings.yaml")
         # napari's status thread reads layers without a lock, and now and then fails if a test

@@ -79,7 +79,7 @@ def prepare_spread(
         flat = (side == side.max(axis=1, keepdims=True)) & (side > side.max() / 2)
         clipped |= flat & (flat.sum(axis=1, keepdims=True) > 2)
     until = np.where(clipped, times(raw), -np.inf).max(axis=1)
-    phasors = normalise_amplitudes(traces, across=False)
+    phasors = normalise_amplitudes(traces)
     return Spread(traces, phasors, axis, relative_offsets, until), pulse
 
 

@@ -148,7 +148,7 @@ def _scan(aligned: Aligned, band: tuple[float, float], first_offset: float | Non
     if len(offsets) < _MIN_PICKS:
         return None
     traces = aligned.without_tail(math.sqrt(low * high))[: len(offsets)]
-    phasors = normalise_amplitudes(traces, across=False)
+    phasors = normalise_amplitudes(traces)
     count = math.ceil((high - low) * offsets[-1, 0] / period * 8)
     best = None
     for lag in np.linspace(low, high, max(count, 6)):
@@ -185,7 +185,7 @@ def _fit(aligned: Aligned, event: _Event, first_offset: float | None) -> _Event 
     the line is lengthened by steps, and only while it agrees with the shorter ones.
     """
     period, rest = aligned.period, aligned.without_tail(event.lag)[: event.count]
-    phasors = normalise_amplitudes(rest, across=False)
+    phasors = normalise_amplitudes(rest)
     shortest = max(
         int(np.searchsorted(aligned.offsets, _FIRST_PARTING * period / event.lag)), _FIRST_PICKS
     )

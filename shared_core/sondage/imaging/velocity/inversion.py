@@ -22,6 +22,7 @@ class Measurement:
 
     A hyperbola or a gather gives the "rms" velocity, and a known depth the "average". `error` is a
     share of the velocity. So are those in `shared`, which move all that name them together.
+    `spread` is the squared tangent of the widest ray that a hyperbola was fitted to.
     """
 
     time: float
@@ -29,6 +30,7 @@ class Measurement:
     error: float
     kind: Literal["rms", "average"] = "rms"
     shared: Mapping[str, float] = field(default_factory=dict)
+    spread: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Layering:
     """When a layer is added, up to the `most`.
 
     It must lower χ² by `gain`, have `count` measurements above it and below, and change the
-    velocity's logarithm by `contrast`.
+    velocity's logarithm by `contrast`. After the second, half the gain and contrast will do.
     """
 
     most: int
@@ -89,7 +91,9 @@ def _solve(
     measurements: Sequence[Measurement], whitening: FloatArray, boundaries: FloatArray
 ) -> _Solution:
     time, seen = np.array([(each.time, math.log(each.velocity)) for each in measurements]).T
-    power = np.array([2.0 if each.kind == "rms" else 1.0 for each in measurements])
+    # Wide rays keep to the faster layers, so they show more than the rms velocity. To first order
+    # (Taner and Koehler 1969), that is a mean of a higher power.
+    power = np.array([2 + each.spread if each.kind == "rms" else 1.0 for each in measurements])
     logarithms = np.full(len(boundaries) + 1, np.median(seen))
     steps = np.diff(np.eye(len(logarithms)), axis=0) / _CONTRAST
     for _ in range(6):
@@ -121,10 +125,12 @@ def fit_model(measurements: Sequence[Measurement], layering: Layering) -> Veloci
             for time in np.setdiff1d(_trial_boundaries(times, layering.count), best.boundaries)
         )
         rivals = sorted((each for each in tried if each.is_plausible(0)), key=lambda r: r.misfit)
+        bar = 0.5 if len(best.boundaries) else 1.0
         clear = [
             each
             for each in rivals
-            if each.is_plausible(layering.contrast) and best.misfit - each.misfit >= layering.gain
+            if each.is_plausible(layering.contrast * bar)
+            and best.misfit - each.misfit >= layering.gain * bar
         ]
         if not clear or len(best.logarithms) == layering.most:
             break

@@ -25,32 +25,15 @@ def analytic_traces(
     return traces[..., :kept], axis[:kept]
 
 
-def normalise_amplitudes(traces: ComplexArray, *, across: bool) -> ComplexArray:
+def normalise_amplitudes(traces: ComplexArray) -> ComplexArray:
     """Analytic traces with every clear event near modulus 1, and quiet stretches left quiet.
 
-    What counts as clear is set by the neighbouring times, of all traces if `across`.
+    What counts as clear is set by the neighbouring times.
     """
     power = traces.real**2 + traces.imag**2
-    level = power.mean(axis=tuple(range(power.ndim - 1))) if across else power
-    level = ndimage.uniform_filter1d(level, 4 * SAMPLES_PER_PERIOD + 1)
+    level = ndimage.uniform_filter1d(power, 4 * SAMPLES_PER_PERIOD + 1)
     floor = 1e-4 * level.max(axis=-1, keepdims=True) + 1e-30
     return traces / np.sqrt(power + 0.5 * np.maximum(level, floor))
-
-
-def suppress_layers(traces: ComplexArray) -> ComplexArray:
-    """A section (trace, time) of analytic traces, with planar events suppressed in f-k.
-
-    A layer has one dip, so at each frequency it is a spike in wavenumber. A diffraction has all
-    dips. Cutting the spikes down to their surroundings changes no phase, and so no time.
-    """
-    shape = [scipy.fft.next_fast_len(side + side // 4) for side in traces.shape]
-    spectrum = scipy.fft.fft2(traces, shape)
-    band = spectrum[:, : shape[1] * 3 // SAMPLES_PER_PERIOD]
-    size = np.sqrt(ndimage.uniform_filter1d(np.abs(band) ** 2, 5, axis=1)) + 1e-30
-    around = np.exp(ndimage.uniform_filter1d(np.log(size), shape[0] // 8 | 1, axis=0, mode="wrap"))
-    band *= np.minimum(1.5 * around / size, 1)
-    cleaned = scipy.fft.ifft2(spectrum, overwrite_x=True)[: len(traces), : traces.shape[1]]
-    return cleaned * traces.any(axis=1, keepdims=True)
 
 
 def interpolate_at(traces: ComplexArray, axis: FloatArray, when: FloatArray) -> ComplexArray:

@@ -20,10 +20,12 @@ _MIN_AGREEMENT = 0.45  # of all the weight
 _PLACE_SPREAD = 0.025  # the share by which the velocity differs from one spot to the next
 _UNSEEN_STRIKE = 0.03  # one line cannot show that a wall or a pipe was crossed obliquely
 _WHEEL_ERROR = 0.015  # of the distances, and so of every velocity
+_LAYERED_ERROR = 0.025  # a few sharp layers only approach the ground
 _SIZE_BIAS = 0.15  # periods by which the objects' size may move all apexes alike
 _TRENDS = np.linspace(-0.3, 0.2, 21)  # of the velocity's logarithm, by that of the time
 _TREND_SPREAD = 0.12
 _OUTLIERS = 0.15  # the likelihood of a stray fit, against that of an ordinary one that agrees
+_PARTS = 4  # of the site, each of which is left out in turn
 _MIN_VARIANCE = 0.2  # of what the errors alone would give, however well the hyperbolas agree
 _LAYERING = Layering(most=3, gain=8.0, count=2, contrast=0.15)
 
@@ -69,6 +71,7 @@ def _measurements(
             each.velocity,
             error * math.sqrt(max(variance, _MIN_VARIANCE)),
             shared={"time": timing * each.timing, "phase": each.phase_error, "wheel": _WHEEL_ERROR},
+            spread=min(float(each.fit.curve.max() / each.fit.time) ** 2 - 1, 2),
         )
         for each, error in zip(diffractions, errors, strict=True)
     ]
@@ -81,23 +84,15 @@ def _disagreement(diffractions: Sequence[Diffraction]) -> Consensus:
     return Consensus(None, np.zeros(len(diffractions), bool), reason)
 
 
-def find_consensus(
+def _fit(
     diffractions: Sequence[Diffraction], period: float, time_zero_error: float
-) -> Consensus:
-    """The model on which most of the evidence agrees. `time_zero_error` is in ns."""
-    if not _stands_out(diffractions):
-        reason = "No diffractions stand out from the noise and the layers."
-        return Consensus(None, np.zeros(len(diffractions), bool), reason)
+) -> tuple[VelocityModel, FloatArray]:
+    """The model of those that agree, and how well each does."""
     one_line = len({each.section.name for each in diffractions}) == 1
     errors, weight = np.array([(each.error, each.weight) for each in diffractions]).T
     errors = np.hypot(errors, math.hypot(_PLACE_SPREAD, _UNSEEN_STRIKE * one_line))
     agreement, residual = _agreement(diffractions, errors, period)
-    agreeing, used, support = agreement > 0.5, agreement > 0.1, weight * agreement
-    if support.sum() < _MIN_AGREEMENT * weight.sum() or not _stands_out(
-        compress(diffractions, agreeing)
-    ):
-        return _disagreement(diffractions)
-
+    used, support = agreement >= min(0.1, agreement.max()), weight * agreement
     measurements = _measurements(
         list(compress(diffractions, used)),
         errors[used] / np.sqrt(support[used] / 2),
@@ -108,15 +103,60 @@ def find_consensus(
     # Where many do not agree, those that do may have been picked from a broad scatter.
     scatter = np.quantile(np.abs(residual), 0.68, weights=weight, method="inverted_cdf")
     count = support.sum() ** 2 / np.sum(support**2)
-    error = math.hypot(model.relative_error or 0, min(scatter, 0.25) / 2 / count**0.25)
-    if error > GUESSED_ERROR:
-        return _disagreement(diffractions)
-    total, times = int(agreeing.sum()), [each.fit.time for each in diffractions]
-    deepest = float(
-        model.depth_at(np.quantile(times, 0.95, weights=support, method="inverted_cdf"))
+    error = math.hypot(
+        model.relative_error or 0,
+        min(scatter, 0.25) / 2 / count**0.25,
+        _LAYERED_ERROR * model.is_layered,
     )
+    return replace(model, relative_error=error), agreement
+
+
+def _jackknife(
+    diffractions: Sequence[Diffraction], times: FloatArray, period: float, time_zero_error: float
+) -> float:
+    """The share of error at these times that shows when each part of the site is left out."""
+    places, weight = (
+        np.array([d.place for d in diffractions]),
+        np.array([d.weight for d in diffractions]),
+    )
+    if weight.sum() < _PARTS * 2 * weight.max():
+        return 0.0
+    places -= places.mean(axis=0)
+    # Both ways, since the ground may change across the site as well as along it.
+    along, across = np.linalg.svd(places, full_matrices=False)[2] @ places.T
+    across = along if np.ptp(across) < 1e-3 * np.ptp(along) else across
+    half = along > np.quantile(along, 0.5, weights=weight, method="inverted_cdf")
+    parts = 2 * half
+    for side in (half, ~half):
+        if side.any():
+            middle = np.quantile(across[side], 0.5, weights=weight[side], method="inverted_cdf")
+            parts[side] += across[side] > middle
+    rests = (list(compress(diffractions, parts != part)) for part in range(_PARTS))
+    averages = [_fit(rest, period, time_zero_error)[0].average(times) for rest in rests if rest]
+    return math.sqrt((_PARTS - 1) * np.log(averages).var(axis=0).mean())
+
+
+def find_consensus(
+    diffractions: Sequence[Diffraction], period: float, time_zero_error: float
+) -> Consensus:
+    """The model on which most of the evidence agrees. `time_zero_error` is in ns."""
+    if not _stands_out(diffractions):
+        reason = "No diffractions stand out from the noise and the layers."
+        return Consensus(None, np.zeros(len(diffractions), bool), reason)
+    model, agreement = _fit(diffractions, period, time_zero_error)
+    apexes, weight = np.array([(each.fit.time, each.weight) for each in diffractions]).T
+    agreeing, support = agreement > 0.5, weight * agreement
+    if support.sum() < _MIN_AGREEMENT * weight.sum() or not _stands_out(
+        compress(diffractions, agreeing)
+    ):
+        return _disagreement(diffractions)
+    first, last = np.quantile(apexes, [0.05, 0.95], weights=support, method="inverted_cdf")
+    seen = _jackknife(diffractions, np.linspace(first, last, 9), period, time_zero_error)
+    if (error := max(model.relative_error or 0, seen)) > GUESSED_ERROR:
+        return _disagreement(diffractions)
+    errors, total = (error, time_zero_error, float(model.depth_at(last))), int(agreeing.sum())
     return Consensus(
-        replace(model, relative_error=error, time_zero_error=time_zero_error, measured_to=deepest),
+        VelocityModel(model.velocities, model.bottoms, *errors),
         agreeing,
         f"{total} hyperbolas agree." if total > 1 else "It rests on one hyperbola.",
     )

@@ -23,6 +23,7 @@ _MIN_SCORE = 0.7  # of the level of chance
 _MAX_CANDIDATES, _MAX_FITS = 1200, 400
 _MIN_CHANCE = 0.25
 _MAX_STRIKE_SLOPE = 1.3
+_FULL_WAVE = 1.3  # flanks turn so much more in full-wave models than by the far-field formula
 _MAX_PHASE_EFFECT = 0.1  # a share: within a wavelength of the antenna, the turn is not yet whole
 _SIZE_SPREAD = 0.3  # periods by which an object's size may move its apex, either way
 
@@ -112,7 +113,7 @@ def fit_with_phase(
     def between(plain: Hyperbola, turned: Hyperbola) -> tuple[Hyperbola, float]:
         change = abs(math.log(plain.velocity / turned.velocity))
         reached = _MAX_PHASE_EFFECT / max(change, _MAX_PHASE_EFFECT)
-        share = strength * reached
+        share = strength * reached * _FULL_WAVE
         mixed = {
             name: getattr(plain, name) * (1 - share) + getattr(turned, name) * share
             for name in ("velocity", "distance", "depth", "time")

@@ -51,7 +51,8 @@ def test_a_known_depth_gives_the_velocity_between_antennas_that_are_apart(site):
     assert (summary["velocity"], summary["velocity_source"]) == (0.08, "evidence")
     assert 0.002 < summary["velocity_uncertainty"] < 0.008
     assert not summary["assumptions"]
-    shallow, deep = (row["error"] / row["depth"] for row in summary["depth_errors"][1::6])
+    rows = summary["depth_errors"]
+    shallow, deep = (row["error"] / row["depth"] for row in (rows[0], rows[-1]))
     assert deep > 1.5 * shallow  # nothing was measured down there
 
 
