@@ -139,6 +139,9 @@ def test_results_open_with_their_maps_lines_and_guesses_and_can_be_archived(stor
 def test_results_run_again_and_only_their_features_are_set_aside_once(stored_run):
     survey, results = stored_run / "survey", stored_run / "survey" / "results"
     settings = {"radar.grid.spacing": 0.25, "slices.thickness": 0.4, "cube.cell": 0.125}
+    # A later release may estimate these better, so they are held to what that one found.
+    found = tomllib.loads((results / "survey.toml").read_text(encoding="utf-8"))["radar"]
+    settings |= {f"radar.{key}": found[key] for key in ("velocity", "time_zero", "steps")}
     before, slices = contents(results), sondage.read(results / "slices" / "envelope.tif")
     assert "slices" in sondage.run(survey, settings=settings, only="lines")["out_of_date"]
     for more in ({}, {"anomalies.limit": 3}):

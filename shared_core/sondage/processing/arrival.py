@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sondage.errors import InputError, assume, warn
-from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, times, with_axis
+from sondage.model import LIGHT_SPEED, FloatArray, sample_interval, times, window_samples, with_axis
 from sondage.processing.background import check_curve, median_stacks
 from sondage.processing.direct_wave import DirectWave
+from sondage.processing.filters import without_wow
 from sondage.processing.first_arrival import correlation_delays, median_direct_wave
 from sondage.processing.geometry import recorded_separation
 from sondage.steps import step
@@ -111,14 +112,16 @@ def reference_direct_wave(data: xr.DataArray, period: float) -> list[float]:
 
 
 def measure_drift(
-    data: xr.DataArray, traces: int, period: float, reference: list[float]
+    data: xr.DataArray, traces: int, period: float, reference: list[float], *, raw: bool = False
 ) -> tuple[FloatArray | None, bool]:
     """Samples by which each trace lags the reference, and whether the line's polarity is reversed.
 
-    The first is None if no trace is like the reference.
+    The first is None if no trace is like the reference. Of `raw` ones, the wow is taken off first.
     """
     wave = check_curve(reference, data, "The reference")
     middles, rows = median_stacks(data.values, traces)
+    if raw:
+        rows, wave = (without_wow(each, window_samples(data, 2 * period)) for each in (rows, wave))
     delays, inverted = correlation_delays(rows, wave, period / sample_interval(data))
     found = np.isfinite(delays)
     if not found.any():

@@ -24,6 +24,12 @@ def _subtract_mean(values: FloatArray) -> FloatArray:
     return values - (total / np.maximum(known.sum(axis=-1, keepdims=True), 1)).astype(np.float32)
 
 
+def without_wow(values: FloatArray, samples: int) -> FloatArray:
+    """Traces less their triangular mean, for a window of so many samples."""
+    values, samples = _subtract_mean(values), max(samples, 3)
+    return values - running_mean(running_mean(values, samples), samples)
+
+
 def _subtract_late_level(values: FloatArray) -> FloatArray:
     """Traces less their late level: a step at the end would ring, and the gain would lift that."""
     late = values[..., -max(values.shape[-1] // 4, 1) :]
@@ -77,9 +83,7 @@ def dewow(data: Traces, *, window: Nanoseconds = periods(2)) -> Traces:
     ----------
     Common practice, with no single source. See docs/processing.md.
     """
-    samples = max(window_samples(data, window), 3)
-    values = _subtract_mean(data.values)
-    return data.copy(data=values - running_mean(running_mean(values, samples), samples))
+    return data.copy(data=without_wow(data.values, window_samples(data, window)))
 
 
 def _butterworth_response(frequency: FloatArray, corner: float, order: int) -> FloatArray:

@@ -79,7 +79,7 @@ class Zeroing:
         if self.wave is None:
             return np.nan
         few = line[:: len(line) // _LINE_TRACES + 1]
-        shifts = measure_drift(few, len(few), self.period, self.wave.recorded.tolist())[0]
+        shifts = measure_drift(few, len(few), self.period, self.wave.recorded.tolist(), raw=True)[0]
         lag = np.nan if shifts is None else shifts[0] * sample_interval(line)
         return float(self.at - self.flight(line) + lag)
 
@@ -89,7 +89,9 @@ class Zeroing:
         """The ns by which each trace's direct wave lags the usual, and if it is upside down."""
         if self.wave is not None:
             reference = self.wave.recorded.tolist()
-            shifts, inverted = measure_drift(line, traces, period or self.period, reference)
+            shifts, inverted = measure_drift(
+                line, traces, period or self.period, reference, raw=True
+            )
             if shifts is not None:
                 return shifts * sample_interval(line), inverted != (self.polarity < 0)
         return np.zeros(len(line)), self.polarity < 0

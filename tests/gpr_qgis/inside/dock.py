@@ -120,7 +120,9 @@ def check_results_of_format_1_open_and_say_when_they_are_out_of_date(facts):
     assert dock.slices.stack is not None
     assert any("ASSUMED: zigzag" in text for text in dock.results.warnings)
 
-    words = [facts.python, "-m", "sondage", "run", folder, "--spacing", "0.25", "--only", "cube"]
+    results = dock.results.folder  # whose own recipe marks the velocity as a guess
+    words = [facts.python, "-m", "sondage", "run", results / "survey.toml", "-o", results]
+    words += ["--only", "cube"]
     subprocess.run(words, env=clean_environment(), check=True, capture_output=True)
     dock.show_results(folder)
     settle()

@@ -92,7 +92,8 @@ def test_in_the_demo_each_feature_has_the_colour_of_its_physics_at_its_true_plac
     assert "Warning" not in command("demo", tmp_path).stderr
     results = tmp_path / "results"
     summary = json.loads((results / "summary.json").read_text(encoding="utf-8"))
-    assert summary["velocity"] == pytest.approx(site.VELOCITY, rel=0.03)
+    model = sondage.VelocityModel.of(summary["velocity_profile"])
+    assert model.average(site.SOIL.time_at(1.3)) == pytest.approx(site.VELOCITY, rel=0.03)
     bands, x, y, _ = Outcome(results, summary).raster("composite.tif")
     cells = shapely.points(*site.ON_THE_MAP.from_map(x, y))
 

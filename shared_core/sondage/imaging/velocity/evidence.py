@@ -10,7 +10,7 @@ import numpy as np
 from sondage.imaging.velocity.dix import dix
 from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.gather import GatherVelocity
-from sondage.imaging.velocity.inversion import Layering, Measurement, fit_model
+from sondage.imaging.velocity.inversion import TIMING, Layering, Measurement, fit_model
 from sondage.model import LIGHT_SPEED
 from sondage.velocity_model import VelocityModel
 
@@ -35,7 +35,7 @@ def from_known_depth(
     """An echo's time, as recorded between antennas that are apart, and its depth ± `error`."""
     velocity = 2 * math.hypot(depth, separation / 2) / time
     own = math.hypot((error or _TAPE_ERROR) / depth, _READING_ERROR * period / time, _PLACE_SPREAD)
-    shared = {"time zero": time_zero_error / time}
+    shared = {TIMING: time_zero_error / time}
     return Measurement(2 * depth / velocity, velocity, own, "average", shared)
 
 
@@ -44,7 +44,7 @@ def from_hyperbola(
 ) -> Measurement:
     """The time of an apex, and the velocity ± `error` of a curve that was laid over it."""
     vertical = math.sqrt(max(time**2 - (separation / velocity) ** 2, (time / 4) ** 2))
-    shared = {"time zero": time_zero_error / time / 2, "rays": 0.0 if error else _RAY_BIAS}
+    shared = {TIMING: time_zero_error / time / 2, "rays": 0.0 if error else _RAY_BIAS}
     return Measurement(vertical, velocity, error / velocity if error else _EYE_ERROR, "rms", shared)
 
 

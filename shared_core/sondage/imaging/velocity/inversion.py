@@ -1,4 +1,4 @@
-"""One velocity model from many measurements of velocity, by generalised least squares."""
+"""One velocity model from many measurements of velocity, by least squares."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from sondage.model import FloatArray
 from sondage.velocity_model import VelocityModel
+
+TIMING = "timing"  # the name of the shared error that makes all times early or late
 
 _CONTRAST = 0.4  # the usual change of the velocity's logarithm from one layer to the next
 _POSSIBLE = 0.033, 0.2  # m/ns: water, and a little beyond ice
@@ -79,30 +81,42 @@ def _means(
     return np.log(total) / power, parts / total[:, None]
 
 
-def _whitening(measurements: Sequence[Measurement]) -> FloatArray:
-    names = sorted({name for each in measurements for name in each.shared})
-    shared = np.array([[each.shared.get(name, 0.0) for name in names] for each in measurements])
-    covariance = np.diag([each.error**2 for each in measurements]) + shared @ shared.T
-    root = np.linalg.cholesky(covariance)
-    return np.asarray(scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True))
-
-
-def _solve(
-    measurements: Sequence[Measurement], whitening: FloatArray, boundaries: FloatArray
-) -> _Solution:
-    time, seen = np.array([(each.time, math.log(each.velocity)) for each in measurements]).T
+def _columns(measurements: Sequence[Measurement]) -> FloatArray:
+    """Time, the velocity's logarithm, its error, the power of its mean, and each shared error."""
+    names = [TIMING, *sorted({name for each in measurements for name in each.shared} - {TIMING})]
     # Wide rays keep to the faster layers, so they show more than the rms velocity. To first order
     # (Taner and Koehler 1969), that is a mean of a higher power.
-    power = np.array([2 + each.spread if each.kind == "rms" else 1.0 for each in measurements])
-    logarithms = np.full(len(boundaries) + 1, np.median(seen))
-    steps = np.diff(np.eye(len(logarithms)), axis=0) / _CONTRAST
-    for _ in range(6):
+    rows = [
+        (m.time, math.log(m.velocity), m.error, 2 + m.spread if m.kind == "rms" else 1, *shared)
+        for m in measurements
+        for shared in [[m.shared.get(name, 0.0) for name in names]]
+    ]
+    return np.array(rows).T
+
+
+def _solve(columns: FloatArray, boundaries: FloatArray) -> _Solution:
+    """Gauss-Newton, for the layers and for how many standard errors each shared one comes to.
+
+    That of the timing is held to one. Among many hyperbolas, a late time zero would otherwise be
+    made to stand for a fast topsoil, and the velocity would be that of no depth.
+    """
+    (time, seen, error, power), shared = columns[:4], columns[4:].T
+    count, logarithms = len(boundaries) + 1, np.full(len(boundaries) + 1, np.median(seen))
+    priors = scipy.linalg.block_diag(
+        np.diff(np.eye(count), axis=0) / _CONTRAST, np.eye(shared.shape[1])
+    )
+    limit = np.where(np.arange(priors.shape[1]) == count, 1, np.inf)
+    for _ in range(8):
         predicted, slopes = _means(boundaries, logarithms, time, power)
-        design = np.vstack([whitening @ slopes, steps])
-        residual = np.concatenate([whitening @ (seen - predicted), -steps @ logarithms])
-        covariance = np.linalg.inv(design.T @ design)
-        logarithms = logarithms + np.clip(covariance @ design.T @ residual, -0.5, 0.5)
-    return _Solution(boundaries, logarithms, covariance, float(residual @ residual))
+        design = np.vstack([np.hstack([slopes, shared]) / error[:, None], priors])
+        wanted = np.r_[(seen - predicted + slopes @ logarithms) / error, np.zeros(len(priors))]
+        found = scipy.optimize.lsq_linear(design, wanted, (-limit, limit), "bvls")
+        change = np.clip(found.x[:count] - logarithms, -0.5, 0.5)
+        logarithms = logarithms + change
+        if np.abs(change).max() < 1e-3:
+            break
+    covariance = np.linalg.inv(design.T @ design)[:count, :count]
+    return _Solution(boundaries, logarithms, covariance, 2 * float(found.cost))
 
 
 def _trial_boundaries(times: FloatArray, count: int) -> FloatArray:
@@ -117,11 +131,11 @@ def fit_model(measurements: Sequence[Measurement], layering: Layering) -> Veloci
 
     That allows for measurements that disagree, and for a layer that was nearly added.
     """
-    whitening, times = _whitening(measurements), np.sort([each.time for each in measurements])
-    best = _solve(measurements, whitening, np.empty(0))
+    columns, times = _columns(measurements), np.sort([each.time for each in measurements])
+    best = _solve(columns, np.empty(0))
     while True:
         tried = (
-            _solve(measurements, whitening, np.sort(np.append(best.boundaries, time)))
+            _solve(columns, np.sort(np.append(best.boundaries, time)))
             for time in np.setdiff1d(_trial_boundaries(times, layering.count), best.boundaries)
         )
         rivals = sorted((each for each in tried if each.is_plausible(0)), key=lambda r: r.misfit)

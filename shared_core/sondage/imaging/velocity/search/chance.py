@@ -22,11 +22,11 @@ class Sightings:
     score: FloatArray
 
     def shares(self, period: float) -> FloatArray:
-        """One over how often each was seen: lines close together show one object again."""
+        """Each one's share of its object, by score: lines close together show it again."""
         apart = np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
         reach = self.velocity * np.sqrt(period * (self.time + period)) / 2
         same = (apart <= reach) & (np.abs(self.time[:, None] - self.time) < period)
-        return np.asarray(1 / same.sum(axis=1))
+        return np.asarray(self.score**4 / (same @ self.score**4))
 
 
 def chance_level(scores: FloatArray) -> float:

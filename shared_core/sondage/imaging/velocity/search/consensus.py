@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from sondage.imaging.velocity.estimate import GUESSED_ERROR, MAX_VELOCITY, MIN_VELOCITY
-from sondage.imaging.velocity.inversion import Layering, Measurement, fit_model
+from sondage.imaging.velocity.inversion import TIMING, Layering, Measurement, fit_model
 from sondage.imaging.velocity.search.diffractions import Diffraction
 from sondage.model import BoolArray, FloatArray
 from sondage.velocity_model import VelocityModel
@@ -26,8 +26,9 @@ _TRENDS = np.linspace(-0.3, 0.2, 21)  # of the velocity's logarithm, by that of 
 _TREND_SPREAD = 0.12
 _OUTLIERS = 0.15  # the likelihood of a stray fit, against that of an ordinary one that agrees
 _PARTS = 4  # of the site, each of which is left out in turn
+_MAX_INDEPENDENT = 60  # more hyperbolas than this mostly repeat one another's errors
 _MIN_VARIANCE = 0.2  # of what the errors alone would give, however well the hyperbolas agree
-_LAYERING = Layering(most=3, gain=8.0, count=2, contrast=0.15)
+_LAYERING = Layering(most=3, gain=8.0, count=2, contrast=0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +66,18 @@ def _measurements(
     """With errors scaled towards the scatter that is seen. `timing` is the apexes' shared error."""
     prior = 3  # measurements that the errors as they are count for
     variance = (np.sum((residual / errors) ** 2) + prior) / (max(len(errors) - 2, 0) + prior)
+    variance = max(variance, _MIN_VARIANCE) * max(len(errors) / _MAX_INDEPENDENT, 1)
     return [
         Measurement(
             each.fit.time,
             each.velocity,
-            error * math.sqrt(max(variance, _MIN_VARIANCE)),
-            shared={"time": timing * each.timing, "phase": each.phase_error, "wheel": _WHEEL_ERROR},
+            error * math.sqrt(variance),
+            shared={
+                TIMING: timing * each.timing,
+                "phase": each.phase_error,
+                "width": each.width_error / 2,
+                "wheel": _WHEEL_ERROR,
+            },
             spread=min(float(each.fit.curve.max() / each.fit.time) ** 2 - 1, 2),
         )
         for each, error in zip(diffractions, errors, strict=True)

@@ -23,8 +23,9 @@ _MIN_SCORE = 0.7  # of the level of chance
 _MAX_CANDIDATES, _MAX_FITS = 1200, 400
 _MIN_CHANCE = 0.25
 _MAX_STRIKE_SLOPE = 1.3
-_FULL_WAVE = 1.3  # flanks turn so much more in full-wave models than by the far-field formula
-_MAX_PHASE_EFFECT = 0.1  # a share: within a wavelength of the antenna, the turn is not yet whole
+# For an apex at so many periods, the turn in full-wave models over that of the far-field formula.
+_FULL_WAVE = (0, 4, 10), (0.8, 1.0, 1.15)
+_MAX_PHASE_EFFECT = 0.1  # a share: the formula fails within a wavelength of the antenna
 _SIZE_SPREAD = 0.3  # periods by which an object's size may move its apex, either way
 
 
@@ -33,9 +34,10 @@ class Diffraction:
     """A fitted hyperbola in a `section`, and how far it can be trusted.
 
     `velocity` is the rms velocity above it, corrected for its strike, and `error` its own share of
-    error. `phase_error` and `timing` are shares too, which all diffractions have in common: from
-    the antenna's phase, and for each nanosecond by which time zero is out. `chance` is that of its
-    being real, and `weight` also allows for its clarity and for its being seen in other lines.
+    error. The next three are shares that it has in common with others: from the antenna's phase,
+    from the width of walls and pipes, and for each nanosecond by which time zero is out. `chance`
+    is that of its being real, and `weight` also allows for its clarity and for its being seen in
+    other lines. Its `standing` is how far its kind outnumbers chance, in standard errors.
     """
 
     section: Section
@@ -43,6 +45,7 @@ class Diffraction:
     velocity: float
     error: float
     phase_error: float
+    width_error: float
     timing: float
     chance: float
     weight: float
@@ -110,17 +113,17 @@ def fit_with_phase(
     turns = [flank_turn(*fit[:2]) * weight for fit, weight in zip(fits, trust, strict=True)]
     strength, error = phase_strength(turns)
 
-    def between(plain: Hyperbola, turned: Hyperbola) -> tuple[Hyperbola, float]:
+    def between(section: Section, plain: Hyperbola, turned: Hyperbola) -> tuple[Hyperbola, float]:
         change = abs(math.log(plain.velocity / turned.velocity))
         reached = _MAX_PHASE_EFFECT / max(change, _MAX_PHASE_EFFECT)
-        share = strength * reached * _FULL_WAVE
+        share = strength * reached * float(np.interp(plain.time / section.period, *_FULL_WAVE))
         mixed = {
             name: getattr(plain, name) * (1 - share) + getattr(turned, name) * share
             for name in ("velocity", "distance", "depth", "time")
         }
         return replace(plain, **mixed), error * change * reached
 
-    return [between(plain, turned) for _, plain, turned in fits]
+    return [between(*each) for each in fits]
 
 
 def fit_both_ways(
@@ -199,6 +202,7 @@ def find_diffractions(lines: Sequence[xr.DataArray], period: float) -> Search:
                 velocity=fit.velocity / math.hypot(1, np.nan_to_num(slope)),
                 error=math.hypot(*errors),
                 phase_error=phase_error,
+                width_error=errors[-1] if np.isfinite(slope) else 0.0,
                 timing=timing_of(fit),
                 chance=float(chance[index]),
                 weight=float(weight[index]),

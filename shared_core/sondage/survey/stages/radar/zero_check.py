@@ -50,6 +50,6 @@ def report_time_zero(
             np.array([zero for _, zero in zeros])[lines],
         )
     caption = "Time zero on the direct wave, and in each line. Every depth counts from it."
-    figure = Figure("lines", out.path("checks/time_zero.png"), caption)
+    figure = Figure("time zero", out.path("checks/time_zero.png"), caption)
     save_figure(time_zero_figure(evidence), figure.path)
     return error, figure

@@ -20,7 +20,9 @@ _METHODS = {
 
 
 def _models(summary: dict[str, Any]) -> dict[str, VelocityModel]:
-    fields = summary["velocity_models"]
+    """A summary of format 1 has only its one velocity."""
+    if not (fields := summary.get("velocity_models")):
+        return {_SURVEY: VelocityModel.of(summary["velocity"])}
     return {key: VelocityModel.from_fields(each) for key, each in fields.items()}
 
 

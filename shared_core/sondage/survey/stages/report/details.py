@@ -55,7 +55,7 @@ def _radar(recipe: Recipe, summary: Summary) -> dict[str, str]:
             rows[f"{name.capitalize()} spacing"] = f"{spacing:g} m"
     if area := summary.get("area"):
         rows["Area under radar"] = f"{area / 1e4:.2f} ha" if area > 5000 else f"{area:,.0f} m²"
-    zero = with_uncertainty(summary["time_zero"], summary["time_zero_uncertainty"], "ns")
+    zero = with_uncertainty(summary["time_zero"], summary.get("time_zero_uncertainty"), "ns")
     rows["Time zero"] = f"{zero} into the record{_if_assumed('radar.time_zero', summary)}"
     return rows | (velocity_rows(summary) if summary["velocity"] else {})
 

@@ -101,7 +101,7 @@ def test_measures_that_do_not_fit_the_lines_are_questioned(block, doubt, tmp_pat
 
 
 def test_a_guess_stays_one_in_the_filled_in_recipe_until_it_is_changed(tmp_path):
-    write_lines(tmp_path, Plot(width=2.0, length=1.0).lines())
+    write_lines(tmp_path, Plot(width=2.0, length=0.4).lines())  # too short for a hyperbola
     first = run(tmp_path, only="cube")
     assert first.summary["velocity_source"] == "assumed"
     filled = first.folder / "survey.toml"
