@@ -32,6 +32,9 @@ def _print_outcome(summary: dict[str, Any], folder: Path) -> None:
         rows["Velocity"] += " (assumed)"
     if len(layers := summary.get("velocity_profile", [])) > 1:
         rows["Velocity"] += f", the average of {VelocityModel.of(layers)}"
+    for key, fields in summary.get("velocity_models", {}).items():
+        if key != "radar":
+            rows["Velocity"] += f"; in {key}, {VelocityModel.from_fields(fields)}"
     if errors := summary.get("depth_errors"):
         middle = errors[len(errors) // 3]
         rows["Depth error"] = f"± {middle['error']:.2f} m at {middle['depth']:g} m"

@@ -60,8 +60,9 @@ def _print_facts(facts: dict[str, Any]) -> None:
         rows.append(("  layer above", _format_layer(echo)))
     fits = facts.get("hyperbolas", [])
     for fit in fits[:_HYPERBOLAS_LISTED]:
-        where = f"at {fit['distance']:.2f} m and {fit['time']:.1f} ns, {fit['depth']:.2f} m deep"
-        rows.append(("Hyperbola", f"{_format_velocity(fit)} {where}"))
+        where = f"at {fit['distance']:.2f} m and {fit['time']:.1f} ns, {fit['depth']:.2f}"
+        error = max(fit["depth"] * fit["uncertainty"] / fit["velocity"], 0.01)
+        rows.append(("Hyperbola", f"{_format_velocity(fit)} {where} ± {error:.2f} m deep"))
     if len(fits) > _HYPERBOLAS_LISTED:
         rows.append(("", f"and {len(fits) - _HYPERBOLAS_LISTED} more"))
     for name, text in rows:

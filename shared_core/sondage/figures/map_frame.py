@@ -15,7 +15,7 @@ GAP_COLOUR = "#dce6ee"  # where there are no data
 def scale_bar_length(width: float) -> float:
     """A round length for the scale bar of a map that is so many metres wide."""
     power = 10 ** np.floor(np.log10(width / 3))
-    return float(max(step * power for step in (1, 2, 5) if step * power <= width / 3))
+    return float(power * max((step for step in (2, 5) if step * power <= width / 3), default=1))
 
 
 def axis_names(crs: str) -> tuple[str, str, str]:

@@ -36,6 +36,8 @@ class LineCorrelator:
 
     def detrended_envelope(self, values: FloatArray, along: FloatArray) -> FloatArray:
         """The envelope, less its trend, of a line (trace, time) with its traces at `along`."""
+        if not len(along):  # a blank line
+            return np.zeros((len(self.positions), values[:, ::3].shape[1]), np.float32)
         order = np.argsort(along)
         # The square root keeps one strong reflector from dominating the correlation.
         strength = np.sqrt(np.nan_to_num(envelope_of(values[order]))[:, ::3])

@@ -13,16 +13,19 @@ from sondage import imaging, processing
 from sondage.errors import InputError, warn
 from sondage.formats.radar.lines import find_lines, read_line
 from sondage.formats.rasters.zarr_store import is_store, read_store
+from sondage.imaging.velocity.focusing import KNOWN_ZERO_ERROR
 from sondage.imaging.velocity.gather import looks_like_gather
 from sondage.model import kind_of
 from sondage.processing.geometry import recorded_separation
+from sondage.steps.measures import KNOWN_FREQUENCY
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import LineFile
 from sondage.survey.recipe.schema import Radar
-from sondage.survey.results.folder import open_results
+from sondage.survey.results.folder import FinishedRun, open_results
 from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import read
 from sondage.survey.run import run
+from sondage.survey.stages.radar.chain import SURVEY
 from sondage.survey.stages.radar.lines import process_in_memory
 from sondage.survey.stages.radar.velocity_search import search_lines
 
@@ -90,7 +93,9 @@ def _is_gather(line: xr.DataArray) -> bool:
 def _processed(path: Path, channel: int | None, separation: float | None) -> xr.DataArray:
     """A line as a run would process it, evenly spaced by its wheel or else by its positions."""
     file = LineFile(path, channel=channel, separation=separation)
-    line = process_in_memory([file], Radar())[0][0].drop_vars("z", errors="ignore")
+    (line,), chain = process_in_memory([file], Radar())
+    known = {KNOWN_FREQUENCY: chain.frequency, KNOWN_ZERO_ERROR: chain.zeroings[SURVEY].error}
+    line = line.drop_vars("z", errors="ignore").assign_attrs(known)
     if "separation" not in line.attrs:
         warn(
             f"{path.name} does not say how far apart the antennas were, so 0 m was taken. Shallow "
@@ -110,6 +115,21 @@ def _processed(path: Path, channel: int | None, separation: float | None) -> xr.
     return processing.resample(line)
 
 
+def _shared_lines(results: FinishedRun) -> list[int]:
+    """The numbers of those that use the survey's velocity, or of all if none does."""
+    radar, files = results.recipe.radar, results.line_files()
+    if radar.known_depths or radar.hyperbolas or radar.gathers:
+        warn(
+            "This measures the diffractions alone. A run goes by the recipe's evidence.",
+            remedy="Run the survey to see both.",
+        )
+    own = [key for key, block in radar.blocks.items() if block.velocity]
+    shared = [number for number, file in enumerate(files) if file.block not in own]
+    if own and shared:
+        warn(f"Blocks with a velocity of their own were left out: {', '.join(own)}.")
+    return shared or list(range(len(files)))
+
+
 def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVelocity:
     """What `velocity = "auto"` would find. The survey's own results are left alone."""
     with tempfile.TemporaryDirectory(prefix="sondage-", ignore_cleanup_errors=True) as scratch:
@@ -119,7 +139,7 @@ def _of_survey(source: Path, settings: Mapping[str, Any]) -> imaging.FocusingVel
             raise InputError(f"{source} has no radar lines, so it has no velocity.")
         results = open_results(folder)
         store, period = results.store, 1000 / summary["frequency"]
-        numbers, error = range(len(store.attrs)), summary["time_zero_uncertainty"]
+        numbers, error = _shared_lines(results), summary["time_zero_uncertainty"]
         found = search_lines(store, results.positions.traces, numbers, period, error)
     if found is None:
         raise InputError(

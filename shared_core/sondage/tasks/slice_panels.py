@@ -10,8 +10,9 @@ from scipy import ndimage
 from sondage.errors import InputError, warn
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE
 from sondage.imaging.panels import migration_panels, time_slice
+from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
 from sondage.survey.results.folder import FinishedRun
-from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY, default_cell, fill_heights
+from sondage.survey.stages.radar.grid import default_cell, fill_heights
 from sondage.survey.stages.radar.gridded import GriddedLines
 
 _WIDEST_SLICE = 240  # cells that a panel shows of a larger survey
@@ -51,7 +52,7 @@ def slice_panels(
         raise InputError(
             f"--slice cannot be {time:g}: give nanoseconds, from 0 to {store.time[-1]:.0f}."
         )
-    if apart > DEFAULT_VELOCITY * period:
+    if apart > TYPICAL_VELOCITY * period:
         warn(
             f"The lines are {apart:.2g} m apart, which is over a wavelength, so a slice shows the "
             "velocity poorly.",
@@ -69,7 +70,7 @@ def slice_panels(
     cube = cube.assign_attrs(separation=gridded.separation)
     half = _WIDEST_SLICE / 2 * gridded.grid.cell
     if place is not None:
-        half = min(half, max(DEFAULT_VELOCITY * time, 6 * DEFAULT_VELOCITY * period, 3 * apart))
+        half = min(half, max(TYPICAL_VELOCITY * time, 6 * TYPICAL_VELOCITY * period, 3 * apart))
     elif max(cube.shape[:2]) > 1.5 * _WIDEST_SLICE:
         echoes = abs(cube.sel(time=slice(time - period, time + period))).mean("time").fillna(0)
         power = ndimage.uniform_filter(echoes.values**2, _WIDEST_SLICE // 2, mode="constant")

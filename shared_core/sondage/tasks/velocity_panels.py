@@ -15,6 +15,7 @@ from scipy import ndimage
 from sondage.errors import InputError, OutputError, held_warnings, issue, name_a_few, suggest
 from sondage.formats.rasters.zarr_store import is_store, read_store
 from sondage.imaging.panels import SOILS, diffraction_strength, migration_panels
+from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
 from sondage.model import kind_of, spacing, times, vertical
 from sondage.processing import resample
 from sondage.steps.measures import dominant_frequency
@@ -26,7 +27,6 @@ from sondage.survey.results.manifest import check_store
 from sondage.survey.results.saving.overwriting import check_replaceable
 from sondage.survey.run import run
 from sondage.survey.stages.radar.even_lines import even_line
-from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY
 from sondage.tasks.slice_panels import place_on_grid, slice_panels
 
 _MOST_PANELS = 24
@@ -207,7 +207,7 @@ def _of_line(
     line, period = resample(line), 1000 / frequency
     along = np.linspace(*ends, len(line)) if ends else line["distance"].values
     step, last = abs(spacing(line, "distance")), float(times(line)[-1])
-    wavelength = DEFAULT_VELOCITY * period
+    wavelength = TYPICAL_VELOCITY * period
     window, centre, half = slice(0.0, last), len(line) // 2, len(line)
     if near is not None:
         if not (along.min() <= near[0] <= along.max() and 0 <= near[1] <= last):
@@ -218,7 +218,7 @@ def _of_line(
         reach = max(0.6 * near[1], 4 * period)
         window = slice(max(near[1] - reach, 0), near[1] + reach)
         centre = int(np.argmin(np.abs(along - near[0])))
-        half = round(max(DEFAULT_VELOCITY * near[1] * 0.75, 4 * wavelength) / step)
+        half = round(max(TYPICAL_VELOCITY * near[1] * 0.75, 4 * wavelength) / step)
     elif len(line) * step > 1.25 * _WIDEST * wavelength:
         half = round(_WIDEST * wavelength / step / 2)
         strength = np.maximum(diffraction_strength(line, frequency), 0)

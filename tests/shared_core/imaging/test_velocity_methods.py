@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sondage
 from arrays import cube, line
 from sondage.errors import InputError, SondageWarning
+from sondage.formats.radar.sensors_software import write_dt1
 from sondage.imaging import (
     velocity_from_focusing,
     velocity_from_gather,
@@ -165,3 +167,9 @@ def test_ringing_under_a_pipe_does_not_slow_the_velocity():
         late = TIME - arrivals(x, 6, 0.8, 0.09) - 9 * echo
         values = values + 0.85**echo * 0.64 / (0.64 + (x - 6) ** 2) * ricker(late, 250)
     assert velocity_from_focusing(line(values)).velocity == pytest.approx(0.09, rel=0.03)
+
+
+def test_a_line_as_it_was_read_is_not_measured_in_silence(tmp_path):
+    path = write_dt1(1000 * section([(6, 0.9)], 0.1), tmp_path / "A.DT1")
+    with pytest.warns(SondageWarning, match="No time zero was set in A.DT1"):
+        velocity_from_focusing(sondage.read(path))

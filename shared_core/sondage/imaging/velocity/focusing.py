@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from sondage.errors import InputError
+from sondage.errors import InputError, warn
 from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY, VelocityEstimate
 from sondage.imaging.velocity.search.consensus import TRIAL_VELOCITIES, find_consensus
 from sondage.imaging.velocity.search.diffractions import (
@@ -21,7 +21,10 @@ from sondage.model import BoolArray, FloatArray, conformed, times
 from sondage.steps.measures import dominant_period
 from sondage.velocity_model import VelocityModel
 
-TIME_ZERO_ERROR = 0.1  # periods, where it is not known
+KNOWN_ZERO_ERROR = "time_zero_uncertainty"  # an attribute, in ns
+
+_ZERO_ERROR = 0.1  # periods, where it is not known
+_UPPER_PERIODS = 8  # below these, gain brings up ringing and noise of other frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,21 @@ class FocusingVelocity(VelocityEstimate):
 
 def _density(velocities: FloatArray, weights: FloatArray) -> FloatArray:
     return np.exp(-0.5 * (np.log(TRIAL_VELOCITIES[:, None] / velocities) / 0.05) ** 2) @ weights
+
+
+def timing_of_data(data: xr.DataArray) -> tuple[float, float]:
+    """The period of the echoes in processed data, and the error of their time zero."""
+    history = str(data.attrs.get("history", ""))
+    if '"step": "read"' in history and '"step": "time_zero"' not in history:
+        warn(
+            f"No time zero was set in {data.attrs.get('source', 'these data')}. Unless the file "
+            "begins at it, the velocity will be too low.",
+            remedy="Apply `time_zero` first.",
+        )
+    time = times(data)
+    upper = max(int(np.sum(time < max(time[0], 0) + _UPPER_PERIODS * dominant_period(data))), 2)
+    period = dominant_period(data[..., :upper])
+    return period, float(data.attrs.get(KNOWN_ZERO_ERROR, _ZERO_ERROR * period))
 
 
 def focus_lines(
@@ -120,12 +138,12 @@ def velocity_from_focusing(
     separation, data = check_separation(separation), conformed(data)
     if times(data)[-1] <= max(times(data)[0], 0):
         raise InputError("The data end before time zero. Check the time zero that was removed.")
-    period = dominant_period(data)
+    period, zero_error = timing_of_data(data)
 
     def focus(axis: str) -> FocusingVelocity:
         pieces = pieces_of(data, TYPICAL_VELOCITY * period, axis)
         lines = [piece.assign_attrs(separation=separation) for piece in pieces]
-        return focus_lines(lines, period, TIME_ZERO_ERROR * period)
+        return focus_lines(lines, period, zero_error)
 
     found = [focus(axis) for axis in ("x" if data.ndim == 2 else along or "yx")]
     return max(found, key=lambda each: (each.reliable, each.focus.max()))

@@ -15,7 +15,7 @@ from sondage.imaging.velocity.estimate import (
     TYPICAL_VELOCITY,
     VelocityEstimate,
 )
-from sondage.imaging.velocity.focusing import TIME_ZERO_ERROR, velocity_from_focusing
+from sondage.imaging.velocity.focusing import timing_of_data, velocity_from_focusing
 from sondage.imaging.velocity.search.chance import chance_level
 from sondage.imaging.velocity.search.diffractions import (
     check_separation,
@@ -27,11 +27,11 @@ from sondage.imaging.velocity.search.diffractions import (
 from sondage.imaging.velocity.search.enhancement import enhance_diffractions
 from sondage.imaging.velocity.search.hyperbola_scan import Candidate, scan_hyperbolas
 from sondage.model import LIGHT_SPEED, conformed, kind_of, spacing, times
-from sondage.steps.measures import dominant_period
 from sondage.velocity_model import VelocityModel
 
 _AROUND = 30  # wavelengths on each side of a given apex
 _MIN_SCORE = 0.9  # of the level of chance: less will do where a person has seen a hyperbola
+_NEIGHBOURS = 12
 _SINGLE_ERROR = 0.04  # a share: one line cannot show an object's width and strike
 
 
@@ -164,6 +164,7 @@ def _estimate_from_fit(fit: Hyperbola, method: str, line: xr.DataArray | None) -
             subject="" if line is None else line.attrs.get("source", ""),
         )
     uncertainty = math.hypot(fit.uncertainty, _SINGLE_ERROR * fit.velocity)
+    fit = replace(fit, uncertainty=uncertainty)
     return HyperbolaVelocity(fit.velocity, uncertainty, method, (fit,), line)
 
 
@@ -176,7 +177,7 @@ def _fit_near_apex(
             f"The apex at {distance:g} m and {time:g} ns is outside the line, which runs from "
             f"{places[0]:g} to {places[-1]:g} m and ends at {axis[-1]:g} ns."
         )
-    period = dominant_period(line)
+    period, zero_error = timing_of_data(line)
     piece = line[np.abs(places - distance) < _AROUND * TYPICAL_VELOCITY * period].compute()
     if section := enhance_diffractions(piece, period, end=time + 6 * period):
         inverted = scan_hyperbolas(section, separation, inverted=True)
@@ -187,11 +188,18 @@ def _fit_near_apex(
             beside = (section.places[0, 0] + found.distance - distance) / (found.velocity * period)
             return found.score * math.exp(-(beside**2 + ((found.time - time) / period) ** 2) / 4)
 
-        for found in sorted(scan_hyperbolas(section, separation), key=merit, reverse=True):
+        candidates = scan_hyperbolas(section, separation)
+        for found in sorted(candidates, key=merit, reverse=True):
             clear = found.score > _MIN_SCORE * level and merit(found) > 0.55 * found.score
             if clear and (fits := fit_both_ways(section, found, separation)):
-                ((fit, phase_error),) = fit_with_phase([fits], [1.0])
-                timing = TIME_ZERO_ERROR * period * timing_of(fit)
+                # The antenna's phase is the same for all, and shows best on the shallow ones.
+                clearest = (
+                    c for c in candidates[:_NEIGHBOURS] if c.score > 1.5 * level and c != found
+                )
+                others = filter(None, (fit_both_ways(section, c, separation) for c in clearest))
+                every = [fits, *others]
+                fit, phase_error = fit_with_phase(every, [1.0] * len(every))[0]
+                timing = zero_error * timing_of(fit)
                 share = math.hypot(phase_error, timing, size_error(fit, period))
                 return replace(fit, uncertainty=math.hypot(fit.uncertainty, share * fit.velocity))
     raise InputError(

@@ -11,6 +11,7 @@ from sondage.formats.common.archives import is_archive
 from sondage.formats.common.files import entries, exists, is_folder, listing, natural_key
 from sondage.formats.radar.lines import channel_offsets, distinct_lines, files_of, is_array
 from sondage.survey.recipe.schema import LineFix, Radar, RadarFiles, TapedBlock
+from sondage.survey.recipe.velocity import Gather
 
 
 def _expand_pattern(folder: Path, parts: tuple[str, ...]) -> list[Path]:
@@ -89,13 +90,28 @@ def _channels(
     return [(number, offsets[number]) for number in sorted(set(wanted), key=offsets.__getitem__)]
 
 
+def gather_files(radar: Radar, base: Path) -> list[tuple[Gather, Path]]:
+    """Each of the recipe's gathers with its file."""
+    found = []
+    for number, gather in enumerate(radar.gathers):
+        key = f"radar.gathers.{number}"
+        if not (paths := distinct_lines(match_files(base, gather.file, key))):
+            raise RecipeError(f'{key}: "{gather.file}" matches no radar file.')
+        found += [(gather, path) for path in paths]
+    return found
+
+
 def line_files(radar: Radar, base: Path, *, skipped: bool = False) -> list[LineFile]:
-    """Every line that is to be processed, block by block, and if asked the skipped ones."""
-    files = []
+    """Every line that is to be processed, block by block, and if asked the skipped ones.
+
+    A gather is no line, even if a block's pattern matches it.
+    """
+    files, gathers = [], {path.resolve() for _, path in gather_files(radar, base)}
     for key, block in radar.blocks.items():
         paths: list[Path] = []
         for pattern in block.files:
             lines = distinct_lines(match_files(base, pattern, f"{key}.files"))
+            lines = [path for path in lines if path.resolve() not in gathers] if gathers else lines
             if not lines:
                 raise RecipeError(f'{key}.files: "{pattern}" matches no radar line.')
             paths += lines

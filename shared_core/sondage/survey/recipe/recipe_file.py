@@ -149,8 +149,20 @@ def parse_recipe(text: str, name: str, settings: Mapping[str, Any]) -> Recipe:
     except pydantic.ValidationError as failure:
         errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise RecipeError(f"{name}: {_explain_error(errors[0], table)}") from None
-    repeat_marks(text, settled=settings)
+    recipe, overruled = _without_overruled_guess(recipe, text, settings)
+    repeat_marks(text, settled=[*settings, *overruled])
     return recipe
+
+
+def _without_overruled_guess(
+    recipe: Recipe, text: str, settings: Collection[str]
+) -> tuple[Recipe, list[str]]:
+    """A velocity that is marked as a guess gives way to evidence that was added since."""
+    radar, key = recipe.radar, "radar.velocity"
+    evidence = radar.known_depths or radar.hyperbolas or radar.gathers
+    if not evidence or key in settings or all(mark.key != key for mark in marks_of(text)):
+        return recipe, []
+    return recipe.model_copy(update={"radar": radar.model_copy(update={"velocity": "auto"})}), [key]
 
 
 def marks_of(text: str) -> list[Notice]:

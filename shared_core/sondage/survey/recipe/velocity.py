@@ -1,10 +1,10 @@
 """The recipe's velocities, and the evidence for them that a person can give."""
 
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from annotated_types import Ge, Gt, Le
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, model_validator
 
 from sondage.errors import InputError
 from sondage.steps.parameters import Distance, Level, Metres, Nanoseconds, Velocity
@@ -92,6 +92,12 @@ class KnownDepth(Table):
     uncertainty: Metres | None = None
     line: str | None = None
     note: str | None = None
+
+    @model_validator(mode="after")
+    def _surer_than_its_size(self) -> Self:
+        if self.uncertainty and self.uncertainty >= self.depth:
+            raise InputError("the uncertainty must be less than the depth. Both are in metres.")
+        return self
 
 
 class FittedHyperbola(Table):

@@ -22,6 +22,7 @@ from sondage.errors import (
 )
 from sondage.figures.picks import event_figure, picks_figure
 from sondage.formats.vectors.picks import is_placed, write_picks
+from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
 from sondage.model import conformed
 from sondage.picking.reflections.cleaning import convert_to_time, prepare_for_display
 from sondage.picking.reflections.inspection import Inspection
@@ -30,7 +31,6 @@ from sondage.picking.reflections.thresholds import Thresholds
 from sondage.survey.recipe.recipe_file import parse_value
 from sondage.survey.results.saving.figure_files import check_figure_name, write_figure
 from sondage.survey.results.saving.overwriting import check_replaceable
-from sondage.survey.stages.radar.grid import DEFAULT_VELOCITY
 from sondage.tasks.pick.sources import Source, sources_in
 from sondage.velocity_model import models_of
 
@@ -75,8 +75,13 @@ class PickOptions:
         """The arguments of `horizons` or `surfaces`. Each guess is issued as an assumption."""
         velocity: PickVelocity | None = self.velocity or None
         if velocity is None and not models_of(data):
-            velocity = DEFAULT_VELOCITY
-            assume("velocity", velocity, "No velocity was given, so every depth is a guess.")
+            velocity = TYPICAL_VELOCITY
+            assume(
+                "velocity",
+                velocity,
+                "No velocity was given, so every depth is a guess. To use one that a run measures "
+                "or fits to evidence, pick its results.",
+            )
         if self.separation is None and "time" in data.dims and "separation" not in data.attrs:
             assume(
                 "separation",

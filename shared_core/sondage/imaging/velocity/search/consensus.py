@@ -65,7 +65,7 @@ def _measurements(
 ) -> list[Measurement]:
     """With errors scaled towards the scatter that is seen. `timing` is the apexes' shared error."""
     prior = 3  # measurements that the errors as they are count for
-    variance = (np.sum((residual / errors) ** 2) + prior) / (max(len(errors) - 2, 0) + prior)
+    variance = (float(np.sum((residual / errors) ** 2)) + prior) / (max(len(errors) - 2, 0) + prior)
     variance = max(variance, _MIN_VARIANCE) * max(len(errors) / _MAX_INDEPENDENT, 1)
     return [
         Measurement(
@@ -149,6 +149,7 @@ def find_consensus(
     """The model on which most of the evidence agrees. `time_zero_error` is in ns."""
     if not _stands_out(diffractions):
         reason = "No diffractions stand out from the noise and the layers."
+        reason += " What was found could be chance." * bool(diffractions)
         return Consensus(None, np.zeros(len(diffractions), bool), reason)
     model, agreement = _fit(diffractions, period, time_zero_error)
     apexes, weight = np.array([(each.fit.time, each.weight) for each in diffractions]).T
@@ -162,8 +163,8 @@ def find_consensus(
     if (error := max(model.relative_error or 0, seen)) > GUESSED_ERROR:
         return _disagreement(diffractions)
     errors, total = (error, time_zero_error, float(model.depth_at(last))), int(agreeing.sum())
-    return Consensus(
-        VelocityModel(model.velocities, model.bottoms, *errors),
-        agreeing,
-        f"{total} hyperbolas agree." if total > 1 else "It rests on one hyperbola.",
-    )
+    reason = f"{total} hyperbolas agree." if total > 1 else "It rests on one hyperbola."
+    fitted = np.array([each.velocity for each in diffractions]) / model.rms(apexes)
+    if np.average(fitted, weights=support) > 1 + error / 2:
+        reason += " The model is slower than most, as shallow or wide objects seem too fast."
+    return Consensus(VelocityModel(model.velocities, model.bottoms, *errors), agreeing, reason)

@@ -10,6 +10,7 @@ from sondage.compute.parallel import limit_threads_by_memory
 from sondage.errors import warn
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE
 from sondage.gridding.weights import Method
+from sondage.imaging.velocity.estimate import TYPICAL_VELOCITY
 from sondage.model import FloatArray
 from sondage.survey.recipe.schema import PAIR, Cube
 from sondage.survey.results.layout import BUNDLE, PRIVATE
@@ -19,8 +20,6 @@ from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.memory import TILE_COPIES
 from sondage.survey.stages.radar.gridded import GriddedLines
 from sondage.survey.stages.radar.lines import LinesResult
-
-DEFAULT_VELOCITY = 0.1  # m/ns: a moist soil
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def default_cell(spacing: float, frequency: float) -> float:
 
     It does not follow the survey's velocity, so that trying another leaves the grid as it is.
     """
-    wavelength = DEFAULT_VELOCITY * 1000 / frequency
+    wavelength = TYPICAL_VELOCITY * 1000 / frequency
     return spacing / 2 if spacing / 2 <= wavelength / 4 else spacing / 4
 
 

@@ -13,6 +13,7 @@ from sondage.figures.saving import save_figure
 from sondage.imaging import FocusingVelocity
 from sondage.imaging.velocity.estimate import GUESSED_ERROR, TYPICAL_VELOCITY
 from sondage.imaging.velocity.evidence import combine, difference
+from sondage.steps.velocity_units import LARGEST_ERROR
 from sondage.survey.recipe.schema import Radar, RadarFiles
 from sondage.survey.recipe.velocity import Layer, model_from
 from sondage.survey.results.position_store import PlacedPoints
@@ -33,6 +34,7 @@ from sondage.velocity_model import VelocityModel
 _SURVEY = "radar"
 _UNSTATED_ERROR = 0.1  # of a velocity that is given with no error and no evidence
 _CONFLICT = 2.5  # standard errors
+_MUCH_SURER = 2  # times
 _SOURCES = {
     "recipe": "as given",
     "evidence": "from the recipe's evidence",
@@ -89,19 +91,20 @@ def _settings(survey: Survey) -> dict[str, _Setting]:
     return {key: setting(key, table) for key, table in (tables | {_SURVEY: radar}).items()}
 
 
-def _checked(
+def _agrees(
     key: str, model: VelocityModel, other: VelocityModel, times: list[float], name: str
-) -> float:
-    """The share by which another model's depths differ, with a warning if that is beyond error."""
+) -> bool:
+    """Whether another model's depths agree within the errors. If not, that is a warning."""
     apart = difference(model, other, times)
-    if apart > _CONFLICT * math.hypot(model.relative_error or 0, other.relative_error or 0):
-        warn(
-            f"The velocity is {model.rounded(3)}, but {name} {model_in_words(other)}. Their depths "
-            f"differ by {apart:.0%}.",
-            remedy="Look at the evidence in the report.",
-            key=f"{key}.velocity",
-        )
-    return apart
+    if apart <= _CONFLICT * math.hypot(model.relative_error or 0, other.relative_error or 0):
+        return True
+    warn(
+        f"The velocity is {model.rounded(3)}, but {name} {model_in_words(other)}. Their depths "
+        f"differ by {apart:.0%}.",
+        remedy="Look at the evidence in the report.",
+        key=f"{key}.velocity",
+    )
+    return False
 
 
 def _choose(
@@ -109,18 +112,19 @@ def _choose(
 ) -> tuple[VelocityModel | None, str]:
     """A person's number comes first, then their evidence, and then the search."""
     measured = combine([each.measurement for each in evidence]) if evidence else None
-    times = [each.measurement.time for each in evidence]
+    times, searched = [each.measurement.time for each in evidence], found and found.model
     if setting.velocity is not None:
         model = model_from(setting.velocity)
         if measured is not None:
-            apart = _checked(key, model, measured, times, "the recipe's evidence gives")
-            error = math.hypot(apart, measured.relative_error or 0)
+            _agrees(key, model, measured, times, "the recipe's evidence gives")
+            error = math.hypot(difference(model, measured, times), measured.relative_error or 0)
             model = replace(model, relative_error=error, measured_to=measured.measured_to)
         return model, "assumed" if setting.guessed else "recipe"
     if measured is None:
-        return found.model if found else None, "focusing"
-    if found and found.model:
-        _checked(key, measured, found.model, times, "the diffractions give")
+        return searched or None, "focusing"
+    if searched and _agrees(key, measured, searched, times, "the diffractions give"):
+        surer = _MUCH_SURER * (searched.relative_error or 0) < (measured.relative_error or 0)
+        return (searched, "focusing") if surer else (measured, "evidence")
     return measured, "evidence"
 
 
@@ -132,14 +136,25 @@ def _settle(
         model = model.rounded(4)
     average = round(float(model.average(deepest())), 4) if model.is_layered else model.velocities[0]
     uncertainty = setting.uncertainty
-    if uncertainty is None and model.relative_error and source != "assumed":
-        uncertainty = max(round(model.relative_error * average, 4), 1e-4)
+    if model.relative_error and source != "assumed":
+        found = min(max(round(model.relative_error * average, 4), 1e-4), LARGEST_ERROR)
+        # A stated error stands, unless evidence shows it to be far too small.
+        uncertainty = found if not uncertainty or found > _MUCH_SURER * uncertainty else uncertainty
     usual = GUESSED_ERROR if source == "assumed" else _UNSTATED_ERROR
     share = round(uncertainty / average, 4) if uncertainty else usual
     reach = model.measured_to and source != "assumed" and math.ceil(100 * model.measured_to) / 100
     errors = share, lines.time_zero_error, setting.measured_to or reach or None
     model = VelocityModel(model.velocities, model.bottoms, *errors)
     return _Settled(model, source, average, uncertainty)
+
+
+def _warn_of_unreached_layers(key: str, model: VelocityModel, end: float) -> None:
+    if model.is_layered and model.bottoms[-1] > (deepest := float(model.depth_at(end))):
+        warn(
+            f"A layer begins at {model.bottoms[-1]:g} m, but the record ends at {deepest:.2f} m.",
+            remedy="Give each `to` in metres.",
+            key=f"{key}.velocity",
+        )
 
 
 def _guess(key: str, model: VelocityModel, found: FocusingVelocity | None) -> VelocityModel:
@@ -169,8 +184,10 @@ def _draw(
     return Figure("velocity", path, f"The evidence for the velocity{block}.")
 
 
-def _depth_errors(model: VelocityModel, end: float) -> list[dict[str, float]]:
-    """At round depths, down to the record's end."""
+def _depth_errors(
+    model: VelocityModel, used: list[VelocityModel], end: float
+) -> list[dict[str, float]]:
+    """At round depths, down to the record's end: the largest of the models that are `used`."""
     deepest = float(model.depth_at(end))
     steps = np.outer(10.0 ** np.arange(-2, 3), [1, 2, 5]).ravel()
     step = steps[np.argmax(steps >= deepest / 10)]
@@ -178,13 +195,13 @@ def _depth_errors(model: VelocityModel, end: float) -> list[dict[str, float]]:
         {
             "depth": round(float(depth), 3),
             "time": round(float(model.time_at(depth)), 2),
-            "error": round(float(model.depth_error(depth)), 3),
+            "error": round(max(float(each.depth_error(depth)) for each in used), 3),
         }
         for depth in np.arange(step, deepest, step)
     ]
 
 
-def _enter(settled: dict[str, _Settled], end: float, out: Output) -> None:
+def _enter(settled: dict[str, _Settled], used: list[str], end: float, out: Output) -> None:
     for key, each in settled.items():
         out.findings.recipe[f"{key}.velocity"] = each.model.setting
         if each.uncertainty:
@@ -199,7 +216,7 @@ def _enter(settled: dict[str, _Settled], end: float, out: Output) -> None:
         velocity_profile=whole.model.layers,
         velocity_models={key: asdict(settled[key].model) for key in (_SURVEY, *settled)},
         velocity_sources={key: each.source for key, each in settled.items()},
-        depth_errors=_depth_errors(whole.model, end),
+        depth_errors=_depth_errors(whole.model, [settled[key].model for key in used], end),
     )
 
 
@@ -227,6 +244,7 @@ def velocity(
         model, source = _choose(key, setting, shown[key], found)
         if model is not None:
             settled[key] = settle(model, source, setting)
+            _warn_of_unreached_layers(key, model, float(store.time[-1]))
         searches[key] = found
 
     whole = settings[_SURVEY]
@@ -241,7 +259,7 @@ def velocity(
         guess = _guess(key, settled[_SURVEY].model, searches[key])
         settled[key] = settle(guess, "assumed", settings[key])
 
-    _enter(settled, float(store.time[-1]), out)
+    _enter(settled, [key for key in settings if settings[key].lines], float(store.time[-1]), out)
     out.findings.summary["velocity_evidence"] = [
         each.row(settled[key].model) for key in settings for each in shown[key]
     ]

@@ -10,14 +10,14 @@ from sondage.errors import InputError, RecipeError, suggest, warn
 from sondage.figures.gather import gather_figure
 from sondage.figures.hand_fits import HandFit, hand_fits_figure
 from sondage.figures.saving import save_figure
-from sondage.formats.radar.lines import distinct_lines, read_line
+from sondage.formats.radar.lines import read_line
 from sondage.imaging import velocity_from_gather
 from sondage.imaging.velocity import evidence
 from sondage.imaging.velocity.estimate import MAX_VELOCITY, MIN_VELOCITY
 from sondage.imaging.velocity.inversion import Measurement
 from sondage.model import LIGHT_SPEED, FloatArray
 from sondage.processing import resample
-from sondage.survey.recipe.files import LineFile, line_names, match_files, with_companions
+from sondage.survey.recipe.files import LineFile, gather_files, line_names, with_companions
 from sondage.survey.recipe.velocity import FittedHyperbola, Gather, KnownDepth
 from sondage.survey.results.line_store import LineStore
 from sondage.survey.results.products import Figure
@@ -73,7 +73,9 @@ def _line_number(files: list[LineFile], name: str, key: str) -> int:
         if wanted in map(str.lower, spellings):
             found.append(number)
     if not found:
-        raise RecipeError(f"{key}: the survey has no line {name}. {suggest(name, names)}")
+        raise RecipeError(
+            f"{key}: the survey has no line {name}, or skips it. {suggest(name, names)}"
+        )
     if len(alike := {names[number] for number in found}) > 1:
         raise RecipeError(
             f"{key}: several lines are called {name}. Give one of: {', '.join(sorted(alike))}."
@@ -84,12 +86,7 @@ def _line_number(files: list[LineFile], name: str, key: str) -> int:
 def given_evidence(survey: Survey) -> Given:
     """For `reads`."""
     radar, files = survey.recipe.radar, survey.files
-    gathers = []
-    for number, gather in enumerate(radar.gathers):
-        key = f"radar.gathers.{number}"
-        if not (paths := distinct_lines(match_files(survey.base, gather.file, key))):
-            raise RecipeError(f'{key}: "{gather.file}" matches no radar file.')
-        gathers += [(gather, path) for path in paths]
+    gathers = gather_files(radar, survey.base)
     return Given(
         [
             (each, _line_number(files, each.line, f"radar.known_depths.{i}") if each.line else None)

@@ -18,8 +18,7 @@ _SHOWN_TRACES = 30
 def _title(key: str, alone: bool) -> str:
     if key == SURVEY:
         return "Time zero" if alone else "Time zero of the other blocks"
-    _, kind, number = key.split(".")
-    return f"Time zero of {kind} {int(number) + 1}"
+    return f"Time zero of {key}"
 
 
 def report_time_zero(

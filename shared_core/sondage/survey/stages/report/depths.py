@@ -67,5 +67,7 @@ def error_in_words(summary: dict[str, Any]) -> str:
         words.append(
             f"The evidence reaches {model.measured_to:g} m, and below that they grow faster."
         )
+    if len(_models(summary)) > 1:
+        words.append("Blocks with their own velocity differ, and the table has the largest errors.")
     words.append("They are standard errors: allow twice as much when you dig, above and below.")
     return " ".join(words)

@@ -9,6 +9,7 @@ from sondage import VelocityModel
 from sondage.attributes import envelope
 from sondage.errors import held_warnings
 from sondage.imaging import velocity_from_focusing, velocity_from_hyperbola
+from sondage.tasks.measure_velocity import measure_velocity
 from unkind_sites import write_site
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
@@ -113,6 +114,16 @@ def test_the_utility_line_gives_the_velocity_that_the_eye_finds(tmp_path, field_
     for nudged in (line[::2], line[::-1], line[25:], line + noise, line[:, :-40]):
         found = velocity_from_focusing(nudged, separation=0.18)
         assert found.velocity == pytest.approx(summary["velocity"], rel=0.04)
+    alone = measure_velocity(field_data / "line-rd3-utility")
+    assert alone.velocity == pytest.approx(summary["velocity"], rel=0.01)
+
+
+def test_each_rod_by_itself_gives_the_velocity_and_its_depth(field_data):
+    for distance, depth in RODS:
+        near = distance, 2 * depth / 0.08
+        found = measure_velocity(field_data / "simulated-full-wave" / "uniform.DT1", near=near)
+        assert found.velocity == pytest.approx(0.08, rel=0.04)
+        assert found.hyperbolas[0].depth == pytest.approx(depth, abs=0.05)
 
 
 def test_the_bars_in_the_slab_give_a_velocity_that_concrete_has(tmp_path, field_data):

@@ -9,6 +9,7 @@ import pytest
 import sondage
 from sondage.errors import RecipeError, held_warnings
 from sondage.formats.radar.sensors_software import write_dt1
+from sondage.tasks.measure_velocity import measure_velocity
 from velocity_sites import gather, nothing, recorded_line
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
@@ -136,6 +137,9 @@ def test_a_block_after_rain_finds_its_own_velocity_or_says_that_it_has_none(site
     assert list(models["radar.grid.2"]["velocities"]) == [0.08]
     assert [each["key"] for each in summary["assumptions"]] == ["radar.grid.2.velocity"]
     assert (tmp_path / "results" / "checks" / "velocity_grid_1.png").is_file()
+    assert all(row["error"] >= 0.249 * row["depth"] for row in summary["depth_errors"])
+    with held_warnings():
+        assert not measure_velocity(tmp_path / "survey.toml").reliable  # the other lines show none
 
     known = f'known_depths = [{{ time = {echo(1, 0.06)}, depth = 1, line = "X0" }}]'
     summary = site(f"velocity = 0.08\n{known}", own)
@@ -143,10 +147,65 @@ def test_a_block_after_rain_finds_its_own_velocity_or_says_that_it_has_none(site
     assert (summary["velocity"], summary["assumptions"]) == (0.08, [])
 
 
+def test_a_gather_among_the_lines_takes_no_place(site, tmp_path):
+    write_dt1(gather(0.08), tmp_path / "L00.DT1")
+    summary = site('gathers = "l00.dt1"')
+    assert (summary["counts"]["lines"], summary["velocity"]) == (2, pytest.approx(0.08, rel=0.02))
+
+
+def test_evidence_overrules_a_guess_and_an_error_in_a_filled_in_recipe(site, tmp_path):
+    def again():
+        known = {"radar.known_depths": [{"time": echo(1, 0.07), "depth": 1}]}
+        with held_warnings():
+            recipe = tmp_path / "results" / "survey.toml"
+            return sondage.run(recipe, tmp_path / "again", only="velocity", settings=known)
+
+    assert site("")["velocity_source"] == "assumed"
+    summary = again()
+    assert (summary["velocity"], summary["assumptions"]) == (0.07, [])
+    site("velocity = 0.1\nvelocity_uncertainty = 0.002")
+    assert again()["velocity_uncertainty"] > 0.03
+
+
+def test_rough_evidence_does_not_displace_sure_diffractions_unless_it_contradicts_them(
+    site, tmp_path
+):
+    write_lines(tmp_path, "L", 0.08, TARGETS)
+    rough = "known_depths = [{{ time = {}, depth = 0.5, uncertainty = 0.07 }}]"
+    assert site(rough.format(echo(0.5, 0.09)))["velocity_source"] == "focusing"
+    summary = site(rough.format(echo(0.5, 0.14)))
+    assert summary["velocity_source"] == "evidence"
+    assert "the diffractions give" in problems(summary)
+
+
+def test_nearly_worthless_evidence_and_layers_in_centimetres_are_told(site):
+    assert site("known_depths = [{ time = 4.2, depth = 0.02 }]")["velocity_uncertainty"] > 0.05
+    layers = "velocity = [{ to = 40, velocity = 0.12 }, { velocity = 0.08 }]"
+    assert "A layer begins at 40 m" in problems(site(layers))
+
+
+def test_a_blank_line_among_many_is_a_gap(site, tmp_path):
+    random = np.random.default_rng(1)
+    for number in range(2, 7):
+        line = recorded_line(number / 2, TARGETS, 0.08, random, separation=0.4)
+        write_dt1(line * (number != 4), tmp_path / f"L{number}.DT1")
+    summary = site("")
+    assert "L4.DT1 is blank" in problems(summary)
+    assert summary["velocity"] == pytest.approx(0.08, rel=0.04)
+
+
+@pytest.mark.parametrize("traces", [3, 20])
+def test_a_very_short_line_runs_with_a_guess(tmp_path, traces):
+    line = recorded_line(0, TARGETS, 0.08, np.random.default_rng(0))[:traces]
+    with held_warnings():
+        assert sondage.run(write_dt1(line, tmp_path / "A.DT1"))["velocity_source"] == "assumed"
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
         ("known_depths = [{ time = 20, depth = 80 }]", "known_depths.0.*depth in metres"),
+        ("known_depths = [{ time = 20, depth = 1, uncertainty = 5 }]", "Both are in metres"),
         ("known_depths = [{ time = 900, depth = 1 }]", "after the end of the record"),
         ('hyperbolas = [{ line = "L7", distance = 3, time = 20, velocity = 0.1 }]', "no line L7"),
         ('hyperbolas = [{ line = "L1", distance = 30, time = 20, velocity = 0.1 }]', "to 9.00 m"),
