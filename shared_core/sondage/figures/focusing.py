@@ -82,7 +82,7 @@ def _draw_focus(axes: Axes, found: FocusingVelocity) -> None:
     )
     axes.plot(found.trials, found.focus / scale, color=_FOCUS, label="Hyperbolas")
     axes.set(ylabel="Focus", ylim=(0, 1.05), yticks=[])
-    axes.legend(fontsize="small", loc="upper right")
+    axes.legend(fontsize="small", loc="best")
 
 
 def _draw_diffractions(axes: Axes, found: FocusingVelocity) -> None:

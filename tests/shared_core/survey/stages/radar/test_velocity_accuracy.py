@@ -133,9 +133,15 @@ def test_the_bars_in_the_slab_give_a_velocity_that_concrete_has(tmp_path, field_
     assert summary["velocity_models"]["radar"]["measured_to"] < 0.15
 
 
-@pytest.mark.parametrize("name", ["grid-dt1-gpro", "lines-gprpy/GSSI"])
-def test_noise_and_dune_beds_give_no_velocity(tmp_path, field_data, name):
-    summary = run(field_data / name, tmp_path, only="velocity")
+def test_one_faint_object_is_named_with_the_velocity_of_the_sites_gather(field_data):
+    with held_warnings():
+        found = measure_velocity(field_data / "grid-dt1-gpro", spacing=0.2)
+    assert found.velocities[0] == pytest.approx(0.08, rel=0.06)
+    assert found.reliable or f"gives {found.velocities[0]:.3f} m/ns" in found.reason
+
+
+def test_dune_beds_give_no_velocity(tmp_path, field_data):
+    summary = run(field_data / "lines-gprpy" / "GSSI", tmp_path, only="velocity")
     (guess,) = (each for each in summary["assumptions"] if each["key"] == "radar.velocity")
     assert "too great" in guess["reason"]
     assert "too small" in guess["reason"]
