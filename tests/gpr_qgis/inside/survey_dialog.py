@@ -154,3 +154,23 @@ def check_the_demo_starts_from_the_menu_and_can_be_cancelled(facts):
     assert len(running - children()) == 1
     assert "Stopped" in dialog.notes.toPlainText()
     assert (site / "Sondage demo").is_dir()
+
+
+def check_layers_in_a_recipe_are_shown_and_kept_until_a_velocity_is_typed(facts):
+    dialog, folder = dialog_on(facts, "bare", "layered")
+    dialog.save.click()
+    settle()
+    recipe, layers = folder / "survey.toml", "[{ to = 0.4, velocity = 0.12 }, { velocity = 0.075 }]"
+    recipe.write_text(recipe.read_text().replace('velocity = "auto"', f"velocity = {layers}"))
+    dialog.load(folder)
+    settle()
+    assert dialog.velocity.text() == "0.12 m/ns to 0.4 m, then 0.075 m/ns"
+    type_into(dialog.block.spacing, "0.25")
+    dialog.save.click()
+    settle()
+    assert layers in recipe.read_text()
+    type_into(dialog.velocity, "0.09")
+    dialog.save.click()
+    settle()
+    assert "velocity = 0.09" in recipe.read_text()
+    dialog.reject()

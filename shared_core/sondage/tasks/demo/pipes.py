@@ -1,6 +1,5 @@
 """The demo's second survey: a simulated yard with two pipes, walked with two orientations."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,9 @@ from sondage.frame import Frame
 from sondage.model import FloatArray
 from sondage.simulate import site
 from sondage.simulate.cylinders import STEEL, STONEWARE, Pipe
-from sondage.simulate.radar import echoes
+from sondage.simulate.radar import Radar, direct_waves, echoes
 from sondage.survey.recipe.recipe_file import NAME
 from sondage.survey.recipe.schema import FORMAT
-from sondage.tasks.demo.instrument import RADAR, recorded
 
 YARD = "pipes"  # its folder in the demo
 PIPES = (
@@ -26,7 +24,7 @@ PIPES = (
 _EAST, _NORTH = site.ON_THE_MAP.to_map(0, -9)
 ON_THE_MAP = Frame(float(_EAST), float(_NORTH), site.ON_THE_MAP.rotation, site.ON_THE_MAP.crs)
 
-_RADAR = replace(RADAR, samples=120)
+_RADAR = Radar(frequency=250, interval=0.4, samples=120, separation=0.25, time_zero=6.0)
 _SIDE, _SPACING, _STONES = 6.0, 0.25, 60
 
 _RECIPE = """# A simulated yard with a steel pipe and a stoneware sewer, written by `sondage demo`.
@@ -74,7 +72,8 @@ def _simulate_traces(places: FloatArray, heading: float) -> FloatArray:
     traces = echoes(_RADAR, np.pad(places, [(0, 0), (0, 1)]), stones, **how)
     for pipe in PIPES:
         traces += pipe.echoes(_RADAR, places, dipole_azimuth=heading + 90, **how)
-    return recorded(_RADAR, traces, places, velocity=site.VELOCITY, seed=int(heading))
+    traces += direct_waves(_RADAR, velocity=site.VELOCITY, ground=3.0)
+    return 1000 * (traces + np.random.default_rng(int(heading)).normal(0, 0.03, traces.shape))
 
 
 def write_yard(folder: Path) -> None:

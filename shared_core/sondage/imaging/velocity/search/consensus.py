@@ -151,7 +151,8 @@ def find_consensus(
         reason = "No diffractions stand out from the noise and the layers."
         for best in diffractions[:1]:
             where = f"{best.section.name} at {best.fit.distance:.2f} m and {best.fit.time:.1f} ns"
-            reason += f" The clearest ({where.strip()}) gives {best.velocity:.3f} m/ns, but may be chance."
+            reason += f" The clearest ({where.strip()}) gives {best.velocity:.3f} m/ns, "
+            reason += "but may be chance."
         return Consensus(None, np.zeros(len(diffractions), bool), reason)
     model, agreement = _fit(diffractions, period, time_zero_error)
     apexes, weight = np.array([(each.fit.time, each.weight) for each in diffractions]).T
