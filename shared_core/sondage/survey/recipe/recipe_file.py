@@ -32,7 +32,8 @@ _BANDS = ("red", "green", "blue", "alpha")
 def _with_slashes(text: str) -> str:
     # In "block1\new.DT1" TOML would see a line break. No path holds one, so it is a Windows path.
     paths = re.compile(
-        rf"^\s*({'|'.join((*_PATH_KEYS, *_BANDS, 'source'))})\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
+        rf"^\s*({'|'.join((*_PATH_KEYS, *_BANDS, 'source', 'gathers'))})\s*=\s*(\[[^\]]*\]|.*)",
+        re.MULTILINE,
     )
     return paths.sub(lambda match: re.sub(r"\\\\(?=\w+\\)|\\+", _slashes, match[0]), text)
 

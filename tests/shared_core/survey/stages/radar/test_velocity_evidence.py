@@ -59,11 +59,11 @@ def test_a_known_depth_gives_the_velocity_between_antennas_that_are_apart(site):
 
 def test_evidence_of_three_kinds_is_surer_than_each_and_stands_in_the_report(site, tmp_path):
     (tmp_path / "cmp").mkdir()
-    write_dt1(gather(0.08), tmp_path / "cmp" / "Cmp é.DT1")
+    write_dt1(gather(0.08), tmp_path / "cmp" / "new é.DT1")
     kinds = [
         f'known_depths = [{{ time = {echo(0.9, 0.082)}, depth = 0.9, note = "pipe <b>2</b>" }}]',
         'hyperbolas = [{ line = "l1", distance = 5, time = 25, velocity = 0.078 }]',
-        'gathers = "cmp/Cmp é.DT1"',
+        r'gathers = ["cmp\new é.DT1"]',
     ]
     alone = [site(kind)["velocity_uncertainty"] for kind in kinds]
     summary = site("\n".join(kinds), only=None)
@@ -73,7 +73,7 @@ def test_evidence_of_three_kinds_is_surer_than_each_and_stands_in_the_report(sit
     assert found == ["Known depth", "Hyperbola", "Gather", "Gather"]
     results = tmp_path / "results"
     report = (results / "report.html").read_text(encoding="utf-8")
-    for text in (html.escape("pipe <b>2</b>"), "l1, 5 m along", "Cmp é.DT1", "Errors of depths"):
+    for text in (html.escape("pipe <b>2</b>"), "l1, 5 m along", "new é.DT1", "Errors of depths"):
         assert text in report
     assert {"hyperbolas.png", "gather_1.png"} < {p.name for p in (results / "checks").iterdir()}
 
