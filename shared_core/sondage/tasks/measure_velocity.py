@@ -20,12 +20,11 @@ from sondage.processing.geometry import recorded_separation
 from sondage.steps.measures import KNOWN_FREQUENCY
 from sondage.survey.recipe import recipe_file
 from sondage.survey.recipe.files import LineFile
-from sondage.survey.recipe.schema import Radar
+from sondage.survey.recipe.schema import RADAR, Radar
 from sondage.survey.results.folder import FinishedRun, open_results
 from sondage.survey.results.manifest import check_store
 from sondage.survey.results.read_write import read
 from sondage.survey.run import run
-from sondage.survey.stages.radar.chain import SURVEY
 from sondage.survey.stages.radar.lines import process_in_memory
 from sondage.survey.stages.radar.velocity_search import search_lines
 
@@ -94,7 +93,7 @@ def _processed(path: Path, channel: int | None, separation: float | None) -> xr.
     """A line as a run would process it, evenly spaced by its wheel or else by its positions."""
     file = LineFile(path, channel=channel, separation=separation)
     (line,), chain = process_in_memory([file], Radar())
-    known = {KNOWN_FREQUENCY: chain.frequency, KNOWN_ZERO_ERROR: chain.zeroings[SURVEY].error}
+    known = {KNOWN_FREQUENCY: chain.frequency, KNOWN_ZERO_ERROR: chain.zeroings[RADAR].error}
     line = line.drop_vars("z", errors="ignore").assign_attrs(known)
     if "separation" not in line.attrs:
         warn(
@@ -118,7 +117,7 @@ def _processed(path: Path, channel: int | None, separation: float | None) -> xr.
 def _shared_lines(results: FinishedRun) -> list[int]:
     """The numbers of those that use the survey's velocity, or of all if none does."""
     radar, files = results.recipe.radar, results.line_files()
-    if radar.known_depths or radar.hyperbolas or radar.gathers:
+    if radar.has_evidence:
         warn(
             "This measures the diffractions alone. A run goes by the recipe's evidence.",
             remedy="Run the survey to see both.",

@@ -13,7 +13,9 @@ from sondage.imaging.sections import section
 from sondage.model import FloatArray, IndexArray
 from sondage.processing.geometry import recorded_separation
 from sondage.survey.recipe.files import LineFile
+from sondage.survey.recipe.schema import RADAR
 from sondage.survey.results.folder import FinishedRun
+from sondage.survey.results.summary import velocity_models_in
 from sondage.survey.stages.radar.chain import Chain
 from sondage.survey.stages.radar.lines import LineReader
 from sondage.survey.stages.radar.zones import LINES_IN_BLOCKS
@@ -41,12 +43,9 @@ def _blocks_of_lines(results: FinishedRun) -> list[str]:
 
 def model_of_line(results: FinishedRun, index: int) -> VelocityModel | None:
     """The velocity model that a run used for a line: its block's own, or else the survey's."""
-    if stated := results.summary.get("velocity_models"):
-        own = stated.get(_blocks_of_lines(results)[index]) if stated.keys() - {"radar"} else None
-        fields = own or stated.get("radar")
-        return VelocityModel.from_fields(fields) if fields else None
-    velocity = results.summary.get("velocity")  # all that earlier releases kept
-    return None if velocity is None else VelocityModel.of(velocity)
+    models = velocity_models_in(results.summary)
+    own = models.get(_blocks_of_lines(results)[index]) if models.keys() - {RADAR} else None
+    return own or models.get(RADAR)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from sondage.imaging.slices import USUAL_THICKNESS
 from sondage.steps import find_step
 from sondage.survey.recipe.edit import edit_keys, save_recipe
 from sondage.survey.recipe.recipe_file import NAME, parse_recipe
-from sondage.survey.recipe.schema import Recipe, settings_of
+from sondage.survey.recipe.schema import Recipe
+from sondage.survey.recipe.step_entries import settings_of
 
 Entry = dict[str, Any]
 

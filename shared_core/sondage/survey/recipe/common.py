@@ -14,6 +14,18 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | dict) else value
 
 
+def named_by(key: str) -> BeforeValidator:
+    """For a list of tables, each of which may be given by the text of this key alone."""
+
+    def tables(value: Any) -> Any:
+        value = as_list(value)
+        if not isinstance(value, list):
+            return value
+        return [{key: entry} if isinstance(entry, str) else entry for entry in value]
+
+    return BeforeValidator(tables)
+
+
 def _crs_text(value: Any) -> Any:
     return f"EPSG:{value}" if str(value).strip().isdigit() else value
 

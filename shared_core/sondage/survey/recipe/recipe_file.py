@@ -26,6 +26,7 @@ Move = Callable[[str, bool], str]  # a new path for an old one, which may be a p
 
 _PATH_KEYS = ("files", "file", "log", "heights", "points")
 _ROWS = ("steps", "attributes", "points", "velocity", "known_depths", "hyperbolas", "gathers")
+_VELOCITY_KEY = re.compile(r"radar(\.(grid|track)(\.\d+)?)?\.velocity")
 _BANDS = ("red", "green", "blue", "alpha")
 
 
@@ -138,9 +139,7 @@ def parse_recipe(text: str, name: str, settings: Mapping[str, Any]) -> Recipe:
     if isinstance(table.get("format"), int) and table["format"] > FORMAT:
         raise RecipeError(f"{name} was written for a newer Sondage. Update to run it.")
     for key in settings:
-        if re.fullmatch(
-            r"radar(\.(grid|track)(\.\d+)?)?\.velocity", key
-        ):  # the recipe's error was that of its own velocity
+        if _VELOCITY_KEY.fullmatch(key):  # the recipe's error was that of its own velocity
             set_key(table, f"{key}_uncertainty", None)
             set_key(table, f"{key}_measured_to", None)
     for key, value in settings.items():
@@ -160,8 +159,7 @@ def _without_overruled_guess(
 ) -> tuple[Recipe, list[str]]:
     """A velocity that is marked as a guess gives way to evidence that was added since."""
     radar, key = recipe.radar, "radar.velocity"
-    evidence = radar.known_depths or radar.hyperbolas or radar.gathers
-    if not evidence or key in settings or all(mark.key != key for mark in marks_of(text)):
+    if not radar.has_evidence or key in settings or all(mark.key != key for mark in marks_of(text)):
         return recipe, []
     return recipe.model_copy(update={"radar": radar.model_copy(update={"velocity": "auto"})}), [key]
 

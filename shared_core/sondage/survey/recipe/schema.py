@@ -23,9 +23,11 @@ from sondage.survey.recipe.common import (
     Table,
     TerrainTrack,
     as_list,
+    named_by,
 )
 from sondage.survey.recipe.composite import Composite
 from sondage.survey.recipe.magnetics import Magnetics
+from sondage.survey.recipe.step_entries import Steps, check_steps, settings_of
 from sondage.survey.recipe.velocity import (
     FittedHyperbola,
     Gather,
@@ -35,64 +37,11 @@ from sondage.survey.recipe.velocity import (
 )
 
 FORMAT = 1
+RADAR = "radar"  # beside the keys of blocks: the table that holds for all other lines
 PAIR = ("signal_1", "signal_2")  # the two antenna orientations in a cube
 
-_MIGRATING = ("stolt", "topographic_migration", "to_depth", "flatten")  # the run does these itself
-_IN_TIME = ("exponential_gain", "mute", "power_gain", "resample_time", "time_zero")
-
-
-def _named_steps(value: Any) -> Any:
-    """Steps may be given by name alone."""
-    value = as_list(value)
-    if not isinstance(value, list):
-        return value
-    return [{"step": entry} if isinstance(entry, str) else entry for entry in value]
-
-
-def _named_files(value: Any) -> Any:
-    """Gathers may be given by file alone."""
-    value = as_list(value)
-    if not isinstance(value, list):
-        return value
-    return [{"file": entry} if isinstance(entry, str) else entry for entry in value]
-
-
-Steps = Annotated[list[dict[str, Any]], BeforeValidator(_named_steps)]
 Channel = Annotated[int, Ge(0)]
 Arm = Annotated[float, Ge(-20), Le(20)]
-
-
-def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
-    """The parameters in a recipe's entry for a step."""
-    return {key: value for key, value in entry.items() if key not in ("step", "name", "input")}
-
-
-def _checked_steps(entries: list[dict[str, Any]], kind: str) -> list[dict[str, Any]]:
-    checked = []
-    for entry in entries:
-        if not isinstance(entry.get("step"), str):
-            raise InputError('each entry names its step, as in { step = "dewow" }.')
-        step = find_step(entry["step"])
-        takes = [kind in kinds for kinds in step.inputs.values()] == [True]
-        if not (takes or (step.dual and kind == "cube")) or kind not in step.gives:
-            raise InputError(f"{step.name} does not take a {kind} and give one.")
-        if step.dual and "input" in entry:
-            raise InputError(f"{step.name} works on the two orientations, and takes no `input`.")
-        if kind == "line" and "input" in entry:
-            raise InputError("each step works on what the one before gave, and takes no `input`.")
-        if kind == "cube" and step.name == "depth_slices":
-            raise InputError("slices are set under [slices].")
-        if step.name in _MIGRATING or (kind == "line" and step.name == "static_correction"):
-            raise InputError(f"{step.name} is set by `migration` under [cube].")
-        if kind == "cube" and step.name in _IN_TIME:
-            raise InputError(
-                f"{step.name} works in time, and the cube is in depth. Put it in `radar.steps`."
-            )
-        # The run supplies the velocity.
-        given = {"velocity": 0.1} if "velocity" in step.parameters else {}
-        step.checked(given | settings_of(entry))
-        checked.append(entry | {"step": step.name})
-    return checked
 
 
 class ControlPoint(Table):
@@ -173,7 +122,7 @@ class Radar(Table):
     velocity_measured_to: Metres | None = None
     known_depths: Annotated[list[KnownDepth], BeforeValidator(as_list)] = []
     hyperbolas: Annotated[list[FittedHyperbola], BeforeValidator(as_list)] = []
-    gathers: Annotated[list[Gather], BeforeValidator(_named_files)] = []
+    gathers: Annotated[list[Gather], named_by("file")] = []
     separation: Distance | None = None
     time_zero: Time | Auto = "auto"
     channel: Channel | None = None
@@ -185,7 +134,7 @@ class Radar(Table):
     @field_validator("steps")
     @classmethod
     def _line_steps(cls, steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return _checked_steps(steps, "line")
+        return check_steps(steps, "line")
 
     @model_validator(mode="after")
     def _every_dipole_or_none(self) -> Self:
@@ -193,6 +142,11 @@ class Radar(Table):
         if 0 < len(lacking) < len(self.blocks):
             raise InputError(f"{lacking[0]} has no dipole_azimuth. Give one for all, or for none.")
         return self
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether a person has given any for the velocity."""
+        return bool(self.known_depths or self.hyperbolas or self.gathers)
 
     @property
     def blocks(self) -> dict[str, TapedBlock | RadarTrack]:
@@ -226,7 +180,7 @@ class Cube(Table):
     @field_validator("attributes")
     @classmethod
     def _cube_steps(cls, entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        entries = _checked_steps(entries, "cube")
+        entries = check_steps(entries, "cube")
         names = [str(entry.get("name", entry["step"])) for entry in entries]
         taken = {"signal", "overlay", "x", "y", "z", "depth", "top", "bottom", "velocity", "crs"}
         for name in names:

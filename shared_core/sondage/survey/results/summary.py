@@ -13,10 +13,12 @@ from sondage.errors import Assumption, Caution, InputError, issue
 from sondage.formats.common.text import read_text
 from sondage.formats.common.writing import is_link
 from sondage.survey.recipe.recipe_file import NAME, marks_of
+from sondage.survey.recipe.schema import RADAR
 from sondage.survey.results.layout import CUBE, obstacle, stays_inside, summary_in
 from sondage.survey.results.line_store import LINES
 from sondage.survey.results.manifest import RECORD, read_manifest
 from sondage.survey.results.products import Map
+from sondage.velocity_model import VelocityModel
 
 T = TypeVar("T")
 
@@ -86,6 +88,14 @@ def _guesses_of_format_1(folder: Path) -> Iterator[Assumption]:
             yield Assumption(
                 "radar.separation", 0.0, "Nothing said how far apart the antennas were."
             )
+
+
+def velocity_models_in(summary: dict[str, Any]) -> dict[str, VelocityModel]:
+    """The survey's under `RADAR`, and each block's own. Format 1 has only its one velocity."""
+    if stated := summary.get("velocity_models"):
+        return {key: VelocityModel.from_fields(fields) for key, fields in stated.items()}
+    velocity = summary.get("velocity")
+    return {} if velocity is None else {RADAR: VelocityModel.of(velocity)}
 
 
 def out_of_date(stages: Sequence[str]) -> Caution:

@@ -17,12 +17,12 @@ from sondage.processing.geometry import recorded_separation
 from sondage.processing.zeroing import DRIFT_TRACES, Zeroing
 from sondage.steps import Step, find_step
 from sondage.steps.measures import KNOWN_FREQUENCY, dominant_frequency, ramp
-from sondage.survey.recipe.schema import Radar, settings_of
+from sondage.survey.recipe.schema import RADAR, Radar
+from sondage.survey.recipe.step_entries import settings_of
 from sondage.waveforms import sampled_at
 
 # An attribute of a line whose block has a time zero of its own: the block's key, and the setting.
 OWN_ZERO = "own_time_zero"
-SURVEY = "radar"  # the key of all other lines
 
 _SAMPLES_A_PERIOD = 12
 _NOISY_ECHOES = (1.4, 1.8)  # echoes of so many times the direct wave's frequency may be noise
@@ -87,24 +87,24 @@ def _with_time_zero(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def zero_key(line: xr.DataArray) -> str:
     """The key in the recipe of the table whose time zero holds for a line."""
-    return str(line.attrs.get(OWN_ZERO, [SURVEY])[0])
+    return str(line.attrs.get(OWN_ZERO, [RADAR])[0])
 
 
 def _zeroings(
     sample: list[xr.DataArray], typed: dict[str, Any], radar: Radar
 ) -> dict[str, Zeroing]:
     """The survey's time zero and each block's own. `typed` is what the recipe gives the step."""
-    groups: dict[str, list[xr.DataArray]] = {SURVEY: []}
+    groups: dict[str, list[xr.DataArray]] = {RADAR: []}
     for line in sample:
         groups.setdefault(zero_key(line), []).append(line)
     found = {}
     for key, lines in groups.items():
         pool = _pool_traces(lines or sample)
-        given = typed.get("at", radar.time_zero) if key == SURVEY else pool.attrs[OWN_ZERO][1]
+        given = typed.get("at", radar.time_zero) if key == RADAR else pool.attrs[OWN_ZERO][1]
         separation = typed.get("separation", recorded_separation(pool))
         with nullcontext() if lines else held_warnings():  # no line uses it
             found[key] = Zeroing.of(pool, separation, given, f"{key}.time_zero")
-    return {key: zeroing.facing(found[SURVEY]) for key, zeroing in found.items()}
+    return {key: zeroing.facing(found[RADAR]) for key, zeroing in found.items()}
 
 
 def _along(values: FloatArray, count: int) -> FloatArray:
@@ -117,7 +117,7 @@ class Chain:
     """Steps with every setting fixed, so that all lines are treated alike.
 
     Time zero and drift are measured on the recorded traces, wherever their steps stand. `zeroings`
-    has the survey's under `SURVEY`, and a block's own under its key.
+    has the survey's under `RADAR`, and a block's own under its key.
     """
 
     steps: list[tuple[Step, dict[str, Any]]]
@@ -147,7 +147,7 @@ class Chain:
 
     def _extend(self, entry: dict[str, Any], pairs: _Pairs) -> _Pairs:
         """Add a step, and take the sample through it."""
-        step, usual = find_step(entry["step"]), self.zeroings[SURVEY]
+        step, usual = find_step(entry["step"]), self.zeroings[RADAR]
         pool = _pool_traces([line for _, line in pairs]).assign_attrs(
             {KNOWN_FREQUENCY: self.frequency}
         )
@@ -205,7 +205,7 @@ class Chain:
             drift, inverted = self.drift_of(recorded)
             line = shifted(line, _along(drift, len(line)) / sample_interval(line), inverted)
             return line.assign_attrs(history=extended_history(line, step.name, settings))
-        if index == self._index_of("time_zero") and (key := zero_key(recorded)) != SURVEY:
+        if index == self._index_of("time_zero") and (key := zero_key(recorded)) != RADAR:
             # All lines keep one time axis, on which the later steps' curves are measured.
             axis = step(line[:1], **settings)["time"]
             try:

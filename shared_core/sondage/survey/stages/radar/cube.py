@@ -9,7 +9,7 @@ from typing import Any
 from sondage.compute.parallel import is_clustered, limit_threads_by_memory
 from sondage.formats.rasters.zarr_store import CHUNK_SIDE, open_untiled
 from sondage.steps import find_step
-from sondage.survey.recipe.schema import settings_of
+from sondage.survey.recipe.step_entries import settings_of
 from sondage.survey.results.layout import CUBE
 from sondage.survey.results.products import Map, Result
 from sondage.survey.results.pyramid import add_levels

@@ -18,13 +18,13 @@ from sondage.formats.radar.lines import read_line
 from sondage.model import FloatArray, sample_interval
 from sondage.processing.zeroing import SAMPLE_TRACES
 from sondage.survey.recipe.files import LineFile, with_companions
-from sondage.survey.recipe.schema import LineFix, Radar, balanced_together
+from sondage.survey.recipe.schema import RADAR, LineFix, Radar, balanced_together
 from sondage.survey.results.line_store import LINES, LineStore, StoredLine
 from sondage.survey.results.products import Findings, Result
 from sondage.survey.stages.declaration import Output, Survey, stage
 from sondage.survey.stages.memory import LINE_COPIES
 from sondage.survey.stages.radar.balancing import balance
-from sondage.survey.stages.radar.chain import OWN_ZERO, SURVEY, Chain, zero_key
+from sondage.survey.stages.radar.chain import OWN_ZERO, Chain, zero_key
 from sondage.survey.stages.radar.zero_check import report_time_zero
 
 _SAMPLE_LINES = 24
@@ -49,7 +49,7 @@ def _sampled_lines(files: list[LineFile]) -> set[int]:
     """The numbers of lines from all over the survey, and from each block with its own time zero."""
     groups: dict[str, list[int]] = {}
     for index, file in enumerate(files):
-        groups.setdefault(SURVEY if file.time_zero is None else file.block, []).append(index)
+        groups.setdefault(RADAR if file.time_zero is None else file.block, []).append(index)
     chosen = set()
     for group in groups.values():
         count = max(_SAMPLE_LINES * len(group) // len(files), _BLOCK_LINES)

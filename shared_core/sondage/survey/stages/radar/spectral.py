@@ -11,7 +11,8 @@ from sondage.errors import InputError, RecipeError
 from sondage.model import FloatArray
 from sondage.steps import find_step
 from sondage.survey.recipe.add_steps import name_of
-from sondage.survey.recipe.schema import Spectral, settings_of
+from sondage.survey.recipe.schema import Spectral
+from sondage.survey.recipe.step_entries import settings_of
 from sondage.survey.results.products import Result
 from sondage.survey.results.read_write import read, save
 from sondage.survey.results.saving.spectral_files import usual_ending

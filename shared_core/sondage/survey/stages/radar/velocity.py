@@ -14,7 +14,7 @@ from sondage.imaging import FocusingVelocity
 from sondage.imaging.velocity.estimate import GUESSED_ERROR, TYPICAL_VELOCITY
 from sondage.imaging.velocity.evidence import combine, difference
 from sondage.steps.velocity_units import LARGEST_ERROR
-from sondage.survey.recipe.schema import Radar, RadarFiles
+from sondage.survey.recipe.schema import RADAR, Radar, RadarFiles
 from sondage.survey.recipe.velocity import Layer, model_from
 from sondage.survey.results.position_store import PlacedPoints
 from sondage.survey.results.products import Figure, Result
@@ -31,7 +31,6 @@ from sondage.survey.stages.radar.velocity_evidence import (
 from sondage.survey.stages.radar.velocity_search import last_echoes, search_lines
 from sondage.velocity_model import VelocityModel
 
-_SURVEY = "radar"
 _UNSTATED_ERROR = 0.1  # of a velocity that is given with no error and no evidence
 _CONFLICT = 2.5  # standard errors
 _MUCH_SURER = 2  # times
@@ -79,7 +78,7 @@ def _settings(survey: Survey) -> dict[str, _Setting]:
     """Those of the blocks that have their own, and then the survey's."""
     radar = survey.recipe.radar
     tables: dict[str, Radar | RadarFiles] = {k: b for k, b in radar.blocks.items() if b.velocity}
-    owners = [file.block if file.block in tables else _SURVEY for file in survey.files]
+    owners = [file.block if file.block in tables else RADAR for file in survey.files]
     marked = {notice.key for notice in survey.notices if isinstance(notice, Assumption)}
 
     def setting(key: str, table: Radar | RadarFiles) -> _Setting:
@@ -88,7 +87,7 @@ def _settings(survey: Survey) -> dict[str, _Setting]:
         own = [number for number, owner in enumerate(owners) if owner == key]
         return _Setting(given, table.velocity_uncertainty, table.velocity_measured_to, guessed, own)
 
-    return {key: setting(key, table) for key, table in (tables | {_SURVEY: radar}).items()}
+    return {key: setting(key, table) for key, table in (tables | {RADAR: radar}).items()}
 
 
 def _agrees(
@@ -175,8 +174,8 @@ def _draw(
     evidence: list[Evidence],
     out: Output,
 ) -> Figure:
-    block = "" if key == _SURVEY else f" of {key}"
-    name = key.replace(_SURVEY, "velocity").replace(".", "_")
+    block = "" if key == RADAR else f" of {key}"
+    name = key.replace(RADAR, "velocity").replace(".", "_")
     title = f"Velocity{block}, {_SOURCES[settled.source]}: {model_in_words(settled.model)}"
     given = [(each.kind, each.measurement) for each in evidence]
     path = out.path(f"checks/{name}.png")
@@ -208,13 +207,13 @@ def _enter(settled: dict[str, _Settled], used: list[str], end: float, out: Outpu
             out.findings.recipe[f"{key}.velocity_uncertainty"] = each.uncertainty
         if each.model.measured_to:
             out.findings.recipe[f"{key}.velocity_measured_to"] = each.model.measured_to
-    whole = settled[_SURVEY]
+    whole = settled[RADAR]
     out.findings.summary.update(
         velocity=whole.average,
         velocity_uncertainty=whole.uncertainty,
         velocity_source=whole.source,
         velocity_profile=whole.model.layers,
-        velocity_models={key: asdict(settled[key].model) for key in (_SURVEY, *settled)},
+        velocity_models={key: asdict(settled[key].model) for key in (RADAR, *settled)},
         velocity_sources={key: each.source for key, each in settled.items()},
         depth_errors=_depth_errors(whole.model, [settled[key].model for key in used], end),
     )
@@ -236,7 +235,7 @@ def velocity(
     settled: dict[str, _Settled] = {}
     searches, shown = {}, {}
     for key, setting in settings.items():
-        own = [*setting.lines, *([None] if key == _SURVEY else [])]
+        own = [*setting.lines, *([None] if key == RADAR else [])]
         shown[key], found = [each for each in everything if each.line in own], None
         warn_of_impossible_layers(shown[key])
         if setting.velocity is None:
@@ -247,16 +246,16 @@ def velocity(
             _warn_of_unreached_layers(key, model, float(store.time[-1]))
         searches[key] = found
 
-    whole = settings[_SURVEY]
-    if _SURVEY not in settled and settled and not whole.lines:  # every block has its own
-        settled[_SURVEY] = settled[max(settled, key=lambda key: len(settings[key].lines))]
-    elif _SURVEY not in settled:
+    whole = settings[RADAR]
+    if RADAR not in settled and settled and not whole.lines:  # every block has its own
+        settled[RADAR] = settled[max(settled, key=lambda key: len(settings[key].lines))]
+    elif RADAR not in settled:
         if not settled and not any(searches.values()):
             return VelocityResult(None)
-        guess = _guess(_SURVEY, VelocityModel.of(TYPICAL_VELOCITY), searches[_SURVEY])
-        settled[_SURVEY] = settle(guess, "assumed", whole)
+        guess = _guess(RADAR, VelocityModel.of(TYPICAL_VELOCITY), searches[RADAR])
+        settled[RADAR] = settle(guess, "assumed", whole)
     for key in [key for key in settings if key not in settled]:
-        guess = _guess(key, settled[_SURVEY].model, searches[key])
+        guess = _guess(key, settled[RADAR].model, searches[key])
         settled[key] = settle(guess, "assumed", settings[key])
 
     _enter(settled, [key for key in settings if settings[key].lines], float(store.time[-1]), out)
@@ -265,8 +264,8 @@ def velocity(
     ]
     drawn = [
         _draw(key, settled[key], searches[key], shown[key], out)
-        for key in dict.fromkeys([_SURVEY, *settings])
+        for key in dict.fromkeys([RADAR, *settings])
         if searches[key] or shown[key]
     ]
-    blocks = {key: settled[key].model for key in settings if key != _SURVEY}
-    return VelocityResult(settled[_SURVEY].model, blocks, figures=(*drawn, *figures))
+    blocks = {key: settled[key].model for key in settings if key != RADAR}
+    return VelocityResult(settled[RADAR].model, blocks, figures=(*drawn, *figures))

@@ -8,15 +8,16 @@ import xarray as xr
 from sondage.figures.saving import save_figure
 from sondage.figures.time_zero import ZeroEvidence, time_zero_figure
 from sondage.steps.measures import at_rest
+from sondage.survey.recipe.schema import RADAR
 from sondage.survey.results.products import Figure
 from sondage.survey.stages.declaration import Output
-from sondage.survey.stages.radar.chain import SURVEY, Chain, zero_key
+from sondage.survey.stages.radar.chain import Chain, zero_key
 
 _SHOWN_TRACES = 30
 
 
 def _title(key: str, alone: bool) -> str:
-    if key == SURVEY:
+    if key == RADAR:
         return "Time zero" if alone else "Time zero of the other blocks"
     return f"Time zero of {key}"
 
@@ -38,7 +39,7 @@ def report_time_zero(
         },
     )
     evidence = {}
-    for key in sorted(used, key=lambda key: key == SURVEY):
+    for key in sorted(used, key=lambda key: key == RADAR):
         rows = np.concatenate([line.values for line in sample if zero_key(line) == key])
         lines = np.flatnonzero(keys == key)
         evidence[_title(key, len(used) == 1)] = ZeroEvidence(

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sondage.velocity_model import VelocityModel
+from sondage.survey.recipe.schema import RADAR
+from sondage.survey.results.summary import velocity_models_in
 
-_SURVEY = "radar"
 _SOURCES = {
     "recipe": "as given in the recipe",
     "evidence": "from the evidence in the recipe",
@@ -19,16 +19,9 @@ _METHODS = {
 }
 
 
-def _models(summary: dict[str, Any]) -> dict[str, VelocityModel]:
-    """A summary of format 1 has only its one velocity."""
-    if not (fields := summary.get("velocity_models")):
-        return {_SURVEY: VelocityModel.of(summary["velocity"])}
-    return {key: VelocityModel.from_fields(each) for key, each in fields.items()}
-
-
 def velocity_in_words(summary: dict[str, Any]) -> str:
     """The survey's velocity or layers, with the error if one was stated or measured."""
-    model, doubt = _models(summary)[_SURVEY], summary["velocity_uncertainty"]
+    model, doubt = velocity_models_in(summary)[RADAR], summary["velocity_uncertainty"]
     speed = f"{summary['velocity']:g}{f' ± {doubt:g}' if doubt else ''} m/ns"
     return f"{model}, on average {speed}" if model.is_layered else speed
 
@@ -36,8 +29,8 @@ def velocity_in_words(summary: dict[str, Any]) -> str:
 def velocity_rows(summary: dict[str, Any]) -> dict[str, str]:
     """The survey's velocity, and that of each block with its own."""
     rows = {"Velocity": f"{velocity_in_words(summary)}, {_SOURCES[summary['velocity_source']]}"}
-    for key, model in _models(summary).items():
-        if key != _SURVEY:
+    for key, model in velocity_models_in(summary).items():
+        if key != RADAR:
             source = _SOURCES[summary["velocity_sources"][key]]
             rows[f"Velocity of {key}"] = f"{model} (± {model.relative_error:.0%}), {source}"
     return rows
@@ -45,16 +38,16 @@ def velocity_rows(summary: dict[str, Any]) -> dict[str, str]:
 
 def velocity_method(summary: dict[str, Any]) -> str:
     """For the methods paragraph."""
-    models = _models(summary)
-    lead = "A velocity" if models[_SURVEY].is_layered or len(models) > 1 else "One velocity"
+    models = velocity_models_in(summary)
+    lead = "A velocity" if models[RADAR].is_layered or len(models) > 1 else "One velocity"
     words = [f"{lead} of {velocity_in_words(summary)} {_METHODS[summary['velocity_source']]}."]
-    words += [f"The block {key} had its own: {m}." for key, m in models.items() if key != _SURVEY]
+    words += [f"The block {key} had its own: {m}." for key, m in models.items() if key != RADAR]
     return " ".join(words)
 
 
 def error_in_words(summary: dict[str, Any]) -> str:
     """How the errors of depths come about."""
-    model = _models(summary)[_SURVEY]
+    model = velocity_models_in(summary)[RADAR]
     words = [
         f"The errors of depths come from {model.relative_error:.0%} in the velocity and "
         f"{model.time_zero_error:.2g} ns in time zero."
@@ -67,7 +60,7 @@ def error_in_words(summary: dict[str, Any]) -> str:
         words.append(
             f"The evidence reaches {model.measured_to:g} m, and below that they grow faster."
         )
-    if len(_models(summary)) > 1:
+    if len(velocity_models_in(summary)) > 1:
         words.append("Blocks with their own velocity differ, and the table has the largest errors.")
     words.append("They are standard errors: allow twice as much when you dig, above and below.")
     return " ".join(words)

@@ -5,7 +5,8 @@ from typing import Any
 
 from sondage.steps import find_step
 from sondage.survey.recipe.magnetics import Magnetics
-from sondage.survey.recipe.schema import Recipe, settings_of
+from sondage.survey.recipe.schema import Recipe
+from sondage.survey.recipe.step_entries import settings_of
 from sondage.survey.stages.report.depths import velocity_method
 from sondage.survey.stages.report.details import Summary, crs_name
 
